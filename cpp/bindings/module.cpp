@@ -1,0 +1,11 @@
+#include "bindings.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The compiled core of mkvlevy. Private: it may change in any release.";
+  mkvlevy::bindings::register_runtime(module);
+  mkvlevy::bindings::register_laws(module);
+  mkvlevy::bindings::register_terms(module);
+  mkvlevy::bindings::register_inversion(module);
+  mkvlevy::bindings::register_panels(module);
+  mkvlevy::bindings::register_solvers(module);
+}

@@ -1,0 +1,25 @@
+#include "bindings.hpp"
+#include "mkvlevy/base/errors.hpp"
+#include "mkvlevy/base/tuning.hpp"
+#include "mkvlevy/simd/kernels.hpp"
+
+namespace mkvlevy::bindings {
+
+void register_runtime(py::module_& module) {
+  module.attr("MAX_WINDOWS") = limits::kWindows;
+  module.attr("MAX_ORDER") = simd::kMaxOrder;
+  module.def("instruction_sets", &simd::instruction_sets);
+  module.def("use_instruction_set", &simd::use_instruction_set);
+  module.def("thread_count", &thread_count);
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const ConvergenceError& error) {
+      const py::object kind = py::module_::import("mkvlevy._errors").attr("ConvergenceError");
+      py::set_error(kind, kind(error.what(), error.time));
+    }
+  });
+}
+
+}  // namespace mkvlevy::bindings

@@ -1,0 +1,95 @@
+#include "mkvlevy/base/context.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <utility>
+
+#include "mkvlevy/base/tuning.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#include <pthread.h>
+#endif
+
+namespace mkvlevy {
+namespace {
+
+thread_local Context* current = nullptr;
+
+#ifdef _OPENMP
+// A forked child would wait for ever on libgomp's workers, which fork does not copy. Dismissing
+// them first lets each process start its own.
+#ifndef KMP_VERSION_MAJOR
+[[maybe_unused]] const int kForkGuard =
+    pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+#endif
+
+void run_on_threads(int threads, std::ptrdiff_t count,
+                    const std::function<void(std::ptrdiff_t)>& task) {
+  std::exception_ptr failure;
+  std::atomic<bool> failed = false;
+#pragma omp parallel for schedule(dynamic) num_threads(threads)
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    if (failed) continue;
+    try {
+      task(i);
+      poll();
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+#endif
+
+}  // namespace
+
+Context::Context(int threads, std::function<void(double)> hook)
+    : threads_(threads),
+      hook_(std::move(hook)),
+      last_call_(std::chrono::steady_clock::now()),
+      outer_(std::exchange(current, this)) {}
+
+Context::~Context() { current = outer_; }
+
+void poll() {
+  if (current == nullptr || !current->hook_) return;
+  const auto now = std::chrono::steady_clock::now();
+  if (now - current->last_call_ < std::chrono::milliseconds(50)) return;
+  current->last_call_ = now;
+  current->hook_(current->fraction_);
+}
+
+void report_progress(double fraction) {
+  if (current != nullptr) current->fraction_ = fraction;
+  poll();
+}
+
+int thread_count() {
+#ifdef _OPENMP
+  if (omp_in_parallel() != 0) return 1;
+  const int asked = current != nullptr ? current->threads_ : 0;
+  return asked > 0 ? asked : omp_get_max_threads();
+#else
+  return 1;
+#endif
+}
+
+void parallel_for(std::ptrdiff_t count, double work,
+                  const std::function<void(std::ptrdiff_t)>& task) {
+#ifdef _OPENMP
+  if (count > 1 && work >= tuning::kParallelWork && thread_count() > 1) {
+    run_on_threads(static_cast<int>(std::min<std::ptrdiff_t>(thread_count(), count)), count, task);
+    return;
+  }
+#else
+  static_cast<void>(work);
+#endif
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    if (i % 4 == 3) poll();
+    task(i);
+  }
+}
+
+}  // namespace mkvlevy

@@ -1,0 +1,18 @@
+// Filon's method: integrals of a piecewise polynomial against e^{iux}, at a cost free of x.
+#pragma once
+
+#include "mkvlevy/base/linalg.hpp"
+#include "mkvlevy/simd/kernels.hpp"
+
+namespace mkvlevy {
+
+/// Legendre coefficients of a polynomial on one panel.
+inline constexpr Index kPanelTerms = simd::FilonPanel::kTerms;
+
+/// `parts` has the real part's coefficients in its first row and the imaginary part's in its second.
+simd::FilonPanel filon_panel(double lo, double hi, const MatrixView& parts);
+
+/// The sum over the panels, as one column with a row for each x.
+Split filon_integral(const std::vector<simd::FilonPanel>& panels, const Vector& x);
+
+}  // namespace mkvlevy

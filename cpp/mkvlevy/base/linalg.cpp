@@ -1,0 +1,114 @@
+#include "mkvlevy/base/linalg.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <Eigen/LU>
+#include <Eigen/QR>
+#include <unsupported/Eigen/MatrixFunctions>
+
+#include "mkvlevy/base/context.hpp"
+#include "mkvlevy/simd/kernels.hpp"
+
+namespace mkvlevy {
+
+ComplexMatrix Split::joined() const {
+  ComplexMatrix z(re.rows(), re.cols());
+  z.real() = re;
+  z.imag() = im;
+  return z;
+}
+
+double largest(const MatrixView& a) {
+  if (a.size() == 0) return 0;
+  return std::isnan(a.sum()) ? kInfinity : a.cwiseAbs().maxCoeff();
+}
+
+Matrix product(const MatrixView& a, const MatrixView& b) {
+  Matrix c(a.rows(), b.cols());
+  const auto columns = [&](Index first, Index n) {
+    simd::kernels().multiply(a.rows(), a.cols(), n, {a.data(), a.outerStride()},
+                             {b.data() + first * b.outerStride(), b.outerStride()},
+                             {c.data() + first * c.rows(), c.rows()}, false);
+  };
+  constexpr Index kStrip = 64;
+  const double work = 0.1 * static_cast<double>(a.size() * b.cols());
+  if (work < tuning::kParallelWork) {
+    columns(0, b.cols());
+  } else {
+    parallel_for((b.cols() + kStrip - 1) / kStrip, work, [&](Index strip) {
+      columns(strip * kStrip, std::min(kStrip, b.cols() - strip * kStrip));
+    });
+  }
+  return c;
+}
+
+Split product(const Split& a, const Split& b) {
+  Split c;
+  c.re = product(a.re, b.re) - product(a.im, b.im);
+  c.im = product(a.re, b.im) + product(a.im, b.re);
+  return c;
+}
+
+Matrix congruence(const MatrixView& a, const MatrixView& c) {
+  if (a.size() == 1) return c * (a(0, 0) * a(0, 0));
+  Matrix half = product(a, c);
+  half.transposeInPlace();
+  return product(a, half);
+}
+
+Matrix solve_linear(const Matrix& a, const Matrix& b) { return a.partialPivLu().solve(b); }
+
+Matrix inverse(const Matrix& a) {
+  if (a.size() == 1) return a.cwiseInverse();
+  return solve_linear(a, Matrix::Identity(a.rows(), a.rows()));
+}
+
+double determinant(const Matrix& a) {
+  return a.size() == 1 ? a(0, 0) : a.partialPivLu().determinant();
+}
+
+Matrix matrix_exp(const Matrix& a) { return a.exp(); }
+
+Matrix cholesky(const Matrix& a, double floor) {
+  const Index n = a.rows();
+  Matrix root = Matrix::Zero(n, n);
+  for (Index j = 0; j < n; ++j) {
+    const double pivot = a(j, j) - root.row(j).head(j).squaredNorm();
+    if (pivot <= 16 * kEpsilon * a(j, j) || pivot <= floor * a(j, j)) {
+      root(j, j) = std::sqrt(std::max(floor * a(j, j), 0.0));
+      continue;
+    }
+    root(j, j) = std::sqrt(pivot);
+    for (Index i = j + 1; i < n; ++i) {
+      root(i, j) = (a(i, j) - root.row(i).head(j).dot(root.row(j).head(j))) / root(j, j);
+    }
+  }
+  return root;
+}
+
+double flow_rate(const MatrixView& a) {
+  const double size = largest(a);
+  if (a.size() == 1 || size == 0 || !std::isfinite(size)) return size;
+  Matrix power = a / size;
+  for (int squaring = 0; squaring < 3; ++squaring) power = product(power, power);
+  return size * std::pow(power.cwiseAbs().colwise().sum().maxCoeff(), 1.0 / 8);
+}
+
+Skeleton skeleton(const Matrix& a, double tolerance) {
+  const Eigen::ColPivHouseholderQR<Matrix> qr(a);
+  const Matrix& r = qr.matrixQR();
+  const double threshold = std::max(tolerance, 4 * kEpsilon * std::abs(r(0, 0)));
+  Index rank = 0;
+  while (rank < r.diagonalSize() && std::abs(r(rank, rank)) > threshold) ++rank;
+  const auto& order = qr.colsPermutation().indices();
+  return {{order.begin(), order.end()},
+          r.topLeftCorner(rank, rank)
+              .triangularView<Eigen::Upper>()
+              .solve(r.topRightCorner(rank, a.cols() - rank))};
+}
+
+Vector tridiagonal_eigenvalues(const Vector& diagonal, const Vector& beside) {
+  Eigen::SelfAdjointEigenSolver<Matrix> solver;
+  return solver.computeFromTridiagonal(diagonal, beside, Eigen::EigenvaluesOnly).eigenvalues();
+}
+
+}  // namespace mkvlevy

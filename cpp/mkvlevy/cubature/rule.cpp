@@ -1,0 +1,90 @@
+#include "mkvlevy/cubature/rule.hpp"
+
+#include "mkvlevy/law/transform.hpp"
+
+namespace mkvlevy {
+
+Rule Rule::scalar(Matrix nodes, const ComplexVector& weights, double constant, Matrix slack, double error) {
+  const Index dim = nodes.cols();
+  return {std::move(nodes), Vector::Zero(dim), weights.real().transpose(), -weights.imag().transpose(),
+          Vector::Constant(1, constant), Vector::Ones(1), std::move(slack), error};
+}
+
+Matrix Rule::apply(const Split& centered, const Matrix& centers) const {
+  const Split cf = recentered(centered, nodes, centers.colwise() - origin);
+  Matrix values(re.rows(), centers.cols());
+  if (re.rows() == 1) {
+    for (Index j = 0; j < values.cols(); ++j) {
+      values(j) = re.reshaped().dot(cf.re.col(j)) + im.reshaped().dot(cf.im.col(j));
+    }
+  } else {
+    values = product(re, cf.re) + product(im, cf.im);
+  }
+  values.colwise() += constant;
+  return values;
+}
+
+Matrix Rule::apply(Laws laws) const { return apply(centered_characteristic(laws, nodes), centers(laws)); }
+
+void Rule::prune(const Vector& worth, double tolerance) {
+  // The largest threshold of the form tolerance / 4^k that drops little enough.
+  double threshold = tolerance;
+  while ((worth.array() < threshold).select(worth, 0).sum() > tolerance) threshold /= 4;
+  Index kept = 0;
+  for (Index k = 0; k < worth.size(); ++k) {
+    if (worth[k] < threshold) continue;
+    nodes.row(kept) = nodes.row(k);
+    re.col(kept) = re.col(k);
+    im.col(kept++) = im.col(k);
+  }
+  nodes.conservativeResize(kept, nodes.cols());
+  re.conservativeResize(re.rows(), kept);
+  im.conservativeResize(im.rows(), kept);
+}
+
+Matrix slack_for(const Matrix& frame, const Vector& lengths) {
+  return ((tuning::kRuleMargin - 1) / 2 * lengths).cwiseInverse().asDiagonal() * frame;
+}
+
+std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matrix>& forms, Index most) {
+  const Index d = spacing.size();
+  Vector extent = Vector::Zero(d);
+  for (const Matrix& form : forms) {
+    const Vector own = inverse(form).diagonal();
+    if (!(own.minCoeff() > 0 && own.allFinite())) return std::nullopt;
+    extent = extent.cwiseMax(own.cwiseSqrt());
+  }
+  const Vector steps = (extent.array() / spacing.array() + 0.5).floor().max(1.0);
+  if (!((2 * steps).prod() <= 32.0 * static_cast<double>(most))) return std::nullopt;
+
+  // Each line along the first axis crosses each ellipsoid in an interval.
+  std::vector<double> points;
+  Vector index = -steps;
+  Vector x = Vector::Zero(d);
+  for (Index carry = 0; carry < d;) {
+    x.tail(d - 1) = (index.tail(d - 1).array() + 0.5) * spacing.tail(d - 1).array();
+    x[0] = 0;
+    double lo = kInfinity;
+    double hi = -kInfinity;
+    for (const Matrix& form : forms) {
+      double rest = 0;
+      for (Index j = 1; j < d; ++j) rest += x[j] * form.col(j).dot(x);
+      const double middle = -form.col(0).dot(x) / form(0, 0);
+      const double square = middle * middle + (1 - rest) / form(0, 0);
+      if (square < 0) continue;
+      lo = std::min(lo, middle - std::sqrt(square));
+      hi = std::max(hi, middle + std::sqrt(square));
+    }
+    if (hi > 0) {
+      const auto first = static_cast<Index>(std::max(std::ceil(lo / spacing[0] - 0.5), 0.0));
+      for (Index k = first; (x[0] = (static_cast<double>(k) + 0.5) * spacing[0]) <= hi; ++k) {
+        points.insert(points.end(), x.begin(), x.end());
+      }
+      if (count(points) > most * d) return std::nullopt;
+    }
+    for (carry = 1; carry < d && ++index[carry] == steps[carry]; ++carry) index[carry] = -steps[carry];
+  }
+  return Eigen::Map<const Matrix>(points.data(), d, count(points) / d).transpose();
+}
+
+}  // namespace mkvlevy

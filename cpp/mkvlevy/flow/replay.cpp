@@ -1,0 +1,106 @@
+#include "mkvlevy/flow/replay.hpp"
+
+#include "mkvlevy/base/context.hpp"
+#include "mkvlevy/base/errors.hpp"
+#include "mkvlevy/flow/compress.hpp"
+#include "mkvlevy/flow/window_flow.hpp"
+
+namespace mkvlevy {
+namespace {
+
+constexpr double kReplayTolerance = 1e-14;
+
+/// The smallest grid that follows a flow of this rate times length and a polynomial of these terms.
+const Grid& replay_grid(double reach, Index terms) {
+  Index nodes = 6;
+  while (nodes < 18 && explicit_limit(nodes, kReplayTolerance) < reach) nodes += 2;
+  return radau_grid(terms == 1 ? nodes : std::max<Index>(terms + 6, 20));
+}
+
+}  // namespace
+
+State Replay::along_polynomial(State state, const Dynamics& dynamics, const Path& path, Index window,
+                               double from, double to) {
+  const Vector samples = Vector::LinSpaced(3, from, to);
+  const double reach = dynamics.rate(path.in_window(window, samples)) * (to - from);
+  const Grid& grid = replay_grid(reach, path.pieces[window].cols());
+  const auto cross = [&](double lo, double hi, bool stiff) {
+    poll();
+    const Matrix signals = path.in_window(window, lo + (hi - lo) * grid.nodes.array());
+    const Window span{dynamics, state, grid, hi - lo, kReplayTolerance};
+    const auto flow = stiff ? stiff_flow(span) : explicit_flow(span);
+    if (!flow->follow(signals)) return false;
+    unresolved_ += flow->resolve_jumps(bandwidth_, kReplayTolerance);
+    state = flow->end(signals);
+    state.check_finite(hi);
+    compress_history(state, kReplayTolerance);
+    return true;
+  };
+  const double pieces = std::max(std::ceil(reach / explicit_limit(grid.size(), kReplayTolerance)), 1.0);
+  const bool worth_stiff = pieces > 8 * tuning::kStiffGain && allows_stiff_flow(dynamics, state);
+  if (worth_stiff && cross(from, to, true)) return state;
+  if (!(pieces <= limits::kWindows)) {
+    throw ConvergenceError(message("following the flow from t = ", from, " to ", to, " takes more than ",
+                                   limits::kWindows, " windows; shorten T or slow a"), from);
+  }
+  const std::vector<double> edges = even_edges(from, to, static_cast<Index>(pieces));
+  for (Index i = 0; i + 1 < count(edges); ++i) {
+    if (cross(edges[i], edges[i + 1], false)) continue;
+    const double middle = (edges[i] + edges[i + 1]) / 2;
+    state = along_polynomial(std::move(state), dynamics, path, window, edges[i], middle);
+    state = along_polynomial(std::move(state), dynamics, path, window, middle, edges[i + 1]);
+  }
+  return state;
+}
+
+State Replay::step(const State& state, const Vector& signals, double length, double time) {
+  const Index d = dynamics_.dim();
+  if (!last_ || dynamics_.reshapes() || last_->length != length) {
+    const Matrix alpha = dynamics_.alpha.at(signals).reshaped(d, d);
+    last_ = Remembered{length, ConstantStep(alpha, dynamics_.diffusion(signals), length), {}};
+    State{last_->exponentials.flow, {}, Law::zero(d)}.check_finite(time);
+    if (!dynamics_.jumps.sources.empty()) {
+      const Dynamics frozen{Affine::fixed(alpha), Affine::fixed(Vector::Zero(d)),
+                            Affine::fixed(dynamics_.sigma.at(signals)), dynamics_.jumps};
+      const Path still{{0, length}, {Matrix(0, 1)}};
+      last_->atoms = along_polynomial(State::start(Law::zero(d)), frozen, still, 0, 0, length).noise.sources;
+    }
+  }
+  const ConstantStep& exact = last_->exponentials;
+  State next = state.followed_by(
+      {exact.flow, {}, {product(exact.response, dynamics_.drift(signals)), exact.diffusion, last_->atoms}});
+  next.check_finite(time);
+  compress_history(next, kReplayTolerance);
+  return next;
+}
+
+State Replay::advance(State state, const Path& path, double from, double to) {
+  for (Index window = path.window_of(from); from < to; ++window) {
+    const double end = std::min(to, path.mesh.at(window + 1));
+    if (end <= from) continue;
+    poll();
+    const Matrix& piece = path.pieces[window];
+    state = piece.cols() == 1 ? step(state, piece, end - from, end)
+                              : along_polynomial(std::move(state), dynamics_, path, window, from, end);
+    from = end;
+  }
+  return state;
+}
+
+GaussianParts gaussian_parts(Dynamics dynamics, const Path& path, const Vector& sorted_times) {
+  const Index d = dynamics.dim();
+  const Index n = sorted_times.size();
+  dynamics.jumps = Law::zero(d);
+  Replay replay(dynamics, 0);
+  State state = State::start(dynamics.jumps);
+  GaussianParts parts{Matrix(d * d, n), Matrix(d, n), Matrix(d * d, n)};
+  for (Index k = 0; k < n; ++k) {
+    state = replay.advance(std::move(state), path, k > 0 ? sorted_times[k - 1] : 0, sorted_times[k]);
+    parts.flow.col(k) = state.flow.reshaped();
+    parts.shift.col(k) = state.noise.center;
+    parts.diffusion.col(k) = ((state.noise.gauss + state.noise.gauss.transpose()) / 2).reshaped();
+  }
+  return parts;
+}
+
+}  // namespace mkvlevy

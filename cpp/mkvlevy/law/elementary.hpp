@@ -1,0 +1,66 @@
+// Standard distributions with a closed-form transform. Location and scale belong to the Law.
+#pragma once
+
+#include "mkvlevy/law/family.hpp"
+
+namespace mkvlevy {
+
+struct Laplace {
+  static constexpr const char* kName = "laplace";
+  static constexpr int kParameters = 0;
+  static constexpr bool kProcess = false, kAnalytic = true;
+  Strip strip{-1, 1};
+
+  explicit Laplace(const double* /*parameters*/) {}
+
+  template <class Z>
+  Z operator()(const Z& z) const {
+    return inverse(1 - z * z);
+  }
+
+  static void sample(Random& random, Draw draw, double* out) {
+    for (std::ptrdiff_t i = 0; i < draw.n; ++i) {
+      out[i] += random.exponential();
+      out[i] -= random.exponential();
+    }
+  }
+};
+
+struct Exponential {
+  static constexpr const char* kName = "exponential";
+  static constexpr int kParameters = 0;
+  static constexpr bool kProcess = false, kAnalytic = true;
+  Strip strip{-HUGE_VAL, 1};
+
+  explicit Exponential(const double* /*parameters*/) {}
+
+  template <class Z>
+  Z operator()(const Z& z) const {
+    return inverse(1 - z);
+  }
+
+  static void sample(Random& random, Draw draw, double* out) {
+    for (std::ptrdiff_t i = 0; i < draw.n; ++i) out[i] += random.exponential();
+  }
+};
+
+struct Cauchy {
+  static constexpr const char* kName = "cauchy";
+  static constexpr int kParameters = 0;
+  static constexpr bool kProcess = false, kAnalytic = false;
+  Strip strip{0, 0};
+  double tail_index = 1;
+
+  explicit Cauchy(const double* /*parameters*/) {}
+
+  template <class Real, class Math>
+  static void at_positive(Real u, Real& re, Real& /*im*/, Math /*math*/) {
+    re = Math::exp(-u);
+  }
+
+  static void sample(Random& random, Draw draw, double* out) {
+    for (std::ptrdiff_t i = 0; i < draw.n; ++i) out[i] += random.stable(1, 0);
+  }
+};
+
+}  // namespace mkvlevy

@@ -1,0 +1,76 @@
+// Makes a Primitive of each closed-form family, on the kernels compiled for it.
+#include "mkvlevy/base/errors.hpp"
+#include "mkvlevy/law/families.hpp"
+#include "mkvlevy/law/primitive.hpp"
+
+namespace mkvlevy {
+namespace {
+
+template <class Family>
+class ClosedForm final : public Primitive {
+ public:
+  ClosedForm(const Family& formula, std::size_t position)
+      : Primitive(describe(formula)), formula_(formula), position_(position) {}
+
+  void transform(const double* u, Index n, simd::Pair out) const override {
+    compiled().imaginary(&formula_, u, n, out);
+  }
+
+  void log_mgf(const double* theta, Index n, double* out) const override {
+    compiled().real(&formula_, theta, n, out);
+    if (Family::kProcess) return;
+    for (Index i = 0; i < n; ++i) out[i] = theta[i] == 0 ? 0 : std::log(out[i]);
+  }
+
+  [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,
+                                     int order) const override {
+    Split terms(u.rows(), order + 1);
+    compiled().series(&formula_, u.data(), u.rows(), order, {terms.re.data(), terms.im.data()});
+    ComplexMatrix result = terms.joined();
+    double power = 1;
+    for (int k = 1; k <= order; ++k) result.col(k) *= power *= direction[0];
+    return result;
+  }
+
+  void sample(Random& random, Draw draw, double* out) const override {
+    formula_.sample(random, draw, out);
+  }
+
+ private:
+  static Traits describe(const Family& formula) {
+    Traits description{.process = Family::kProcess};
+    if constexpr (!Family::kAnalytic) description.tail_index = formula.tail_index;
+    if constexpr (requires { formula.self_similar; }) {
+      description.self_similar = formula.self_similar;
+    }
+    return description;
+  }
+
+  [[nodiscard]] const simd::FamilyKernels& compiled() const {
+    return simd::kernels().families[position_];
+  }
+
+  Family formula_;
+  std::size_t position_;
+};
+
+template <class First, class... Rest>
+PrimitivePtr find_family(FamilyList<First, Rest...> /*list*/, std::size_t position,
+                         const std::string& name, const std::vector<double>& parameters) {
+  if (name == First::kName && count(parameters) == First::kParameters) {
+    return Primitive::make<ClosedForm<First>>(First(parameters.data()), position);
+  }
+  if constexpr (sizeof...(Rest) > 0) {
+    return find_family(FamilyList<Rest...>{}, position + 1, name, parameters);
+  }
+  throw std::invalid_argument(
+      message("no family '", name, "' takes ", parameters.size(), " parameters"));
+}
+
+}  // namespace
+
+PrimitivePtr family(const std::string& name, const std::vector<double>& parameters) {
+  return find_family(Families{}, 0, name, parameters);
+}
+
+}  // namespace mkvlevy

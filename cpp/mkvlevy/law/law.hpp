@@ -1,0 +1,78 @@
+// One representation for every law here, closed under linear maps and independent sums:
+//   X = center + N(0, gauss) + the sum over sources of (loadings) (independent copies).
+// An initial law, the jumps over unit time and the law of X_t all have this form.
+#pragma once
+
+#include <span>
+
+#include "mkvlevy/law/primitive.hpp"
+
+namespace mkvlevy {
+
+/// Independent copies of a primitive, in atoms of `copies` each. An atom of a process runs for the
+/// time in `weights`; a distribution has one atom of weight one.
+struct Source {
+  PrimitivePtr primitive;
+  Index copies = 1;
+  /// Columns run over the primitive's coordinates, then copies, then atoms. Laws that hold the same
+  /// pointer share the work of evaluating it.
+  std::shared_ptr<const Matrix> loadings;
+  Vector weights;
+
+  [[nodiscard]] Index atoms() const { return weights.size(); }
+  [[nodiscard]] Index atom_columns() const { return copies * primitive->traits.dim; }
+  [[nodiscard]] auto loading(Index atom, Index copy) const {
+    const Index dim = primitive->traits.dim;
+    return loadings->middleCols((atom * copies + copy) * dim, dim);
+  }
+  /// The same primitive with other atoms.
+  [[nodiscard]] Source with(Matrix new_loadings, Vector new_weights) const;
+};
+
+struct Law {
+  Vector center;
+  Matrix gauss;
+  std::vector<Source> sources;
+
+  static Law zero(Index dim);
+  static Law normal(Vector mean, Matrix cov);
+  /// The primitive's own law; for a process, at the given time.
+  static Law of(PrimitivePtr primitive, double time = 1);
+
+  [[nodiscard]] Index dim() const { return center.size(); }
+  [[nodiscard]] bool is_point() const { return sources.empty() && gauss.isZero(0); }
+  [[nodiscard]] bool calls_back() const;
+  /// Moments exist below this order.
+  [[nodiscard]] double tail_index() const;
+  /// Nanoseconds for one value of the characteristic function, roughly.
+  [[nodiscard]] double cost() const;
+  /// The law of map X.
+  [[nodiscard]] Law mapped(const MatrixView& map) const;
+  /// Becomes the law of the sum with an independent variable.
+  void add(const Law& other);
+};
+
+/// Laws of one dimension that are evaluated together: those at the nodes of a time window.
+using Laws = std::span<const Law>;
+
+/// The laws of map X, still sharing what they shared.
+std::vector<Law> mapped(Laws laws, const MatrixView& map);
+
+/// The laws of some consecutive coordinates, without the sources that do not reach them.
+std::vector<Law> coordinates(Laws laws, Index first, Index dim);
+
+/// The centres, one a column.
+Matrix centers(Laws laws);
+
+/// The first, the middle and the last.
+std::vector<Law> representatives(Laws laws);
+
+/// Independent blocks of coordinates, in order.
+Law independent(Laws blocks);
+
+/// Compound Poisson jumps at unit rate, not compensated.
+PrimitivePtr compound_poisson(Law size);
+
+PrimitivePtr mixture(std::vector<Law> components, Vector weights);
+
+}  // namespace mkvlevy

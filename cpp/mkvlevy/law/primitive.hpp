@@ -1,0 +1,103 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "mkvlevy/base/linalg.hpp"
+#include "mkvlevy/particles/random.hpp"
+#include "mkvlevy/simd/kernels.hpp"
+
+namespace mkvlevy {
+
+/// A building block of laws: a distribution Y, with K(z) = E e^{z.Y}, or a Levy process J, with
+/// K(z) = log E e^{z.J_1}. Immutable. Batches of points are column-major, n x dim.
+class Primitive {
+ public:
+  struct Traits {
+    Index dim = 1;
+    bool process = false;
+    /// Moments exist below this order.
+    double tail_index = kInfinity;
+    /// K(c z) = c^tail_index K(z) for c > 0.
+    bool self_similar = false;
+    /// Calls user code: on the calling thread alone, and in large batches.
+    bool callback = false;
+    /// Nanoseconds for one value, roughly.
+    double cost = 2;
+  };
+
+  explicit Primitive(Traits description) : traits(description) {}
+  virtual ~Primitive() = default;
+  Primitive(const Primitive&) = delete;
+  Primitive& operator=(const Primitive&) = delete;
+
+  /// K(iu).
+  virtual void transform(const double* u, Index n, simd::Pair out) const = 0;
+  /// A bound on the log of the characteristic function's modulus that does not dip and recover.
+  virtual void log_envelope(const double* u, Index n, double* out) const;
+  /// A bound on log E e^{theta.Y}, infinite where none is known.
+  virtual void log_mgf(const double* theta, Index n, double* out) const;
+  /// Column k is the coefficient of s^k in K(iu + s direction).
+  [[nodiscard]] virtual ComplexMatrix series(const Matrix& u, const Vector& direction,
+                                             int order) const = 0;
+  /// Entry k is the k-th cumulant along the direction, over k!.
+  [[nodiscard]] virtual Vector cumulant_series(const Vector& direction, int order) const;
+  /// Adds draw.n samples to out.
+  virtual void sample(Random& random, Draw draw, double* out) const = 0;
+
+  /// For a distribution on finitely many points: the points, one a row, and their weights.
+  [[nodiscard]] virtual std::pair<const Matrix*, const Vector*> point_masses() const { return {}; }
+
+  [[nodiscard]] Matrix covariance() const;
+  /// The covariance, or where there is none a matrix that gives the scale of the bulk.
+  [[nodiscard]] const Matrix& spread() const { return spread_; }
+
+  template <class Kind, class... Arguments>
+  static std::shared_ptr<const Primitive> make(Arguments&&... arguments) {
+    const std::shared_ptr<Primitive> made =
+        std::make_shared<Kind>(std::forward<Arguments>(arguments)...);
+    made->spread_ = made->measure_spread();
+    return made;
+  }
+
+  const Traits traits;
+
+ protected:
+  [[nodiscard]] virtual Matrix measure_spread() const;
+
+ private:
+  Matrix spread_;
+};
+
+using PrimitivePtr = std::shared_ptr<const Primitive>;
+
+/// A family of families.hpp, by its name.
+PrimitivePtr family(const std::string& name, const std::vector<double>& parameters);
+
+/// Weighted points, one a row, with weights that sum to one. Best centred near the origin.
+PrimitivePtr empirical(Matrix points, Vector weights);
+
+/// A density on the line: row i has its values at the 16 Gauss nodes of panel [lo[i], hi[i]].
+struct DensityTable {
+  enum class Kind : std::uint8_t {
+    probability,
+    /// Levy densities, not compensated.
+    finite_activity,
+    finite_variation,
+    /// A Levy density compensated on |y| < 1.
+    compensated
+  };
+  Kind kind;
+  Vector lo, hi;
+  Matrix values;
+  double tail_index = kInfinity;
+};
+
+PrimitivePtr tabulated(const DensityTable& table);
+
+/// The user's own K(iu), and a way to estimate `cumulant_series`.
+PrimitivePtr user_defined(Index dim, bool process,
+                          std::function<ComplexVector(const Matrix&)> transform,
+                          std::function<Vector(const Vector&, int)> cumulant_series);
+
+}  // namespace mkvlevy

@@ -1,0 +1,195 @@
+// A piecewise-polynomial density, of a distribution or of a Levy measure.
+#include <algorithm>
+#include <map>
+
+#include "mkvlevy/base/filon.hpp"
+#include "mkvlevy/base/polynomial.hpp"
+#include "mkvlevy/law/octave_cache.hpp"
+#include "mkvlevy/law/primitive.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// Terms of e^{iuy} that give every digit for |uy| <= 1.
+constexpr int kTaylorTerms = 20;
+
+struct DensityPanel {
+  double lo, hi, radius;
+  /// A row of values at the Gauss nodes.
+  Matrix values;
+  /// Integrals of (y / radius)^k.
+  Vector moments;
+  /// Powers of y below this are taken out of e^{iuy}: none, the 1, or the compensator too.
+  int first_power;
+  simd::FilonPanel plain;
+
+  DensityPanel(const DensityTable& table, Index row)
+      : lo(table.lo[row]),
+        hi(table.hi[row]),
+        radius(std::max(-lo, hi)),
+        values(table.values.row(row)),
+        moments(kTaylorTerms + simd::kMaxOrder + 1),
+        first_power(table.kind == DensityTable::Kind::probability ? 0 : 1),
+        plain(weighted(0)) {
+    if (table.kind == DensityTable::Kind::compensated && radius <= 1) first_power = 2;
+    static const Matrix finer = gauss_grid(kPanelTerms).interpolation(gauss_grid(32).nodes);
+    const Quadrature rule = composite_gauss({lo, hi}, 32);
+    Vector term = rule.weights.cwiseProduct(product(values, finer).transpose());
+    for (double& moment : moments) {
+      moment = term.sum();
+      term = term.cwiseProduct(rule.nodes) / radius;
+    }
+  }
+
+  [[nodiscard]] double moment(int k) const { return moments[k] * std::pow(radius, k); }
+
+  /// The density times y^k.
+  [[nodiscard]] simd::FilonPanel weighted(int k) const {
+    const Grid& grid = gauss_grid(kPanelTerms);
+    Matrix parts = Matrix::Zero(2, kPanelTerms);
+    for (Index j = 0; j < kPanelTerms; ++j) {
+      parts(0, j) = values(j) * std::pow(lo + (hi - lo) * grid.nodes[j], k);
+    }
+    return filon_panel(lo, hi, product(parts, grid.analysis));
+  }
+
+  [[nodiscard]] double sample(Random& random) const {
+    const Matrix coefficients = product(values, gauss_grid(kPanelTerms).analysis);
+    const double bound = coefficients.cwiseAbs().sum();
+    while (true) {
+      const Vector x = Vector::Constant(1, random.uniform());
+      if (random.uniform() * bound <= product(coefficients, legendre(kPanelTerms, x))(0)) {
+        return lo + (hi - lo) * x[0];
+      }
+    }
+  }
+};
+
+class Tabulated final : public Primitive {
+ public:
+  explicit Tabulated(const DensityTable& table)
+      : Primitive({.process = table.kind != DensityTable::Kind::probability,
+                   .tail_index = table.tail_index,
+                   .cost = 30}),
+        exact_sampling_(table.kind <= DensityTable::Kind::finite_activity),
+        cache_([this](const Vector& u, double top) { return integral(0, u, top); },
+               traits.process ? 0 : 1, traits.process ? 0 : 2e-16) {
+    for (Index row = 0; row < table.lo.size(); ++row) panels_.emplace_back(table, row);
+    std::ranges::stable_sort(panels_, std::greater{}, &DensityPanel::radius);
+    double mass = 0;
+    for (const DensityPanel& panel : panels_) mass_beyond_.push_back(mass += panel.moments[0]);
+  }
+
+  void transform(const double* u, Index n, simd::Pair out) const override {
+    cache_.evaluate(u, n, out);
+  }
+
+  // e^{theta y} - 1 - theta y is convex, so on a panel its chord bounds it.
+  void log_mgf(const double* theta, Index n, double* out) const override {
+    for (Index i = 0; i < n; ++i) {
+      double sum = 0;
+      for (const DensityPanel& panel : panels_) {
+        const double mass = panel.moments[0];
+        const double first = panel.moments[1] * panel.radius;
+        const double scaled = theta[i] * panel.radius;
+        if (std::abs(scaled) < 0.1) {
+          sum += 0.52 * scaled * scaled * panel.moments[2];
+        } else {
+          const auto excess = [&](double y) { return std::expm1(theta[i] * y) - theta[i] * y; };
+          const double share = std::clamp((first / mass - panel.lo) / (panel.hi - panel.lo), 0.0, 1.0);
+          sum += mass * ((1 - share) * excess(panel.lo) + share * excess(panel.hi));
+        }
+        if (panel.first_power < 2) sum += theta[i] * first;
+      }
+      out[i] = traits.process ? sum : std::log1p(sum);
+    }
+  }
+
+  [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,
+                                     int order) const override {
+    std::map<double, std::vector<Index>> by_top;
+    for (Index i = 0; i < u.size(); ++i) {
+      by_top[u(i) == 0 ? 0 : std::ldexp(2, std::ilogb(u(i)))].push_back(i);
+    }
+    ComplexMatrix terms(u.size(), order + 1);
+    for (const auto& [top, rows] : by_top) {
+      Vector at(count(rows));
+      for (Index j = 0; j < at.size(); ++j) at[j] = u(rows[j]);
+      for (int k = 0; k <= order; ++k) {
+        const ComplexMatrix own = integral(k, at, top).joined();
+        const double factor = std::pow(direction[0], k) / std::tgamma(k + 1);
+        for (Index j = 0; j < at.size(); ++j) terms(rows[j], k) = factor * own(j);
+      }
+    }
+    return terms;
+  }
+
+  void sample(Random& random, Draw draw, double* out) const override {
+    // Panels past `exact` hold the small jumps, which a normal variable stands in for.
+    Index exact = count(panels_);
+    while (!exact_sampling_ && exact > 1 &&
+           mass_beyond_[exact - 1] * draw.horizon > 2 * tuning::kExactJumps) {
+      --exact;
+    }
+    const double mass = mass_beyond_[exact - 1];
+    const auto add_one = [&](Index i) {
+      const auto first = mass_beyond_.begin();
+      out[i] += panels_[std::lower_bound(first, first + exact - 1, mass * random.uniform()) - first].sample(random);
+    };
+    if (!traits.process) {
+      for (Index i = 0; i < draw.n; ++i) add_one(i);
+      return;
+    }
+    double drift = 0;
+    double variance = 0;
+    for (Index j = 0; j < count(panels_); ++j) {
+      const DensityPanel& panel = panels_[j];
+      if (j < exact && panel.first_power == 2) drift -= panel.moment(1);
+      if (j >= exact && panel.first_power < 2) drift += panel.moment(1);
+      if (j >= exact) variance += panel.moment(2);
+    }
+    for (Index i = 0; i < draw.n; ++i) {
+      out[i] += draw.time * drift + std::sqrt(draw.time * variance) * random.normal();
+    }
+    random.events(mass * draw.time, draw.n, add_one);
+  }
+
+ private:
+  /// The k-th derivative of K at iu, for |u| <= top. Panels near the origin go by Taylor's series,
+  /// because the terms taken out of e^{iuy} would cancel there.
+  [[nodiscard]] Split integral(int k, const Vector& u, double top) const {
+    Vector taylor = Vector::Zero(kTaylorTerms + 1);
+    std::vector<simd::FilonPanel> far;
+    for (const DensityPanel& panel : panels_) {
+      const bool near = top * panel.radius <= 1;
+      if (!near) far.push_back(k == 0 ? panel.plain : panel.weighted(k));
+      double factor = std::pow(panel.radius, k);
+      for (int j = 0; j <= (near ? kTaylorTerms : 1); ++j) {
+        const bool removed = j + k < panel.first_power;
+        if (near != removed) taylor[j] += (near ? factor : -factor) * panel.moments[j + k];
+        factor *= top * panel.radius / (j + 1);
+      }
+    }
+    Split sum = filon_integral(far, u);
+    for (Index i = 0; i < u.size(); ++i) {
+      Complex value = 0;
+      const Complex z(0, top > 0 ? u[i] / top : 0);
+      for (const double coefficient : taylor.reverse()) value = value * z + coefficient;
+      sum.re(i) += value.real();
+      sum.im(i) += value.imag();
+    }
+    return sum;
+  }
+
+  bool exact_sampling_;
+  /// Outermost first.
+  std::vector<DensityPanel> panels_;
+  std::vector<double> mass_beyond_;
+  OctaveCache cache_;
+};
+
+}  // namespace
+
+PrimitivePtr tabulated(const DensityTable& table) { return Primitive::make<Tabulated>(table); }
+
+}  // namespace mkvlevy

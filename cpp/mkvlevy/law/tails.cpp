@@ -1,0 +1,91 @@
+#include "mkvlevy/law/tails.hpp"
+
+#include <array>
+
+#include "mkvlevy/law/moments.hpp"
+#include "mkvlevy/law/transform.hpp"
+
+namespace mkvlevy {
+namespace {
+
+Matrix far_frequencies(const Law& law) {
+  return Matrix{{1e30}, {1e60}} / std::max(widest_scale({&law, 1}), 1e-100);
+}
+
+}  // namespace
+
+Matrix reach(Laws laws, const Vector& direction, double tolerance, Softness softness) {
+  // Fractions of the exponent that is best for a normal law; jumps move the best one down.
+  constexpr std::array kFractions{1.0, 0.8, 0.64, 0.5, 0.38, 0.27, 0.17, 0.08};
+  constexpr Index kTrials = kFractions.size();
+  Matrix best = Matrix::Constant(2, count(laws), kInfinity);
+  if (laws.back().tail_index() < kInfinity || laws.back().calls_back()) return best;
+
+  double variance = 0;
+  for (const Law* law : {&laws.front(), &laws.back()}) {
+    variance = std::max(variance, direction.dot(product(spread(*law), direction).col(0)));
+  }
+  variance += softness.variance;
+  if (variance == 0 && softness.rate == kInfinity && laws.back().sources.empty()) {
+    return Matrix::Zero(2, count(laws));
+  }
+  const double log_odds = -std::log(tolerance);
+  double top = std::min({softness.rate, std::sqrt(2 * log_odds / variance), 1e100});
+  for (int round = 0; round < 8; ++round, top *= 0.07) {
+    Matrix theta(2 * kTrials, direction.size());
+    for (Index k = 0; k < kTrials; ++k) {
+      theta.row(k) = -top * kFractions.at(k) * direction;
+      theta.row(kTrials + k) = -theta.row(k);
+    }
+    const Matrix cumulant = log_mgf(laws, theta);
+    bool go_lower = false;
+    for (Index j = 0; j < best.size(); ++j) {
+      bool lowest_is_best = false;
+      for (Index k = 0; k < kTrials; ++k) {
+        const double rate = top * kFractions.at(k);
+        const double bound = (cumulant(j * kTrials + k) + log_odds) / rate + softness.variance * rate / 2;
+        lowest_is_best = std::isfinite(bound) && bound < best(j);
+        if (lowest_is_best) best(j) = bound;
+      }
+      go_lower = go_lower || lowest_is_best || best(j) == kInfinity;
+    }
+    if (!go_lower) break;
+  }
+  return best;
+}
+
+double least_normal_variance(Laws laws) {
+  double least = kInfinity;
+  for (const Law& law : laws) least = std::min(least, law.gauss(0, 0));
+  return std::max(least, 0.0);
+}
+
+double widest_scale(Laws laws) {
+  double size = 0;
+  for (const Law& law : laws) {
+    size = std::max(size, std::sqrt(spread(law)(0)));
+    for (const Source& source : law.sources) {
+      size = std::max(size, largest(*source.loadings) * std::sqrt(largest(source.primitive->spread())));
+    }
+  }
+  return size;
+}
+
+bool has_atoms(const Law& law) {
+  if (law.is_point()) return true;
+  const Matrix far = log_envelope({&law, 1}, far_frequencies(law));
+  return far(1) > -30 && std::abs(far(0) - far(1)) < 1e-9;
+}
+
+double mass_at_center(const Law& law) {
+  if (law.is_point()) return 1;
+  const Matrix far = centered_characteristic({&law, 1}, far_frequencies(law)).re;
+  return std::abs(far(0) - far(1)) < 1e-13 ? std::max(far(1), 0.0) : 0;
+}
+
+double squared_normal_radius(Index dim, double tolerance) {
+  const double base = -2 * std::log(tolerance);
+  return base + static_cast<double>(dim - 2) * std::log(base) + 1;
+}
+
+}  // namespace mkvlevy

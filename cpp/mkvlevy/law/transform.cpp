@@ -1,0 +1,200 @@
+#include "mkvlevy/law/transform.hpp"
+
+#include "mkvlevy/base/context.hpp"
+
+namespace mkvlevy {
+namespace {
+
+enum class Quantity : std::uint8_t { transform, log_envelope, log_mgf };
+
+/// Evaluates sources on one block of frequencies, in scratch space that it reuses.
+class BlockEvaluator {
+ public:
+  BlockEvaluator(Quantity quantity, simd::ConstBlock u, Index n, Index columns)
+      : quantity_(quantity), u_(u), n_(n), size_((n * columns + 7) / 8 * 8), scratch_(3 * size_) {}
+
+  /// Column atom * copies + copy of the result has that copy's values.
+  simd::Pair copies(const Source& source) {
+    const Primitive& primitive = *source.primitive;
+    const Matrix& loadings = *source.loadings;
+    const Index dim = primitive.traits.dim;
+    const Index columns = source.atoms() * source.copies;
+    double* mapped = scratch_.data();
+    const simd::Pair out{mapped + size_, mapped + 2 * size_};
+    for (Index c = 0; c < dim; ++c) {
+      kernels_.multiply(n_, loadings.rows(), columns, u_, {&loadings(0, c), dim * loadings.rows()},
+                        {mapped + c * n_ * columns, n_}, false);
+    }
+    switch (quantity_) {
+      case Quantity::transform: primitive.transform(mapped, n_ * columns, out); break;
+      case Quantity::log_envelope: primitive.log_envelope(mapped, n_ * columns, out.re); break;
+      case Quantity::log_mgf: primitive.log_mgf(mapped, n_ * columns, out.re); break;
+    }
+    return out;
+  }
+
+  /// Column `atom` of the result has the sum over that atom's copies.
+  simd::Pair atoms(const Source& source) {
+    const simd::Pair values = copies(source);
+    if (source.copies == 1) return values;
+    const Vector ones = Vector::Ones(source.copies);
+    for_parts(values, values, [&](const double* from, double* to) {
+      for (Index atom = 0; atom < source.atoms(); ++atom) {
+        kernels_.multiply(n_, source.copies, 1, {from + atom * source.copies * n_, n_},
+                          {ones.data(), 1}, {to + atom * n_, n_}, false);
+      }
+    });
+    return values;
+  }
+
+  /// Fills a block of every law's column.
+  void run(Laws laws, bool centered, simd::Pair out, Index stride, double offset) {
+    const auto column = [&](Index i) { return simd::Pair{out.re + i * stride, out.im + i * stride}; };
+    Index sources = 0;
+    bool has_factors = false;
+    for (Index i = 0; i < count(laws); ++i) {
+      const Law& law = laws[i];
+      kernels_.gaussian_exponent(u_, n_, law.dim(), centered ? nullptr : law.center.data(),
+                                 law.gauss.data(), column(i));
+      if (quantity_ == Quantity::log_mgf) Eigen::Map<Vector>(column(i).re, n_) *= -1;
+      sources = std::max(sources, count(law.sources));
+    }
+    for (Index s = 0; s < sources; ++s) {
+      const Matrix* evaluated = nullptr;
+      simd::Pair values{};
+      for (Index i = 0; i < count(laws); ++i) {
+        if (s >= count(laws[i].sources)) continue;
+        const Source& source = laws[i].sources[s];
+        if (is_factor(source)) {
+          has_factors = true;
+          continue;
+        }
+        if (source.loadings.get() != evaluated) values = atoms(source);
+        evaluated = source.loadings.get();
+        for_parts(values, column(i), [&](const double* from, double* to) {
+          kernels_.multiply(n_, source.atoms(), 1, {from, n_}, {source.weights.data(), 1}, {to, n_},
+                            true);
+        });
+      }
+    }
+    if (quantity_ != Quantity::transform) return;
+    for (Index i = 0; i < count(laws); ++i) {
+      kernels_.complex_exp(column(i), n_, has_factors ? 0 : offset);
+      if (has_factors) multiply_factors(laws[i], column(i), offset);
+    }
+  }
+
+ private:
+  /// A distribution multiplies the characteristic function; everything else adds to a logarithm.
+  [[nodiscard]] bool is_factor(const Source& source) const {
+    return quantity_ == Quantity::transform && !source.primitive->traits.process;
+  }
+
+  void multiply_factors(const Law& law, simd::Pair out, double offset) {
+    for (const Source& source : law.sources) {
+      if (!is_factor(source)) continue;
+      const simd::Pair factor = copies(source);
+      for (Index first = 0; first < source.copies * n_; first += n_) {
+        for (Index k = 0; k < n_; ++k) {
+          const double re = out.re[k] * factor.re[first + k] - out.im[k] * factor.im[first + k];
+          out.im[k] = out.re[k] * factor.im[first + k] + out.im[k] * factor.re[first + k];
+          out.re[k] = re;
+        }
+      }
+    }
+    for (Index k = 0; k < n_; ++k) out.re[k] += offset;
+  }
+
+  template <class Action>
+  void for_parts(simd::Pair from, simd::Pair to, Action action) const {
+    action(from.re, to.re);
+    if (quantity_ == Quantity::transform) action(from.im, to.im);
+  }
+
+  const simd::Kernels& kernels_ = simd::kernels();
+  Quantity quantity_;
+  simd::ConstBlock u_;
+  Index n_, size_;
+  Buffer scratch_;
+};
+
+Index widest_source(Laws laws) {
+  Index columns = 0;
+  for (const Law& law : laws) {
+    for (const Source& source : law.sources) columns = std::max(columns, source.loadings->cols());
+  }
+  return columns;
+}
+
+Split evaluate(Quantity quantity, Laws laws, const Matrix& u, bool centered) {
+  const Index n = u.rows();
+  Split out(n, count(laws));
+  const Index columns = widest_source(laws);
+  const Law& last = laws.back();
+  const bool serial = last.calls_back();
+  const Index budget = serial ? tuning::kCallbackBlockDoubles : tuning::kBlockDoubles;
+  const Index fitting = budget / std::max<Index>(columns, 8);
+  const Index block = last.cost() > 1e4 && !serial ? 8 : std::max<Index>(fitting / 32, 1) * 32;
+  const double work = serial ? 0 : last.cost() * static_cast<double>(out.re.size());
+  parallel_for((n + block - 1) / block, work, [&](Index b) {
+    const Index first = b * block;
+    BlockEvaluator(quantity, {&u(first, 0), n}, std::min(block, n - first), columns)
+        .run(laws, centered, {&out.re(first, 0), &out.im(first, 0)}, n, 0);
+  });
+  return out;
+}
+
+}  // namespace
+
+Split characteristic(Laws laws, const Matrix& u) {
+  return evaluate(Quantity::transform, laws, u, false);
+}
+
+Split centered_characteristic(Laws laws, const Matrix& u) {
+  return evaluate(Quantity::transform, laws, u, true);
+}
+
+Split recentered(const Split& values, const Matrix& u, const Matrix& centers) {
+  const Matrix phase = product(u, centers);
+  Split out(phase.rows(), phase.cols());
+  simd::kernels().rotate(values.re.data(), values.im.data(), phase.data(), phase.size(),
+                         {out.re.data(), out.im.data()});
+  return out;
+}
+
+Matrix log_envelope(Laws laws, const Matrix& u) {
+  return evaluate(Quantity::log_envelope, laws, u, true).re;
+}
+
+Matrix log_mgf(Laws laws, const Matrix& theta) {
+  return evaluate(Quantity::log_mgf, laws, theta, true).re;
+}
+
+void characteristic(const Law& law, const double* u, Index n, simd::Pair out, double offset) {
+  BlockEvaluator(Quantity::transform, {u, n}, n, widest_source({&law, 1}))
+      .run({&law, 1}, false, out, n, offset);
+}
+
+ComplexVector exponent(const Law& law, const Matrix& u) {
+  Split sum(u.rows(), 1);
+  simd::kernels().gaussian_exponent({u.data(), u.rows()}, u.rows(), law.dim(), law.center.data(), law.gauss.data(),
+                                    {sum.re.data(), sum.im.data()});
+  for (const Source& source : law.sources) {
+    const Split own = atom_exponents(source, u);
+    sum.re += product(own.re, source.weights);
+    sum.im += product(own.im, source.weights);
+  }
+  return sum.joined();
+}
+
+Split atom_exponents(const Source& source, const Matrix& u) {
+  BlockEvaluator evaluator(Quantity::transform, {u.data(), u.rows()}, u.rows(),
+                           source.loadings->cols());
+  const simd::Pair values = evaluator.atoms(source);
+  Split out;
+  out.re = Eigen::Map<const Matrix>(values.re, u.rows(), source.atoms());
+  out.im = Eigen::Map<const Matrix>(values.im, u.rows(), source.atoms());
+  return out;
+}
+
+}  // namespace mkvlevy

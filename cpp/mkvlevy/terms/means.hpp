@@ -1,0 +1,57 @@
+#pragma once
+
+#include "mkvlevy/terms/function.hpp"
+
+namespace mkvlevy {
+
+/// The means of a list of terms under laws that change little between calls, as in the sweeps of one
+/// window. It plans a rule for each term, and redoes only what a change has outdated.
+class Means {
+ public:
+  Means(const std::vector<Term>& terms, Index dim);
+
+  /// Laws unrelated to the last ones.
+  void start(Laws laws);
+  /// Laws close to the last ones.
+  void reshape(Laws laws);
+  /// The means, with the laws moved to these centres.
+  [[nodiscard]] Estimate at(const Matrix& centers, double tolerance);
+  /// The means under these laws as they are.
+  [[nodiscard]] Estimate of(Laws laws, double tolerance);
+
+  /// Whether the last centres hop over a localised term between one law and the next.
+  [[nodiscard]] bool hops_over_a_term() const;
+
+  [[nodiscard]] Index outputs() const { return outputs_; }
+  /// Frequencies above this matter to no term.
+  [[nodiscard]] double bandwidth() const { return bandwidth_; }
+  /// The most nodes that the rules have had together.
+  [[nodiscard]] Index most_nodes() const { return most_nodes_; }
+
+ private:
+  struct Slot {
+    const Function* function;
+    Index first_row, first_output;
+    std::vector<Law> laws = {};
+    std::optional<Rule> rule = {};
+    /// What the rule was planned for; an infinite tolerance stands for no plan.
+    double tolerance = kInfinity;
+    Matrix centers = {}, spread = {};
+    Split centered = {};
+    bool reshaped = true;
+    double error = 0;
+  };
+
+  void evaluate(Slot& slot, const Matrix& centers, double tolerance, Estimate& all) const;
+
+  /// Every term's map and shift, stacked.
+  Matrix map_;
+  Vector shift_;
+  bool identity_, callback_ = false;
+  Index outputs_ = 0, most_nodes_ = 0;
+  double bandwidth_ = 0;
+  std::vector<Slot> slots_;
+  std::vector<Law> projected_;
+};
+
+}  // namespace mkvlevy

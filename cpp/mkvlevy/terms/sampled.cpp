@@ -1,0 +1,76 @@
+#include "mkvlevy/terms/sampled.hpp"
+
+#include "mkvlevy/base/context.hpp"
+#include "mkvlevy/law/moments.hpp"
+
+namespace mkvlevy {
+namespace {
+
+class Sampled final : public Function {
+ public:
+  Sampled(Index dim, Index outputs, Sampler f, std::vector<double> breaks)
+      : Function({.dim = dim, .outputs = outputs, .callback = true}), f_(std::move(f)), breaks_(std::move(breaks)) {}
+
+  [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
+    if (laws.back().is_point()) return std::nullopt;
+    return traits.dim == 1 ? sampled_line_rule(f_, breaks_, laws, tolerance) : sampled_grid_rule(f_, laws, tolerance);
+  }
+
+  [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
+    Estimate all{Matrix(traits.outputs, count(laws)), Vector::Zero(traits.outputs)};
+    for (Index j = 0; j < count(laws); ++j) {
+      poll();
+      const Estimate own = mean_of(laws[j], tolerance);
+      all.values.col(j) = own.values;
+      all.scale = all.scale.cwiseMax(own.scale);
+      all.error = std::max(all.error, own.error);
+    }
+    return all;
+  }
+
+  [[nodiscard]] Matrix at(const Matrix& points) const override { return f_(points); }
+
+ private:
+  [[nodiscard]] Estimate mean_of(const Law& law, double tolerance) const {
+    if (law.is_point()) {
+      const Matrix value = f_(law.center.transpose()).transpose();
+      return {value, value.cwiseAbs(), tuning::kRounding};
+    }
+    return traits.dim == 1 ? sampled_line_mean(f_, breaks_, law, tolerance) : sampled_grid_mean(f_, law, tolerance);
+  }
+
+  Sampler f_;
+  std::vector<double> breaks_;
+};
+
+}  // namespace
+
+Matrix sampling_frame(Laws laws) {
+  const Matrix all = centers(laws);
+  const Matrix cov = spread(laws[laws.size() / 2]);
+  const Vector travel = all.rowwise().maxCoeff() - all.rowwise().minCoeff();
+  const Vector floor = (0.1 * travel + 1e-7 * all.cwiseAbs().rowwise().maxCoeff() + 1e-6 * cov.diagonal().cwiseSqrt()).cwiseMax(1e-50);
+  return whitening(cov, floor);
+}
+
+Vector taper(const Vector& y, double lo, double hi, double ramp, double tolerance) {
+  if (ramp == 0) return Vector::Ones(y.size());
+  const double steepness = 2 * std::sqrt(-std::log(5 * std::min(tolerance, 1e-3))) / ramp;
+  return y.unaryExpr([&](double at) {
+    const double outside = std::max(lo - at, at - hi);
+    return outside < -ramp ? 1 : std::erfc(steepness * (outside - ramp / 2)) / 2;
+  });
+}
+
+std::vector<double> landmarks(const std::vector<double>& breaks) {
+  std::vector<double> places{0, -1, 1, -2, 2, -4, 4, -8, 8, -32, 32};
+  places.insert(places.end(), breaks.begin(), breaks.end());
+  return places;
+}
+
+FunctionPtr sampled_function(Index dim, Index outputs, Sampler f, std::vector<double> breaks) {
+  if (dim > 3) throw std::invalid_argument("a callable works in up to three dimensions; use Ridge beyond");
+  return std::make_shared<Sampled>(dim, outputs, std::move(f), std::move(breaks));
+}
+
+}  // namespace mkvlevy

@@ -1,0 +1,55 @@
+"""The common ground of laws and jumps: a description that the core's object is built from."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._checks import MAX_DIM, Array, call_text
+
+
+class Described:
+    def __init__(self, dim: int, /, *parts: object, **parameters: object) -> None:
+        if dim > MAX_DIM:
+            name = type(self).__name__
+            raise ValueError(f"{name} has dimension {dim:,}, above the limit of {MAX_DIM:,}")
+        self._dim, self._parts, self._parameters = dim, parts, parameters
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        return self._dim
+
+    def _build(self) -> _core.Law:
+        raise NotImplementedError
+
+    @cached_property
+    def _built(self) -> _core.Law:
+        return self._build()
+
+    def __getstate__(self) -> dict[str, Any]:
+        kind = type(self)
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(kind, name, None), cached_property)
+        }
+
+    def __repr__(self) -> str:
+        return call_text(type(self).__name__, *self._parts, **self._parameters)
+
+
+def point(location: Array) -> _core.Law:
+    return _core.Law.normal(location, np.zeros((len(location), len(location))))
+
+
+def listed(parts: tuple[Any, ...], name: str) -> tuple[Any, ...]:
+    """Accept f(a, b) and f([a, b]) alike."""
+    if len(parts) == 1 and isinstance(parts[0], (list, tuple)):
+        parts = tuple(parts[0])
+    if not parts:
+        raise ValueError(f"{name} is empty; give at least one")
+    return parts

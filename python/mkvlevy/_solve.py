@@ -1,0 +1,156 @@
+"""The two deterministic solvers."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from . import _checks, _core
+from ._errors import warn_accuracy
+from ._model import Model, as_matrix, as_model, as_vector
+from ._progress import progress_bar
+from ._solution import Solution, Stats
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_CUBATURE_ADVICE = (
+    "a function or the law is too rough or too heavy-tailed, or d too large, for the limit on "
+    "cubature nodes; use ridge terms, declare breaks or add noise"
+)
+
+
+class Request(NamedTuple):
+    """The checked arguments of `solve`."""
+
+    horizon: float
+    tol: float
+    max_step: float
+
+    @classmethod
+    def checked(cls, horizon: float, tol: float, max_step: float | None) -> Request:
+        end = _checks.horizon(horizon)
+        longest = math.inf
+        if max_step is not None and not (isinstance(max_step, float) and max_step == math.inf):
+            longest = _checks.number(max_step, "max_step", end / _core.MAX_WINDOWS)
+        return cls(end, _checks.number(tol, "tol", 1e-13, 0.1), longest)
+
+
+def _packed(model: Model, result: _core.Result) -> Solution:
+    path, (error, _, _), counts, residuals = result
+    return Solution(model, path, error, Stats(*counts, len(residuals), residuals))
+
+
+def finished(model: Model, result: _core.Result, tol: float, name: str = "solve") -> Solution:
+    """Wrap the core's result, and warn if it misses the tolerance."""
+    error, cubature, noise = result[1]
+    if not error <= tol:
+        if max(cubature, noise) < 0.1 * error:
+            why = "small errors grow along the path, as near an unstable state; shorten T"
+        elif noise > cubature:
+            why = "the coefficients are noisy at that level; compute them in double precision"
+        else:
+            why = _CUBATURE_ADVICE
+        warn_accuracy(f"{name} reached an error of {error:.1e}, not tol = {tol:g}: {why}, or loosen tol")
+    return _packed(model, result)
+
+
+def solve(
+    model: Model,
+    T: float,
+    *,
+    tol: float = 1e-8,
+    max_step: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Solution:
+    """Solve a model on [0, T] to a tolerance.
+
+    Parameters
+    ----------
+    model : Model
+    T : float
+        The horizon.
+    tol : float
+        A bound on the largest error of alpha over (0, T], relative to max(1, its largest entry),
+        and the same for beta. It covers time, iteration and cubature errors together.
+    max_step : float, optional
+        The longest window, so that a short pulse is not stepped over.
+    threads : int, optional
+        By default OpenMP's setting. The result does not depend on it.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Solution
+        With ``error <= tol``, unless there was a warning.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the tolerance was not reached.
+
+    Raises
+    ------
+    ConvergenceError
+        If the solution cannot be continued to T.
+    """
+    compiled, request = as_model(model)._compiled, Request.checked(T, tol, max_step)
+    workers = _checks.thread_count(threads)
+    with progress_bar(progress, "solve") as report:
+        result = _core.solve(compiled, *request, workers, report)
+    return finished(model, result, request.tol)
+
+
+def picard(
+    model: Model,
+    T: float,
+    steps: int,
+    iterations: int | None = None,
+    *,
+    start: tuple[ArrayLike, ArrayLike] | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Solution:
+    """Run the first-order scheme of Agarwal and Pagliarani, exactly as their paper defines it.
+
+    Parameters
+    ----------
+    model : Model
+    T : float
+        The horizon.
+    steps : int
+        Equal steps in [0, T].
+    iterations : int, optional
+        By default ceil(log2(steps)), and at least one.
+    start : (alpha0, beta0), optional
+        The constant coefficients to iterate from; by default their values under the initial law.
+    threads : int, optional
+        By default OpenMP's setting. The result does not depend on it.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Solution
+        Its alpha and beta are step functions: the value computed at t_i holds on [t_{i-1}, t_i).
+    """
+    dim, end = as_model(model).dim, _checks.horizon(T)
+    steps = _checks.integer(steps, "steps", 1, _checks.MAX_STEPS)
+    if iterations is None:
+        iterations = max(math.ceil(math.log2(steps)), 1)
+    iterations = _checks.integer(iterations, "iterations", 1, 10_000)
+    first = None
+    if start is not None:
+        if not isinstance(start, (tuple, list)) or len(start) != 2:
+            raise TypeError("start must be a pair (alpha0, beta0)")
+        alpha, beta = (_checks.finite_array(value, "start") for value in start)
+        first = as_matrix(alpha, "start[0]", dim), as_vector(beta, "start[1]", dim)
+    workers = _checks.thread_count(threads)
+    with progress_bar(progress, "picard") as report:
+        result = _core.picard(model._compiled, end, steps, iterations, first, workers, report)
+    error, cubature, _ = result[1]
+    if cubature > max(1e-9, 1e-2 * error):
+        warn_accuracy(f"picard's means may be off by {cubature:.1e}: {_CUBATURE_ADVICE}")
+    return _packed(model, result)

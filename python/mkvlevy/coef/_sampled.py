@@ -1,0 +1,113 @@
+"""Plain Python functions of the state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array, brief
+from ._algebra import Term
+from ._linear import Linear, SampledLeaf, Setting
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class UserFunction:
+    """A checked call of a user's function on points of shape (n, d), with its values flattened.
+
+    It is tried out near `center` when made, which finds the shape of its value. A `flat` function
+    takes and returns shape (n,).
+    """
+
+    def __init__(self, f: Callable[..., Any], name: str, center: Array, *, flat: bool = False) -> None:
+        self._f, self._flat = f, flat
+        self._label = f"the function {brief(f)} in {name}"
+        # Seven points, so that no axis of the value is mistaken for that of the points.
+        trial = center + 0.1 * np.sin(np.arange(1, 7 * len(center) + 1)).reshape(7, -1)
+        try:
+            raw = self._raw(trial)
+        except (TypeError, ValueError) as error:
+            if not self._takes_one_point(trial[0]):
+                raise
+            raise TypeError(
+                f"{self._label} is not vectorised: it must take an array of points; write it with "
+                "NumPy functions and np.where"
+            ) from error
+        self.shape: tuple[int, ...] = () if flat else np.shape(raw)[1:3]
+        values = self._checked(raw, trial)
+        fewer = np.asarray(self._raw(trial[:5]))
+        if fewer.shape == (5, *self.shape) and not np.allclose(
+            fewer.reshape(5, -1), values[:5], 1e-5, 1e-5 * np.abs(values).max()
+        ):
+            raise ValueError(
+                f"{self._label} is not vectorised: its value at a point depends on the other "
+                "points, or is random; reduce over axis=1 only"
+            )
+        self._checked(fewer, trial[:5])
+
+    def _raw(self, x: Array) -> Any:
+        with np.errstate(all="ignore"):
+            return self._f(x[:, 0].copy() if self._flat else x.copy(order="K"))
+
+    def _takes_one_point(self, x: Array) -> bool:
+        try:
+            self._f(float(x[0]) if len(x) == 1 else x)
+        except Exception:
+            return False
+        return True
+
+    def _checked(self, raw: Any, x: Array) -> Array:
+        values = np.asarray(raw)
+        if values.dtype.kind not in "biuf":
+            raise TypeError(f"{self._label} returned {values.dtype} values; it must return reals")
+        if values.shape != (len(x), *self.shape) or values.size == 0:
+            wanted = "(n,)" if self._flat else "(n,), (n, d) or (n, d, d), for x of shape (n, d)"
+            raise ValueError(
+                f"{self._label} returned shape {values.shape} for {len(x)} points; it must be "
+                f"vectorised and return shape {wanted}"
+            )
+        values = values.reshape(len(x), -1).astype(np.float64, copy=False)
+        if not np.isfinite(values).all():
+            where = x[~np.isfinite(values).all(axis=1)][0]
+            raise ValueError(
+                f"{self._label} returned NaN or infinity at {brief(where)}; it must be finite "
+                "everywhere, even where the law has little or no mass"
+            )
+        return values
+
+    def __call__(self, x: Array) -> Array:
+        return self._checked(self._raw(x), x)
+
+
+class Function(Term):
+    """A Python function of the state, for d <= 3. A bare callable stands for one of these.
+
+    Parameters
+    ----------
+    f : callable
+        Takes x of shape (n, d) and returns shape (n,), (n, d) or (n, d, d). It must be finite
+        everywhere. It need not decay.
+    breaks : sequence of float
+        For d = 1, the x at which f jumps or has a kink. Declaring them saves searching for them.
+    """
+
+    def __init__(self, f: Callable[..., Any], breaks: ArrayLike = ()) -> None:
+        self._f, self._breaks = _checks.function(f, "f"), _checks.breaks(breaks)
+
+    def _bind(self, setting: Setting) -> Linear:
+        if setting.dim > 3:
+            raise ValueError(
+                f"{setting.name} holds a callable, which needs d <= 3, not {setting.dim}; use "
+                "coef.Ridge(f, w) for a function of w.x"
+            )
+        if self._breaks and setting.dim > 1:
+            raise ValueError("breaks needs d = 1; use coef.Ridge(f, w, breaks=...) along a line")
+        sample = UserFunction(self._f, setting.name, setting.center)
+        return Linear.of(SampledLeaf((id(self._f), self._breaks), sample.shape, sample, self._breaks))
+
+    def __repr__(self) -> str:
+        return _checks.call_text("Function", self._f)

@@ -1,0 +1,135 @@
+"""Lays the leaves of some terms out as the core's vector of signals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array, brief
+from ._algebra import as_term
+from ._linear import CoreLeaf, FeedbackLeaf, Leaf, Linear, SampledLeaf, Setting
+
+
+def feedback_values(fn: Callable[..., Any], times: Array, arguments: list[Array]) -> Array:
+    """Call `fn` at each time. The arguments and the result have time as their first axis."""
+    with np.errstate(all="ignore"):
+        results = [fn(*row) for row in zip(times, *arguments, strict=True)]
+    try:
+        values = np.array(results)
+    except ValueError:
+        raise ValueError(f"fn = {brief(fn)} must return the same shape every time") from None
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"fn = {brief(fn)} returned {results[0]!r}; it must return real numbers")
+    return values.astype(np.float64)
+
+
+def _side_by_side(leaves: list[SampledLeaf]) -> Callable[[Array], Array]:
+    if len(leaves) == 1:
+        return leaves[0].sample
+    return lambda x: np.concatenate([leaf.sample(x).T for leaf in leaves]).T
+
+
+class Signals:
+    """First the means of the core's functions, then those of the callables, then the feedback."""
+
+    def __init__(self, linears: Iterable[Linear], dim: int) -> None:
+        leaves: dict[Hashable, Leaf] = {}
+        self._collect(linears, leaves)
+        core = [leaf for leaf in leaves.values() if isinstance(leaf, CoreLeaf)]
+        sampled = [leaf for leaf in leaves.values() if isinstance(leaf, SampledLeaf)]
+        self.feedback = [leaf for leaf in leaves.values() if isinstance(leaf, FeedbackLeaf)]
+        self.pointwise = all(leaf.pointwise for leaf in core)
+        self.terms = [term for leaf in core for term in leaf.terms]
+        if sampled:
+            outputs = sum(leaf.size for leaf in sampled)
+            breaks = [place for leaf in sampled for place in leaf.breaks]
+            function = _core.Function.sampled(dim, outputs, _side_by_side(sampled), breaks)
+            self.terms.append(_core.Term(function, np.eye(dim), np.zeros(dim)))
+        self._rows: dict[Hashable, slice] = {}
+        self.size = 0
+        for leaf in (*core, *sampled, *self.feedback):
+            self._rows[leaf.key] = slice(self.size, self.size + leaf.size)
+            self.size += leaf.size
+
+    def _collect(self, linears: Iterable[Linear], leaves: dict[Hashable, Leaf]) -> None:
+        for linear in linears:
+            for leaf, _ in linear.parts:
+                if isinstance(leaf, FeedbackLeaf):
+                    self._collect(leaf.arguments, leaves)
+                leaves.setdefault(leaf.key, leaf)
+
+    def slopes(self, linear: Linear) -> Array:
+        """The derivative of the value, with the signals as its first axis."""
+        slopes = np.zeros((self.size, *linear.shape))
+        for leaf, own in linear.parts:
+            slopes[self._rows[leaf.key]] += own
+        return slopes
+
+    def value(self, linear: Linear, signals: Array) -> Array:
+        """The value for each column of signals, along the first axis."""
+        flat = np.zeros((signals.shape[1], 1)) + linear.constant.ravel()
+        for leaf, own in linear.parts:
+            flat += signals[self._rows[leaf.key]].T @ own.reshape(leaf.size, -1)
+        return flat.reshape(signals.shape[1], *linear.shape)
+
+    def means(self, law: _core.Law, tolerance: float) -> tuple[Array, Array]:
+        """The means, and the error of each."""
+        means, scales, error = _core.means(self.terms, law, tolerance)
+        return means, scales * error
+
+    def completed(self, times: Array, means: Array) -> Array:
+        """The means with the feedback below them."""
+        signals = np.empty((self.size, len(times)))
+        signals[: len(means)] = means
+        for leaf in self.feedback:
+            values = feedback_values(leaf.fn, times, [self.value(a, signals) for a in leaf.arguments])
+            if values[0].size != leaf.size:
+                raise ValueError(f"fn = {brief(leaf.fn)} must return the same shape every time")
+            signals[self._rows[leaf.key]] = values.reshape(len(times), -1).T
+        return signals
+
+    def feedback_alone(self, times: Array, means: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.completed(times, means)[len(means) :]
+
+    def affine(self, linear: Linear) -> _core.Affine:
+        """A coefficient for the core, which flattens matrices by columns."""
+        columns: dict[int, Array] = {}
+        for leaf, own in linear.parts:
+            for row, slope in enumerate(own, self._rows[leaf.key].start):
+                if slope.any():
+                    columns[row] = columns.get(row, 0.0) + slope.ravel(order="F")
+        slopes = np.array(list(columns.values())).reshape(len(columns), linear.constant.size)
+        return _core.Affine(linear.constant.ravel(order="F"), list(columns), slopes.T)
+
+
+class Expectation:
+    """One term in a known dimension, ready to be evaluated or averaged."""
+
+    def __init__(self, term: object, dim: int, center: Array) -> None:
+        checked = as_term(term, "term")
+        if checked._dims - {dim}:
+            raise ValueError(f"term is for dimension {max(checked._dims - {dim})}, not {dim}")
+        self._linear = checked._bind(Setting("term", dim, center)).squeezed(dim)
+        self._signals, self._dim = Signals([self._linear], dim), dim
+        self.pointwise = self._signals.pointwise
+
+    def at(self, x: Array) -> Array:
+        values = [term.at(x).T for term in self._signals.terms if len(x)]
+        signals = np.concatenate(values) if values else np.zeros((self._signals.size, len(x)))
+        return self._signals.value(self._linear, signals)
+
+    def under(self, law: _core.Law, tol: float) -> tuple[Array, float]:
+        """The mean, and its absolute error."""
+        gains = np.abs(self._signals.slopes(self._linear))
+        for tolerance in (max(tol * (1e-5 if self._dim == 1 else 1e-2), 1e-14), 2e-15):
+            means, errors = self._signals.means(law, tolerance)
+            value = np.asarray(self._signals.value(self._linear, means[:, None])[0])
+            error = float(np.tensordot(errors, gains, 1).max())
+            # A second try pays only if the function is far larger in the tails than its mean.
+            if error <= tol * max(1, np.abs(value).max()) or self._dim > 1:
+                break
+        return value, error

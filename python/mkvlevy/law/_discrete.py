@@ -1,0 +1,96 @@
+"""Laws on finitely many points."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _checks, _core
+from .._checks import Array
+from .._described import point
+from ..coef._signals import Expectation
+from ._base import Law
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+def normalised(weights: ArrayLike | None, n: int, what: str) -> Array:
+    if weights is None:
+        return np.full(n, 1 / n)
+    given = _checks.finite_array(weights, "weights", 1).ravel()
+    if given.size != n:
+        raise ValueError(f"weights has length {given.size}; give one for each of the {n} {what}")
+    if given.min() < 0 or given.max() == 0:
+        raise ValueError("weights must not be negative, and at least one must be positive")
+    return np.asarray(given / given.sum())
+
+
+class Empirical(Law):
+    """The law of a sample: a point mass at each observation.
+
+    Parameters
+    ----------
+    samples : array_like
+        Of shape (n,), or (n, d).
+    weights : vector, optional
+        Scaled to sum to one; equal by default.
+    """
+
+    def __init__(self, samples: ArrayLike, weights: ArrayLike | None = None) -> None:
+        given = _checks.finite_array(samples, "samples")
+        rows = given if given.ndim == 2 else given.reshape(-1, 1)
+        super().__init__(rows.shape[1], given)
+        masses = normalised(weights, len(rows), "samples")
+        self._points, self._weights = rows[masses > 0], masses[masses > 0]
+
+    def _build(self) -> _core.Law:
+        if (self._points == self._points[0]).all():
+            return point(self._points[0])
+        middle = self._weights @ self._points
+        return _core.Law.empirical(self._points - middle, self._weights).plus(point(middle))
+
+    @cached_property
+    def _staircase(self) -> tuple[Array, Array]:
+        order = np.argsort(self._points[:, 0])
+        heights = np.concatenate([[0], np.cumsum(self._weights[order], dtype=np.longdouble)])
+        return self._points[order, 0], (heights / heights[-1]).astype(np.float64)
+
+    def _pdf(self, x: Array) -> Array:
+        raise ValueError("this law has no density: it is made of atoms; use cdf or expect")
+
+    def _cdf(self, x: Array) -> Array:
+        places, heights = self._staircase
+        return heights[np.searchsorted(places, x, side="right")]
+
+    def _sf(self, x: Array) -> Array:
+        return 1 - self._cdf(x)
+
+    def _ppf(self, q: Array) -> Array:
+        places, heights = self._staircase
+        return places[np.searchsorted(heights[1:], q * (1 - 1e-15))]
+
+    def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
+        if not expectation.pointwise:
+            return super()._expect(expectation, tol)
+        return np.tensordot(self._weights, expectation.at(self._points), 1), 0.0
+
+    def _project(self, matrix: Array) -> Law:
+        return Empirical(self._points @ matrix.T, self._weights)
+
+
+class Dirac(Empirical):
+    """A point mass.
+
+    Parameters
+    ----------
+    loc : float or vector
+        Where it sits.
+    """
+
+    def __init__(self, loc: ArrayLike = 0.0) -> None:
+        place = _checks.finite_array(loc, "loc", 1)
+        super().__init__(place.reshape(1, -1))
+        self._parts = (place,)

@@ -1,0 +1,40 @@
+"""Quantiles from a distribution function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from .._checks import Array
+from .._errors import warn_accuracy
+
+#: Closer than this to 0 or 1, the absolute error of the distribution function shows in a quantile.
+_FAR_TAIL = 1e-11
+
+
+def invert_cdf(cdf: Callable[[Array], Array], q: Array, center: float, width: float) -> Array:
+    if width == 0:
+        return np.full(q.shape, center)
+    inner = (q > 0) & (q < 1)
+    levels = q[inner]
+    if (np.minimum(levels, 1 - levels) < _FAR_TAIL).any():
+        warn_accuracy(
+            f"ppf is inexact for q within {_FAR_TAIL:g} of 0 or 1, because the distribution "
+            "function has an absolute error near 1e-14"
+        )
+    offsets = width * 2.0 ** np.concatenate([[-50, -30, -20, -10], np.arange(-5, 200, 0.5)])
+    grid = center + np.concatenate([-offsets[::-1], [0], offsets])
+    known = cdf(grid)
+    upper = np.searchsorted(np.maximum.accumulate(known), levels).clip(1, len(grid) - 1)
+    quantiles = np.where(q == 0, -np.inf, np.inf)
+    if levels.size:
+        found = find_root(
+            lambda x, level: cdf(x.ravel()).reshape(x.shape) - level,
+            (grid[upper - 1], grid[upper]),
+            args=(levels,),
+            tolerances={"xatol": 1e-18 * width, "fatol": 2e-16},
+        )
+        quantiles[inner] = np.where(np.isfinite(found.x), found.x, grid[upper])
+    return quantiles

@@ -1,0 +1,94 @@
+"""Jumps given by the user's own Lévy density or exponent."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core
+from .._densities import Table, UserDensity, scan_tail
+from .._transforms import UserTransform
+from ._base import Jumps
+
+#: Jumps below this size act through their variance alone.
+_SMALLEST = 2.0**-60
+#: With activity near 1/|y| each octave of small jumps damps little, so many more of them count.
+_SMALLEST_LOGARITHMIC = 2.0**-220
+
+
+def _activity(density: UserDensity, sign: int) -> tuple[float, float]:
+    """The Y of a density like |y|^(-1-Y) near zero, and the variance below the smallest size."""
+    near, nearer = density(sign * _SMALLEST * np.array([2.0, 1.0]))
+    if near <= 0 or nearer <= 0:
+        return -math.inf, 0.0
+    index = math.log2(nearer / near) - 1
+    if index > 2 - 1e-6:
+        raise ValueError("density is not a Lévy density: y^2 density(y) must be integrable at 0")
+    return index, float(nearer * _SMALLEST**3 / (2 - index))
+
+
+class FromMeasure(Jumps):
+    """Jumps with any Lévy density on the line, compensated on abs(y) < 1.
+
+    psi(u) = integral of (exp(iuy) - 1 - iuy [abs(y) < 1]) density(y) dy.
+
+    Parameters
+    ----------
+    density : callable
+        Takes jump sizes of shape (n,) and returns the density there. It may be infinite at zero,
+        and may have kinks and jumps.
+    """
+
+    def __init__(self, density: Callable[..., Any]) -> None:
+        super().__init__(1, density)
+        self._density = UserDensity(_checks.function(density, "density"), "density")
+        _ = self._built
+
+    def _build(self) -> _core.Law:
+        indices, variances = zip(*(_activity(self._density, sign) for sign in (-1, 1)), strict=True)
+        index = max(indices)
+        smallest = _SMALLEST_LOGARITHMIC if abs(index) < 0.3 else _SMALLEST
+        tails = [scan_tail(self._density, sign * smallest, 1.0) for sign in (-1, 1)]
+        if all(len(tail.edges) == 1 for tail in tails):
+            raise ValueError("density is zero wherever it was sampled; leave jumps out instead")
+        table = Table.of(self._density, [tail.edges for tail in tails], levy=True)
+        if not table.errors.sum() < 1e-10:
+            raise ValueError("density is too rough or noisy to integrate; use FromExponent")
+
+        # Where the compensator is finite it is a drift, which the core handles exactly.
+        drift, variance, kinds = 0.0, sum(variances), _core.DensityKind
+        kind = kinds.compensated
+        if index < 0.9:
+            kind = kinds.finite_activity if index < -0.3 else kinds.finite_variation
+            drift, variance = -table.integrals(1)[(table.lo >= -1) & (table.hi <= 1)].sum(), 0.0
+        rest = _core.Law.normal(np.array([drift]), np.array([[variance]]))
+        return table.law(kind, min(tail.order for tail in tails)).plus(rest)
+
+
+class FromExponent(Jumps):
+    """Jumps given by their exponent psi.
+
+    Moments come from numerical differentiation. `simulate` cannot sample these jumps.
+
+    Parameters
+    ----------
+    psi : callable
+        Takes u of shape (n, d) and returns psi(u), of shape (n,). It may have kinks.
+    dim : int
+        The dimension d.
+    """
+
+    def __init__(self, psi: Callable[..., Any], dim: int = 1) -> None:
+        dim = _checks.integer(dim, "dim", 1, _checks.MAX_DIM)
+        super().__init__(dim, psi, dim=dim)
+        self._transform = UserTransform(_checks.function(psi, "psi"), "psi", exponent=True)
+        self._transform.check_origin(dim)
+        if self._transform(np.kron([[0.1], [1], [10]], np.eye(dim))).real.max() > 1e-9:
+            raise ValueError("psi must not have a positive real part; check its sign")
+
+    def _build(self) -> _core.Law:
+        transform = self._transform
+        return _core.Law.user_defined(self.dim, True, transform, transform.cumulant_series)
