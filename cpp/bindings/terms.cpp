@@ -28,11 +28,17 @@ void register_terms(py::module_& module) {
       .def(py::init([](const FunctionHandle& handle, const Matrix& map, const Vector& shift) {
         return Term{handle.function, map, shift};
       }))
-      .def("at", [](const Term& self, const Matrix& x) { return self.function->at(self.arguments(x)); }, WithoutGil());
-  module.def("means", [](const std::vector<Term>& terms, const Law& law, double tolerance) {
-    const Estimate estimate = Means(terms, law.dim()).of({&law, 1}, tolerance);
-    return std::tuple(Vector(estimate.values), estimate.scale, estimate.error);
-  }, WithoutGil());
+      .def(
+          "at",
+          [](const Term& self, const Matrix& x) { return self.function->at(self.arguments(x)); },
+          WithoutGil());
+  module.def(
+      "means",
+      [](const std::vector<Term>& terms, const Law& law, double tolerance) {
+        const Estimate estimate = Means(terms, law.dim()).of({&law, 1}, tolerance);
+        return std::tuple(Vector(estimate.values), estimate.scale, estimate.error);
+      },
+      WithoutGil());
 }
 
 }  // namespace mkvlevy::bindings

@@ -19,7 +19,8 @@ const FilonTables& filon_tables() {
   static const FilonTables tables = [] {
     const Grid& grid = gauss_grid(2 * kPairs);
     const Vector upper = grid.nodes.tail(kPairs);
-    const Matrix right = legendre(kPanelTerms, upper) * (2 * grid.weights.tail(kPairs)).asDiagonal();
+    const Matrix right =
+        legendre(kPanelTerms, upper) * (2 * grid.weights.tail(kPairs)).asDiagonal();
     Matrix prepare = Matrix::Zero(kPanelTerms, 2 * kPairs + 2 * kPanelTerms);
     Matrix at_hi = Matrix::Ones(kPanelTerms, 1);
     for (Index k = 0; k < kPanelTerms; ++k) {

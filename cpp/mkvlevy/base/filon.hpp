@@ -9,7 +9,8 @@ namespace mkvlevy {
 /// Legendre coefficients of a polynomial on one panel.
 inline constexpr Index kPanelTerms = simd::FilonPanel::kTerms;
 
-/// `parts` has the real part's coefficients in its first row and the imaginary part's in its second.
+/// `parts` has the real part's coefficients in its first row and the imaginary part's in its
+/// second.
 simd::FilonPanel filon_panel(double lo, double hi, const MatrixView& parts);
 
 /// The sum over the panels, as one column with a row for each x.

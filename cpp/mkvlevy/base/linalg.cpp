@@ -19,7 +19,9 @@ ComplexMatrix Split::joined() const {
 
 double largest(const MatrixView& a) {
   if (a.size() == 0) return 0;
-  return std::isnan(a.sum()) ? kInfinity : a.cwiseAbs().maxCoeff();
+  if (a.outerStride() != a.rows()) return largest(Matrix(a));
+  const Eigen::Map<const Vector> flat(a.data(), a.size());
+  return std::isnan(flat.sum()) ? kInfinity : flat.cwiseAbs().maxCoeff();
 }
 
 Matrix product(const MatrixView& a, const MatrixView& b) {
@@ -50,15 +52,15 @@ Split product(const Split& a, const Split& b) {
 
 Matrix congruence(const MatrixView& a, const MatrixView& c) {
   if (a.size() == 1) return c * (a(0, 0) * a(0, 0));
-  Matrix half = product(a, c);
-  half.transposeInPlace();
-  return product(a, half);
+  const Matrix turned = a.transpose();
+  return product(a, product(c, turned));
 }
 
 Matrix solve_linear(const Matrix& a, const Matrix& b) { return a.partialPivLu().solve(b); }
 
 Matrix inverse(const Matrix& a) {
   if (a.size() == 1) return a.cwiseInverse();
+  if (a.size() == 4) return Eigen::Matrix2d(a).inverse();
   return solve_linear(a, Matrix::Identity(a.rows(), a.rows()));
 }
 

@@ -4,6 +4,7 @@
 #include <Eigen/Core>
 #include <complex>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "mkvlevy/base/tuning.hpp"
@@ -31,6 +32,7 @@ struct Split {
 /// Uninitialised scratch space that starts on a cache line.
 class Buffer {
  public:
+  Buffer() = default;
   explicit Buffer(Index size) : storage_(new double[static_cast<std::size_t>(size) + 8]) {}
   [[nodiscard]] double* data() const {
     return storage_.get() + (64 - reinterpret_cast<std::uintptr_t>(storage_.get()) % 64) / 8;

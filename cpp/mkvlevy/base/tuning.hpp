@@ -45,7 +45,7 @@ inline constexpr double kRounding = 2e-15;
 /// The first march aims at tol times this, as local errors add up along the path.
 inline constexpr double kFirstMarch = 0.5;
 /// Each march is this much tighter than the last, so their difference is the coarser one's error.
-inline constexpr double kRefinement = 1.0 / 30;
+inline constexpr double kRefinement = 1.0 / 16;
 /// Tighter local tolerances only chase rounding noise.
 inline constexpr double kTightestMarch = 2e-14;
 /// A window that needs more sweeps is cheaper as two.

@@ -21,7 +21,8 @@ Matrix kink_basis(const Law& law) {
   for (const bool single : {true, false}) {
     for (const Source& source : law.sources) {
       const Primitive::Traits& traits = source.primitive->traits;
-      if ((traits.tail_index == kInfinity && !traits.callback) || (source.atoms() == 1) != single) continue;
+      if ((traits.tail_index == kInfinity && !traits.callback) || (source.atoms() == 1) != single)
+        continue;
       for (Index j = 0; j < source.atom_columns(); ++j) offer(source.loadings->col(j), 0.02);
     }
   }
@@ -32,7 +33,13 @@ Matrix kink_basis(const Law& law) {
 Frame Frame::along(const Matrix& basis, const Matrix& spread) {
   Matrix matrix = inverse(basis);
   const Vector variances = congruence(matrix, spread).diagonal();
-  matrix = (variances.array() > 0).select(variances, 1).cwiseSqrt().cwiseInverse().matrix().asDiagonal() * matrix;
+  matrix = (variances.array() > 0)
+               .select(variances, 1)
+               .cwiseSqrt()
+               .cwiseInverse()
+               .matrix()
+               .asDiagonal() *
+           matrix;
   Matrix correlation = congruence(matrix, spread);
   correlation.diagonal().array() += 1e-12;
   return {matrix, inverse(correlation)};
@@ -56,7 +63,8 @@ std::optional<Box> Box::around(Laws laws, const Matrix& frame, double tolerance)
   const Matrix middles = product(frame, centers(laws));
   Box box{Vector(frame.rows()), Vector(frame.rows())};
   for (Index i = 0; i < frame.rows(); ++i) {
-    const Matrix tails = reach(laws, frame.row(i).transpose(), tolerance / static_cast<double>(2 * frame.rows()));
+    const Matrix tails =
+        reach(laws, frame.row(i).transpose(), tolerance / static_cast<double>(2 * frame.rows()));
     if (!tails.allFinite()) return std::nullopt;
     const double lo = (middles.row(i) - tails.row(0)).minCoeff();
     const double hi = (middles.row(i) + tails.row(1)).maxCoeff();

@@ -18,13 +18,16 @@ constexpr double kPanelNoise = 1e-14;
 void fit(const Approximation& problem, std::vector<Panel>& panels) {
   const Grid& grid = gauss_grid(kPanelTerms);
   static const Matrix analysis = grid.analysis.transpose();
-  static const Matrix at_edges = legendre(kPanelTerms, Vector{{kEdgeInset, 1 - kEdgeInset}}).transpose();
-  static const Matrix at_noisy = legendre(kPanelTerms, Vector{{kNoisyInset, 1 - kEdgeInset}}).transpose();
+  static const Matrix at_edges =
+      legendre(kPanelTerms, Vector{{kEdgeInset, 1 - kEdgeInset}}).transpose();
+  static const Matrix at_noisy =
+      legendre(kPanelTerms, Vector{{kNoisyInset, 1 - kEdgeInset}}).transpose();
   const auto noisy = [&](const Panel& panel) { return problem.noisy_at_zero && panel.lo == 0; };
   Vector x(count(panels) * kSamples);
   for (Index i = 0; i < count(panels); ++i) {
     const Panel& panel = panels[i];
-    const double inset = std::max(kEdgeInset * panel.width(), kEpsilon * std::max(-panel.lo, panel.hi));
+    const double inset =
+        std::max(kEdgeInset * panel.width(), kEpsilon * std::max(-panel.lo, panel.hi));
     x.segment(i * kSamples, kPanelTerms) = panel.lo + panel.width() * grid.nodes.array();
     x[i * kSamples + kPanelTerms] = panel.lo + (noisy(panel) ? kNoisyInset * panel.width() : inset);
     x[i * kSamples + kPanelTerms + 1] = panel.hi - inset;
@@ -35,14 +38,17 @@ void fit(const Approximation& problem, std::vector<Panel>& panels) {
     const auto inner = values.middleRows(i * kSamples, kPanelTerms);
     panel.coefficients = product(analysis, inner);
     panel.edges = values.middleRows(i * kSamples + kPanelTerms, 2);
-    const Matrix missed = product(noisy(panel) ? at_noisy : at_edges, panel.coefficients) - panel.edges;
+    const Matrix missed =
+        product(noisy(panel) ? at_noisy : at_edges, panel.coefficients) - panel.edges;
     // The edges' gaps are a hundredth of the panel. Rounding blurs both the values and the points.
     const double blur = 8 * kEpsilon * std::max(-panel.lo, panel.hi) / panel.width();
     const Vector misfit = (panel.coefficients.bottomRows(2).cwiseAbs().colwise().sum() +
                            0.01 * missed.cwiseAbs().colwise().sum() -
                            std::min(blur, 1e-6) * panel.coefficients.row(1).cwiseAbs() -
- 32 * kEpsilon * inner.cwiseAbs().colwise().maxCoeff()).cwiseMax(0.0);
-    panel.error = problem.judge ? problem.judge(panel, misfit) : 0.5 * panel.width() * misfit.maxCoeff();
+                           32 * kEpsilon * inner.cwiseAbs().colwise().maxCoeff())
+                              .cwiseMax(0.0);
+    panel.error =
+        problem.judge ? problem.judge(panel, misfit) : 0.5 * panel.width() * misfit.maxCoeff();
     if (std::isnan(inner.sum())) panel.error = kInfinity;
   }
 }
@@ -56,7 +62,8 @@ bool divisible(const Panel& panel) {
 std::vector<Panel> adapt(const Approximation& problem, const std::vector<double>& edges,
                          double tolerance, Index most_panels) {
   std::vector<Panel> panels;
-  for (Index i = 0; i + 1 < count(edges); ++i) panels.push_back({edges[i], edges[i + 1], {}, {}, 0});
+  for (Index i = 0; i + 1 < count(edges); ++i)
+    panels.push_back({edges[i], edges[i + 1], {}, {}, 0});
   fit(problem, panels);
   for (int round = 0; round < 300 && total_error(panels) > tolerance; ++round) {
     poll();

@@ -1,4 +1,5 @@
 #include "mkvlevy/cubature/refinement.hpp"
+
 #include <utility>
 
 #include "mkvlevy/base/context.hpp"
@@ -21,8 +22,10 @@ Cubature refine(const Integrand& integrand, const std::function<std::optional<No
       const auto weights = next.nodes.weights.segment(first, rows);
       if (first == 0) next.values = Vector::Zero(values.re.cols());
       for (Index j = 0; j < values.re.cols(); ++j) next.values[j] += weights.dot(values.re.col(j));
-      next.worth.segment(first, rows) =
-          (values.re.cwiseAbs() + values.im.cwiseAbs()).rowwise().maxCoeff().cwiseProduct(weights.cwiseAbs());
+      next.worth.segment(first, rows) = (values.re.cwiseAbs() + values.im.cwiseAbs())
+                                            .rowwise()
+                                            .maxCoeff()
+                                            .cwiseProduct(weights.cwiseAbs());
     }
     const double rounding = 4 * kEpsilon * next.worth.sum();
     if (level > 0) {

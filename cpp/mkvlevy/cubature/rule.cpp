@@ -4,19 +4,27 @@
 
 namespace mkvlevy {
 
-Rule Rule::scalar(Matrix nodes, const ComplexVector& weights, double constant, Matrix slack, double error) {
+Rule Rule::scalar(Matrix nodes, const ComplexVector& weights, double constant, Matrix slack,
+                  double error) {
   const Index dim = nodes.cols();
-  return {std::move(nodes), Vector::Zero(dim), weights.real().transpose(), -weights.imag().transpose(),
-          Vector::Constant(1, constant), Vector::Ones(1), std::move(slack), error};
+  return {std::move(nodes),
+          Vector::Zero(dim),
+          weights.real().transpose(),
+          -weights.imag().transpose(),
+          Vector::Constant(1, constant),
+          Vector::Ones(1),
+          std::move(slack),
+          error};
 }
 
 Matrix Rule::apply(const Split& centered, const Matrix& centers) const {
   const Split cf = recentered(centered, nodes, centers.colwise() - origin);
   Matrix values(re.rows(), centers.cols());
   if (re.rows() == 1) {
-    for (Index j = 0; j < values.cols(); ++j) {
-      values(j) = re.reshaped().dot(cf.re.col(j)) + im.reshaped().dot(cf.im.col(j));
-    }
+    const Eigen::Map<const Vector> on_re(re.data(), re.size());
+    const Eigen::Map<const Vector> on_im(im.data(), im.size());
+    for (Index j = 0; j < values.cols(); ++j)
+      values(j) = on_re.dot(cf.re.col(j)) + on_im.dot(cf.im.col(j));
   } else {
     values = product(re, cf.re) + product(im, cf.im);
   }
@@ -24,7 +32,9 @@ Matrix Rule::apply(const Split& centered, const Matrix& centers) const {
   return values;
 }
 
-Matrix Rule::apply(Laws laws) const { return apply(centered_characteristic(laws, nodes), centers(laws)); }
+Matrix Rule::apply(Laws laws) const {
+  return apply(centered_characteristic(laws, nodes), centers(laws));
+}
 
 void Rule::prune(const Vector& worth, double tolerance) {
   // The largest threshold of the form tolerance / 4^k that drops little enough.
@@ -46,7 +56,8 @@ Matrix slack_for(const Matrix& frame, const Vector& lengths) {
   return ((tuning::kRuleMargin - 1) / 2 * lengths).cwiseInverse().asDiagonal() * frame;
 }
 
-std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matrix>& forms, Index most) {
+std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matrix>& forms,
+                                   Index most) {
   const Index d = spacing.size();
   Vector extent = Vector::Zero(d);
   for (const Matrix& form : forms) {
@@ -82,7 +93,8 @@ std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matr
       }
       if (count(points) > most * d) return std::nullopt;
     }
-    for (carry = 1; carry < d && ++index[carry] == steps[carry]; ++carry) index[carry] = -steps[carry];
+    for (carry = 1; carry < d && ++index[carry] == steps[carry]; ++carry)
+      index[carry] = -steps[carry];
   }
   return Eigen::Map<const Matrix>(points.data(), d, count(points) / d).transpose();
 }

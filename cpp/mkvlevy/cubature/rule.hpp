@@ -14,8 +14,8 @@ struct Estimate {
   double error = 0;
 };
 
-/// E f(X) = constant + re Re cf + im Im cf, with cf that of X - origin at the nodes. It holds for the
-/// laws that it was planned on, and for those near them.
+/// E f(X) = constant + re Re cf + im Im cf, with cf that of X - origin at the nodes. It holds for
+/// the laws that it was planned on, and for those near them.
 struct Rule {
   /// One frequency a row.
   Matrix nodes;
@@ -42,8 +42,9 @@ struct Rule {
 /// The slack of a rule whose margin lets each coordinate of frame X move by a share of `lengths`.
 Matrix slack_for(const Matrix& frame, const Vector& lengths);
 
-/// The points (k + 1/2) spacing, for integer vectors k with k_0 >= 0, that lie in at least one of the
-/// ellipsoids x' form x <= 1: one of each conjugate pair. None if there are more than `most`.
-std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matrix>& forms, Index most);
+/// The points (k + 1/2) spacing, for integer vectors k with k_0 >= 0, that lie in at least one of
+/// the ellipsoids x' form x <= 1: one of each conjugate pair. None if there are more than `most`.
+std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matrix>& forms,
+                                   Index most);
 
 }  // namespace mkvlevy

@@ -1,5 +1,6 @@
-#include "mkvlevy/cubature/refinement.hpp"
 #include <utility>
+
+#include "mkvlevy/cubature/refinement.hpp"
 #include "mkvlevy/particles/random.hpp"
 
 namespace mkvlevy {
@@ -19,7 +20,8 @@ Nodes hermite(int level) {
     double current = 1;
     double sum = 1;
     for (Index k = 0; k + 1 < n; ++k) {
-      before = std::exchange(current, (rule.points(j) * current - std::sqrt(k) * before) / beside[k]);
+      before =
+          std::exchange(current, (rule.points(j) * current - std::sqrt(k) * before) / beside[k]);
       sum += current * current;
     }
     rule.weights[j] = 1 / sum;
@@ -41,8 +43,9 @@ class Smolyak {
   std::optional<Nodes> nodes() {
     visit(0, 0, Vector::Unit(level_ + 1, 0));
     if (count(points_) > kSparseBudget) return std::nullopt;
-    return Nodes{Eigen::Map<const Matrix>(points_.data(), point_.size(), count(weights_)).transpose(),
-                 to_vector(weights_)};
+    return Nodes{
+        Eigen::Map<const Matrix>(points_.data(), point_.size(), count(weights_)).transpose(),
+        to_vector(weights_)};
   }
 
  private:
@@ -56,7 +59,8 @@ class Smolyak {
       return;
     }
     Vector next(left + 1);
-    for (int k = 0; k <= left; ++k) next[k] = series.head(k + 1).dot(at_zero_.head(k + 1).reverse());
+    for (int k = 0; k <= left; ++k)
+      next[k] = series.head(k + 1).dot(at_zero_.head(k + 1).reverse());
     visit(axis + 1, used, next);
     next = series.head(left + 1);
     next.tail(left) -= series.head(left);
@@ -81,7 +85,8 @@ class Smolyak {
 Nodes shifted_sequence(Index dim, Index n, int seed) {
   std::vector<int> primes;
   for (int k = 2; count(primes) < dim + 1; ++k) {
-    if (std::ranges::none_of(primes, [k](int prime) { return k % prime == 0; })) primes.push_back(k);
+    if (std::ranges::none_of(primes, [k](int prime) { return k % prime == 0; }))
+      primes.push_back(k);
   }
   Random random(seed, 0);
   Nodes rule{Matrix(n, dim), Vector::Constant(n, 1 / static_cast<double>(n))};
@@ -104,7 +109,8 @@ Nodes shifted_sequence(Index dim, Index n, int seed) {
 std::optional<Nodes> unweighted_rule(std::optional<Nodes> rule) {
   if (rule) {
     const double log_volume = 0.5 * static_cast<double>(rule->points.cols()) * std::log(2 * kPi);
-    rule->weights.array() *= (0.5 * rule->points.rowwise().squaredNorm().array() + log_volume).exp();
+    rule->weights.array() *=
+        (0.5 * rule->points.rowwise().squaredNorm().array() + log_volume).exp();
   }
   return rule;
 }
@@ -112,14 +118,20 @@ std::optional<Nodes> unweighted_rule(std::optional<Nodes> rule) {
 }  // namespace
 
 Cubature sparse_cubature(const Integrand& integrand, Index dim, double tolerance) {
-  Cubature grid = refine(integrand, [&](int level) {
-    return level > 16 ? std::nullopt : unweighted_rule(Smolyak(dim, level + 1).nodes());
-  }, tolerance, 0.1);
+  Cubature grid = refine(
+      integrand,
+      [&](int level) {
+        return level > 16 ? std::nullopt : unweighted_rule(Smolyak(dim, level + 1).nodes());
+      },
+      tolerance, 0.1);
   if (grid.error <= std::max(tolerance, 1e-5 * largest(grid.values))) return grid;
-  Cubature random = refine(integrand, [&](int level) {
-    const Index n = std::max<Index>(kSparseBudget / dim >> (5 - std::min(level, 5)), 16);
-    return level > 4 ? std::nullopt : unweighted_rule(shifted_sequence(dim, n, level));
-  }, tolerance, 2);
+  Cubature random = refine(
+      integrand,
+      [&](int level) {
+        const Index n = std::max<Index>(kSparseBudget / dim >> (5 - std::min(level, 5)), 16);
+        return level > 4 ? std::nullopt : unweighted_rule(shifted_sequence(dim, n, level));
+      },
+      tolerance, 2);
   return random.error < grid.error ? random : grid;
 }
 

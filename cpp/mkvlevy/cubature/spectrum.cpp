@@ -19,7 +19,8 @@ constexpr double kRulePhase = 4;
 }  // namespace
 
 LineKernel LineKernel::step() {
-  return {[](const Vector& u) { return ComplexVector(Complex(0, -1 / kPi) * u.cwiseInverse()); }, 0.5, -1 / kPi};
+  return {[](const Vector& u) { return ComplexVector(Complex(0, -1 / kPi) * u.cwiseInverse()); },
+          0.5, -1 / kPi};
 }
 
 LineKernel LineKernel::delta() {
@@ -52,10 +53,13 @@ Spectrum::Range Spectrum::scan(Laws laws, double tolerance) {
       quiet = matters ? 0 : quiet + 1;
       if (!matters) continue;
       range.end = std::max(range.end, 1.42 * u[j]);
-      const double hidden = worth * (modulus.row(j).array() < 0.1 * envelope.row(j).array()).select(envelope.row(j), 0).maxCoeff();
+      const double hidden = worth * (modulus.row(j).array() < 0.1 * envelope.row(j).array())
+                                        .select(envelope.row(j), 0)
+                                        .maxCoeff();
       if (hidden <= 0.03 * tolerance) continue;
       range.revivals_end = 1.42 * u[j];
-      if (u[j] * scale_ > kRevivalPanel * limits::kPanels / 4) range.revival_size = std::max(range.revival_size, hidden);
+      if (u[j] * scale_ > kRevivalPanel * limits::kPanels / 4)
+        range.revival_size = std::max(range.revival_size, hidden);
     }
     open_ = quiet < 4;
   }
@@ -67,10 +71,12 @@ bool Spectrum::separate_point_masses(Laws laws, const Range& range, double toler
     const PrimitivePtr& primitive = laws.front().sources[s].primitive;
     const auto [points, weights] = primitive->point_masses();
     if (points == nullptr || !positions_.empty()) continue;
-    const double affordable = std::min(8 + static_cast<double>(weights->size()) / 20, limits::kPanels / 4.0);
+    const double affordable =
+        std::min(8 + static_cast<double>(weights->size()) / 20, limits::kPanels / 4.0);
     if (range.end * scale_ < kRevivalPanel * affordable) continue;
     const auto alike = [&](const Law& law) {
-      return s < count(law.sources) && law.sources[s].primitive == primitive && law.sources[s].copies == 1;
+      return s < count(law.sources) && law.sources[s].primitive == primitive &&
+             law.sources[s].copies == 1;
     };
     if (!std::ranges::all_of(laws, alike)) continue;
     std::vector<Law> rest(laws.begin(), laws.end());
@@ -94,7 +100,8 @@ void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
   while (edges.back() < end) {
     const double last = edges.back();
     const double width = std::max(last, 2 / scale_);
-    edges.push_back(last + (last < range.revivals_end ? std::min(width, kRevivalPanel / scale_) : width));
+    edges.push_back(last +
+                    (last < range.revivals_end ? std::min(width, kRevivalPanel / scale_) : width));
   }
   const auto sample = [&](const Vector& u) {
     const Split g = centered_characteristic(laws, u);
@@ -106,7 +113,8 @@ void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
     Matrix values(u.size(), 2 * count(laws));
     for (Index j = 0; j < count(laws); ++j) {
       values.col(2 * j) = k.re.cwiseProduct(g.re.col(j)) - k.im.cwiseProduct(g.im.col(j));
-      values.col(2 * j + 1) = k.re.cwiseProduct(g.im.col(j)) + k.im.cwiseProduct(g.re.col(j)) - reference;
+      values.col(2 * j + 1) =
+          k.re.cwiseProduct(g.im.col(j)) + k.im.cwiseProduct(g.re.col(j)) - reference;
     }
     return values;
   };
@@ -118,7 +126,8 @@ Vector Spectrum::shifted(Index law, const Vector& x) const {
   std::vector<simd::FilonPanel> prepared;
   prepared.reserve(panels_.size());
   for (const Panel& panel : panels_) {
-    prepared.push_back(filon_panel(panel.lo, panel.hi, panel.coefficients.middleCols(2 * law, 2).transpose()));
+    prepared.push_back(
+        filon_panel(panel.lo, panel.hi, panel.coefficients.middleCols(2 * law, 2).transpose()));
   }
   prepared.back().open = open_;
   const auto smooth_part = [&](const Vector& at) {
@@ -147,7 +156,8 @@ Estimate Spectrum::means(Laws laws) const {
 std::optional<Rule> Spectrum::rule(Laws laws) const {
   if (open_ || !positions_.empty()) return std::nullopt;
   const double farthest = tuning::kRuleMargin * largest(centers(laws)) + 1 / panels_.back().hi;
-  if (!(farthest * panels_.back().hi <= 2 * kRulePhase * static_cast<double>(3 * count(panels_) + 16))) {
+  if (!(farthest * panels_.back().hi <=
+        2 * kRulePhase * static_cast<double>(3 * count(panels_) + 16))) {
     return std::nullopt;
   }
   std::vector<double> edges{0};
@@ -157,8 +167,8 @@ std::optional<Rule> Spectrum::rule(Laws laws) const {
     edges.insert(edges.end(), own.begin() + 1, own.end());
   }
   const Quadrature gauss = composite_gauss(edges, kRuleOrder);
-  return Rule::scalar(gauss.nodes, kernel_.k(gauss.nodes).cwiseProduct(gauss.weights), kernel_.constant,
-                      Matrix::Constant(1, 1, 4 / farthest), error_);
+  return Rule::scalar(gauss.nodes, kernel_.k(gauss.nodes).cwiseProduct(gauss.weights),
+                      kernel_.constant, Matrix::Constant(1, 1, 4 / farthest), error_);
 }
 
 }  // namespace mkvlevy

@@ -10,7 +10,8 @@ namespace mkvlevy {
 namespace {
 
 /// The half-widths of a box that holds the integrand, from samples along rays.
-Vector integrand_extent(const Integrand& integrand, const Matrix& leads, double tolerance, double& truncation) {
+Vector integrand_extent(const Integrand& integrand, const Matrix& leads, double tolerance,
+                        double& truncation) {
   const Index d = leads.cols();
   Matrix rays(leads.rows() + d + 12 * (d - 1), d);
   Random(1, 0).normals(rays.data(), rays.size());
@@ -22,7 +23,8 @@ Vector integrand_extent(const Integrand& integrand, const Matrix& leads, double 
   Vector extent = Vector::Constant(d, 1.0 / 8);
   for (int first = -4; first < kLast; first += kBatch) {
     Matrix u(rays.rows() * kBatch, d);
-    for (int j = 0; j < kBatch; ++j) u.middleRows(j * rays.rows(), rays.rows()) = std::exp2(0.5 * (first + j)) * rays;
+    for (int j = 0; j < kBatch; ++j)
+      u.middleRows(j * rays.rows(), rays.rows()) = std::exp2(0.5 * (first + j)) * rays;
     const Vector sizes = integrand(u).joined().cwiseAbs().rowwise().maxCoeff();
     truncation = 0;
     for (Index k = 0; k < u.rows(); ++k) {
@@ -45,7 +47,9 @@ Approximation slices(const Integrand& integrand, Index axis, const Vector& exten
     Matrix u(lines * x.size(), d);
     for (Index line = 0; line < lines; ++line) {
       for (Index c = 0; c < d; ++c) {
-        u.col(c).segment(line * x.size(), x.size()).setConstant(kOffsets.at(line == 0 ? 0 : line + c) * std::min(1.0, extent[c] / 8));
+        u.col(c)
+            .segment(line * x.size(), x.size())
+            .setConstant(kOffsets.at(line == 0 ? 0 : line + c) * std::min(1.0, extent[c] / 8));
       }
       u.col(axis).segment(line * x.size(), x.size()) = x;
     }
@@ -68,8 +72,8 @@ AxisPanels axis_panels(const Integrand& integrand, const Matrix& leads, double t
     }
     const Approximation problem = slices(integrand, axis, extent);
     const std::vector<Panel> panels =
-        adapt(problem, edges_within(axis == 0 ? 0 : -extent[axis], extent[axis], candidates), tolerance,
-              extent.size() == 1 ? limits::kPanels : 256);
+        adapt(problem, edges_within(axis == 0 ? 0 : -extent[axis], extent[axis], candidates),
+              tolerance, extent.size() == 1 ? limits::kPanels : 256);
     result.edges.push_back(coalesced_edges(problem, panels, tolerance));
   }
   return result;
@@ -79,10 +83,12 @@ Cubature tensor_cubature(const Integrand& integrand, const Matrix& leads, double
   const AxisPanels panels = axis_panels(integrand, leads, tolerance);
   double cells = 1;
   for (const auto& edges : panels.edges) cells *= static_cast<double>(edges.size() - 1);
-  const double largest_order = std::pow(4 * limits::kCubatureNodes / cells, 1 / static_cast<double>(leads.cols()));
+  const double largest_order =
+      std::pow(4 * limits::kCubatureNodes / cells, 1 / static_cast<double>(leads.cols()));
   // Orders rise from 8, or from what the limit allows; past 32, panels are cut instead.
   const auto rule_at = [&](int level) -> std::optional<Nodes> {
-    const double wanted = std::floor(std::clamp(largest_order / 1.3, 1.0, 8.0) * std::pow(1.3, level));
+    const double wanted =
+        std::floor(std::clamp(largest_order / 1.3, 1.0, 8.0) * std::pow(1.3, level));
     if (level > 1 && wanted > largest_order) return std::nullopt;
     const Index pieces = static_cast<Index>(wanted) / 32 + 1;
     std::vector<Vector> nodes;
@@ -93,7 +99,8 @@ Cubature tensor_cubature(const Integrand& integrand, const Matrix& leads, double
         const std::vector<double> own = even_edges(edges[i], edges[i + 1], pieces);
         finer.insert(finer.end(), own.begin() + 1, own.end());
       }
-      const Quadrature gauss = composite_gauss(finer, std::max<Index>(static_cast<Index>(wanted) / pieces, std::min(level + 1, 8)));
+      const Quadrature gauss = composite_gauss(
+          finer, std::max<Index>(static_cast<Index>(wanted) / pieces, std::min(level + 1, 8)));
       nodes.push_back(gauss.nodes);
       weights.push_back(gauss.weights);
     }

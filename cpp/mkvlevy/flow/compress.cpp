@@ -28,7 +28,8 @@ Matrix observations(const Law& noise, const Source& source, Index probes, std::u
   const Vector modulus = log_envelope({&noise, 1}, u).array().min(0.0).exp();
   const Split exponents = atom_exponents(source, u);
   const Primitive::Traits& traits = source.primitive->traits;
-  const int order = traits.callback ? 0 : static_cast<int>(std::min(std::ceil(traits.tail_index) - 1, 4.0));
+  const int order =
+      traits.callback ? 0 : static_cast<int>(std::min(std::ceil(traits.tail_index) - 1, 4.0));
   const Index directions = order == 0 ? 0 : noise.dim() == 1 ? 1 : 4;
   Matrix rows(2 * probes + directions * order, source.atoms());
   rows.topRows(probes) = modulus.asDiagonal() * exponents.re;
@@ -73,8 +74,10 @@ Vector recombined(Skeleton basis, Vector weights) {
 Source compressed(const Law& noise, const Source& whole, double tolerance) {
   // First drop what the flow has contracted away. This is all that a long history gets.
   const Matrix check = observations(noise, whole, 64, 1, tolerance);
-  const Vector effect = check.cwiseAbs().colwise().maxCoeff().transpose().cwiseProduct(whole.weights);
-  const double negligible = std::min(tolerance / static_cast<double>(100 * whole.atoms()), effect.maxCoeff());
+  const Vector effect =
+      check.cwiseAbs().colwise().maxCoeff().transpose().cwiseProduct(whole.weights);
+  const double negligible =
+      std::min(tolerance / static_cast<double>(100 * whole.atoms()), effect.maxCoeff());
   Source source = keeping(whole, (effect.array() >= negligible).select(whole.weights, 0));
   const Index atoms = source.atoms();
   if (atoms > tuning::kLongHistory) return source;
@@ -83,7 +86,8 @@ Source compressed(const Law& noise, const Source& whole, double tolerance) {
   Matrix rows = observations(noise, source, atoms + 16, 2, tolerance);
   rows.conservativeResize(rows.rows() + 1, atoms);
   rows.bottomRows(1).setConstant(1 / source.weights.sum());
-  const Vector weights = recombined(skeleton(rows, tolerance / source.weights.sum()), source.weights);
+  const Vector weights =
+      recombined(skeleton(rows, tolerance / source.weights.sum()), source.weights);
   const Matrix fresh = observations(noise, source, atoms + 16, 3, tolerance);
   const double rounding = 32 * kEpsilon * largest(product(fresh.cwiseAbs(), source.weights));
   const bool holds = largest(product(fresh, weights - source.weights)) <= tolerance + rounding;

@@ -33,7 +33,8 @@ Matrix Dynamics::diffusion(const Vector& signals) const {
 }
 
 double Dynamics::rate(const Matrix& signals) const {
-  if (!alpha.varies()) return flow_rate(Eigen::Map<const Matrix>(alpha.constant.data(), dim(), dim()));
+  if (!alpha.varies())
+    return flow_rate(Eigen::Map<const Matrix>(alpha.constant.data(), dim(), dim()));
   double fastest = 0;
   for (Index j = signals.cols() - 1; j >= 0; j -= std::max<Index>((signals.cols() - 1) / 2, 1)) {
     fastest = std::max(fastest, flow_rate(square(alpha.at(signals.col(j)), 0, dim())));
@@ -44,7 +45,8 @@ double Dynamics::rate(const Matrix& signals) const {
 Index Path::window_of(double t) const {
   const auto first = mesh.begin() + 1;
   const auto last = mesh.end() - 1;
-  return (right_continuous ? std::upper_bound(first, last, t) : std::lower_bound(first, last, t)) - first;
+  return (right_continuous ? std::upper_bound(first, last, t) : std::lower_bound(first, last, t)) -
+         first;
 }
 
 Matrix Path::in_window(Index window, const Vector& t) const {

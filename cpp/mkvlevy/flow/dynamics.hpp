@@ -1,5 +1,6 @@
 // The linear SDE dX = (alpha X + beta) dt + sigma dW + dJ. Its coefficients are affine in a vector
-// of signals: the expectations, and the values of any feedback. Signals have a column for each time.
+// of signals: the expectations, and the values of any feedback. Signals have a column for each
+// time.
 #pragma once
 
 #include "mkvlevy/law/law.hpp"

@@ -25,7 +25,8 @@ class ExplicitFlow final : public WindowFlow {
   bool follow(const Matrix& signals) override {
     const Dynamics& dynamics = window_.dynamics;
     if (dynamics.alpha.varies()) {
-      if (!(dynamics.rate(signals) * window_.length <= 1.3 * explicit_limit(p_, window_.tolerance))) {
+      if (!(dynamics.rate(signals) * window_.length <=
+            1.3 * explicit_limit(p_, window_.tolerance))) {
         return false;
       }
       integrate(window_.length * dynamics.alpha.at(signals));
@@ -35,7 +36,8 @@ class ExplicitFlow final : public WindowFlow {
     Matrix pulled(d_ * d_, p_);
     Matrix theta;
     for (Index j = 0; j < p_; ++j) {
-      if (j == 0 || dynamics.sigma.varies()) theta = window_.length * dynamics.diffusion(signals.col(j));
+      if (j == 0 || dynamics.sigma.varies())
+        theta = window_.length * dynamics.diffusion(signals.col(j));
       pulled.col(j) = congruence(square(backward_, j, d_), theta).reshaped();
     }
     gathered_ = product(pulled, window_.grid.running);
@@ -45,7 +47,8 @@ class ExplicitFlow final : public WindowFlow {
     trajectories_.clear();
     for (const Source& source : dynamics.jumps.sources) {
       Matrix path = each_times(trajectory, d_, *source.loadings);
-      if (by_lag()) path = product(window_.start.flow, with_rows(path, d_)).reshaped(path.rows(), p_);
+      if (by_lag())
+        path = product(window_.start.flow, with_rows(path, d_)).reshaped(path.rows(), p_);
       trajectories_.push_back(std::move(path));
     }
     return true;
@@ -53,7 +56,9 @@ class ExplicitFlow final : public WindowFlow {
 
   double resolve_jumps(double bandwidth, double tolerance) override {
     if (trajectories_.empty()) return 0;
-    Law fresh{Vector::Zero(d_), congruence(square(forward_, p_ - 1, d_), square(gathered_, p_ - 1, d_)), {}};
+    Law fresh{Vector::Zero(d_),
+              congruence(square(forward_, p_ - 1, d_), square(gathered_, p_ - 1, d_)),
+              {}};
     for (Index s = 0; s < count(trajectories_); ++s) {
       fresh.sources.push_back(atoms(s, at_end(trajectories_[s]), window_.grid.weights));
     }
@@ -88,7 +93,8 @@ class ExplicitFlow final : public WindowFlow {
     std::vector<Law> result(p_);
     for (Index i = 0; i < p_; ++i) {
       result[i].center = all_centers.col(i);
-      result[i].gauss = congruence(square(forward_, i, d_), square(gathered_, i, d_) + carried.gauss);
+      result[i].gauss =
+          congruence(square(forward_, i, d_), square(gathered_, i, d_) + carried.gauss);
       result[i].sources.reserve(trajectories_.size() + carried.sources.size());
     }
     for (Index s = 0; s < count(trajectories_); ++s) {
@@ -100,7 +106,8 @@ class ExplicitFlow final : public WindowFlow {
     }
     for (Index i = 0; i < p_; ++i) {
       for (const Source& source : carried.sources) {
-        result[i].sources.push_back(source.with(product(square(forward_, i, d_), *source.loadings), source.weights));
+        result[i].sources.push_back(
+            source.with(product(square(forward_, i, d_), *source.loadings), source.weights));
       }
     }
     return result;
@@ -109,9 +116,10 @@ class ExplicitFlow final : public WindowFlow {
   State end(const Matrix& signals) override {
     const State& start = window_.start;
     const Matrix flow = square(forward_, p_ - 1, d_);
-    State state{product(flow, start.flow), start.carried.mapped(flow),
-                Law::normal(centers(signals).rightCols(1), congruence(flow, square(gathered_, p_ - 1, d_))),
-                start.compressed_atoms};
+    State state{
+        product(flow, start.flow), start.carried.mapped(flow),
+        Law::normal(centers(signals).rightCols(1), congruence(flow, square(gathered_, p_ - 1, d_))),
+        start.compressed_atoms};
     for (Index s = 0; s < count(trajectories_); ++s) {
       const Matrix values = product(trajectories_[s], window_.grid.interpolation(rule_.nodes));
       state.noise.sources.push_back(
@@ -147,7 +155,8 @@ class ExplicitFlow final : public WindowFlow {
     if (d_ == 1) return matrices.cwiseProduct(vectors);
     Matrix result(d_, p_);
     for (Index j = 0; j < p_; ++j) {
-      simd::kernels().multiply(d_, d_, 1, {&matrices(0, j), d_}, {&vectors(0, j), d_}, {&result(0, j), d_}, false);
+      simd::kernels().multiply(d_, d_, 1, {&matrices(0, j), d_}, {&vectors(0, j), d_},
+                               {&result(0, j), d_}, false);
     }
     return result;
   }
@@ -165,13 +174,17 @@ class ExplicitFlow final : public WindowFlow {
     Matrix slopes(d_ * d_, p_);
     for (int iteration = 0; iteration < 80; ++iteration) {
       for (Index j = 0; j < p_; ++j) {
-        simd::kernels().multiply(d_, d_, d_, {&alpha(0, j), d_}, {&forward_(0, j), d_}, {&slopes(0, j), d_}, false);
+        simd::kernels().multiply(d_, d_, d_, {&alpha(0, j), d_}, {&forward_(0, j), d_},
+                                 {&slopes(0, j), d_}, false);
       }
       Matrix next = product(slopes, window_.grid.running);
       next.colwise() += identity;
       // Entry by entry, since coordinates may differ in scale.
       const bool settled = ((next - forward_).cwiseAbs().rowwise().sum().array() <=
-                            std::max(1e-3 * window_.tolerance, 4 * kEpsilon) * next.cwiseAbs().rowwise().sum().array() + 1e-30).all();
+                            std::max(1e-3 * window_.tolerance, 4 * kEpsilon) *
+                                    next.cwiseAbs().rowwise().sum().array() +
+                                1e-30)
+                               .all();
       forward_.swap(next);
       if (settled) break;
       if (d_ > 16) poll();
@@ -189,7 +202,8 @@ class ExplicitFlow final : public WindowFlow {
     Index n = 0;
     for (; n < kMostTerms && largest(term) > 1e-4 * window_.tolerance; ++n) {
       terms.col(n) = term.reshaped();
-      for (Index j = 0; j < p_; ++j) powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * window_.grid.nodes[j];
+      for (Index j = 0; j < p_; ++j)
+        powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * window_.grid.nodes[j];
       term = product(step, term) / static_cast<double>(n + 1);
     }
     forward_ = product(terms.leftCols(n), powers.topRows(n));
@@ -198,7 +212,8 @@ class ExplicitFlow final : public WindowFlow {
   }
 
   /// The size of each Legendre coefficient of the Levy integrand, at its worst probe.
-  [[nodiscard]] Vector exponent_coefficients(const Law& fresh, const Matrix& u, const Vector& modulus) const {
+  [[nodiscard]] Vector exponent_coefficients(const Law& fresh, const Matrix& u,
+                                             const Vector& modulus) const {
     const Grid& test = gauss_grid(kTestNodes);
     Matrix sizes = Matrix::Zero(u.rows(), kTestNodes);
     const std::vector<double> edges = even_edges(0, 1, pieces_);
@@ -207,10 +222,12 @@ class ExplicitFlow final : public WindowFlow {
       const Quadrature rule = composite_gauss({edges[piece], edges[piece + 1]}, kTestNodes);
       const Matrix interpolation = window_.grid.interpolation(rule.nodes);
       for (const Source& source : fresh.sources) {
-        const Matrix values = product(with_rows(*source.loadings, d_ * source.atom_columns()), interpolation);
+        const Matrix values =
+            product(with_rows(*source.loadings, d_ * source.atom_columns()), interpolation);
         const Split exponent = atom_exponents(source.with(with_rows(values, d_), rule.weights), u);
         sizes += source.weights.sum() / static_cast<double>(pieces_) *
-                 (product(exponent.re, test.analysis).cwiseAbs() + product(exponent.im, test.analysis).cwiseAbs());
+                 (product(exponent.re, test.analysis).cwiseAbs() +
+                  product(exponent.im, test.analysis).cwiseAbs());
       }
     }
     // Gauss's error on the first polynomial that it misses is about a quarter of its coefficient.
@@ -248,10 +265,12 @@ class ExplicitFlow final : public WindowFlow {
     }
     const Matrix& path = trajectories_[s];
     for (Index i = 0; i < p_; ++i) {
-      simd::kernels().multiply(path.rows(), p_, n, {path.data(), path.rows()}, {&to_atoms_(0, i * n), p_},
+      simd::kernels().multiply(path.rows(), p_, n, {path.data(), path.rows()},
+                               {&to_atoms_(0, i * n), p_},
                                {loadings.data() + old_atoms * path.rows(), path.rows()}, false);
       weights.tail(n) = window_.length * jumps.weights[0] * nodes[i] * rule_.weights;
-      laws[i].sources.push_back(jumps.with(by_lag() ? loadings : product(square(forward_, i, d_), loadings), weights));
+      laws[i].sources.push_back(
+          jumps.with(by_lag() ? loadings : product(square(forward_, i, d_), loadings), weights));
     }
   }
 

@@ -9,7 +9,12 @@ namespace {
 constexpr double kUndampedSpan = 1e6;
 
 Vector deviations(const Matrix& directions, const Matrix& cov) {
-  return product(directions, cov).cwiseProduct(directions).rowwise().sum().cwiseMax(0.0).cwiseSqrt();
+  return product(directions, cov)
+      .cwiseProduct(directions)
+      .rowwise()
+      .sum()
+      .cwiseMax(0.0)
+      .cwiseSqrt();
 }
 
 }  // namespace
@@ -46,7 +51,8 @@ Matrix probe_frequencies(const Law& law, Index n, std::uint64_t seed, double tol
     const double high = std::min({damped / normal[i], bandwidth / u.row(i).norm(),
                                   kUndampedSpan / std::min(total[i], jump[i])});
     const double low = std::min(0.25 / std::max(total[i], jump[i]), high / 4);
-    u.row(i) *= low * std::pow(high / low, (static_cast<double>(i) + offset) / static_cast<double>(n));
+    u.row(i) *=
+        low * std::pow(high / low, (static_cast<double>(i) + offset) / static_cast<double>(n));
   }
   return u;
 }

@@ -19,8 +19,8 @@ const Grid& replay_grid(double reach, Index terms) {
 
 }  // namespace
 
-State Replay::along_polynomial(State state, const Dynamics& dynamics, const Path& path, Index window,
-                               double from, double to) {
+State Replay::along_polynomial(State state, const Dynamics& dynamics, const Path& path,
+                               Index window, double from, double to) {
   const Vector samples = Vector::LinSpaced(3, from, to);
   const double reach = dynamics.rate(path.in_window(window, samples)) * (to - from);
   const Grid& grid = replay_grid(reach, path.pieces[window].cols());
@@ -36,12 +36,15 @@ State Replay::along_polynomial(State state, const Dynamics& dynamics, const Path
     compress_history(state, kReplayTolerance);
     return true;
   };
-  const double pieces = std::max(std::ceil(reach / explicit_limit(grid.size(), kReplayTolerance)), 1.0);
+  const double pieces =
+      std::max(std::ceil(reach / explicit_limit(grid.size(), kReplayTolerance)), 1.0);
   const bool worth_stiff = pieces > 8 * tuning::kStiffGain && allows_stiff_flow(dynamics, state);
   if (worth_stiff && cross(from, to, true)) return state;
   if (!(pieces <= limits::kWindows)) {
-    throw ConvergenceError(message("following the flow from t = ", from, " to ", to, " takes more than ",
-                                   limits::kWindows, " windows; shorten T or slow a"), from);
+    throw ConvergenceError(
+        message("following the flow from t = ", from, " to ", to, " takes more than ",
+                limits::kWindows, " windows; shorten T or slow a"),
+        from);
   }
   const std::vector<double> edges = even_edges(from, to, static_cast<Index>(pieces));
   for (Index i = 0; i + 1 < count(edges); ++i) {
@@ -63,12 +66,15 @@ State Replay::step(const State& state, const Vector& signals, double length, dou
       const Dynamics frozen{Affine::fixed(alpha), Affine::fixed(Vector::Zero(d)),
                             Affine::fixed(dynamics_.sigma.at(signals)), dynamics_.jumps};
       const Path still{{0, length}, {Matrix(0, 1)}};
-      last_->atoms = along_polynomial(State::start(Law::zero(d)), frozen, still, 0, 0, length).noise.sources;
+      last_->atoms =
+          along_polynomial(State::start(Law::zero(d)), frozen, still, 0, 0, length).noise.sources;
     }
   }
   const ConstantStep& exact = last_->exponentials;
   State next = state.followed_by(
-      {exact.flow, {}, {product(exact.response, dynamics_.drift(signals)), exact.diffusion, last_->atoms}});
+      {exact.flow,
+       {},
+       {product(exact.response, dynamics_.drift(signals)), exact.diffusion, last_->atoms}});
   next.check_finite(time);
   compress_history(next, kReplayTolerance);
   return next;
@@ -80,8 +86,9 @@ State Replay::advance(State state, const Path& path, double from, double to) {
     if (end <= from) continue;
     poll();
     const Matrix& piece = path.pieces[window];
-    state = piece.cols() == 1 ? step(state, piece, end - from, end)
-                              : along_polynomial(std::move(state), dynamics_, path, window, from, end);
+    state = piece.cols() == 1
+                ? step(state, piece, end - from, end)
+                : along_polynomial(std::move(state), dynamics_, path, window, from, end);
     from = end;
   }
   return state;
@@ -95,7 +102,8 @@ GaussianParts gaussian_parts(Dynamics dynamics, const Path& path, const Vector& 
   State state = State::start(dynamics.jumps);
   GaussianParts parts{Matrix(d * d, n), Matrix(d, n), Matrix(d * d, n)};
   for (Index k = 0; k < n; ++k) {
-    state = replay.advance(std::move(state), path, k > 0 ? sorted_times[k - 1] : 0, sorted_times[k]);
+    state =
+        replay.advance(std::move(state), path, k > 0 ? sorted_times[k - 1] : 0, sorted_times[k]);
     parts.flow.col(k) = state.flow.reshaped();
     parts.shift.col(k) = state.noise.center;
     parts.diffusion.col(k) = ((state.noise.gauss + state.noise.gauss.transpose()) / 2).reshaped();

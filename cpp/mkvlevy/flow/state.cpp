@@ -30,7 +30,8 @@ Source joined(const Source* earlier, const Matrix* flow, const Source& later) {
 }
 
 State State::followed_by(const State& stretch) const {
-  State next{product(stretch.flow, flow), carried.mapped(stretch.flow), stretch.noise, compressed_atoms};
+  State next{product(stretch.flow, flow), carried.mapped(stretch.flow), stretch.noise,
+             compressed_atoms};
   next.noise.center += product(stretch.flow, noise.center);
   next.noise.gauss += congruence(stretch.flow, noise.gauss);
   for (Index s = 0; s < count(noise.sources); ++s) {
@@ -42,7 +43,8 @@ State State::followed_by(const State& stretch) const {
 void State::check_finite(double time) const {
   // Transforms take the fourth power of a frequency times a scale.
   constexpr double kLargest = 1e70;
-  const double size = std::max({largest(flow), largest(noise.center), std::sqrt(largest(noise.gauss))});
+  const double size =
+      std::max({largest(flow), largest(noise.center), std::sqrt(largest(noise.gauss))});
   if (size < kLargest) return;
   throw ConvergenceError(message("the flow overflows by t = ", time,
                                  ": the law has grown past 1e70; shorten T or check the sign of a"),
@@ -55,7 +57,8 @@ ConstantStep::ConstantStep(const Matrix& alpha, const Matrix& theta, double leng
   const Index d = alpha.rows();
   if (d == 1) {
     const auto integral = [length](double rate) {
-      return Matrix::Constant(1, 1, std::abs(rate * length) < kEpsilon ? length : std::expm1(rate * length) / rate);
+      return Matrix::Constant(
+          1, 1, std::abs(rate * length) < kEpsilon ? length : std::expm1(rate * length) / rate);
     };
     flow = Matrix::Constant(1, 1, std::exp(alpha(0) * length));
     response = integral(alpha(0));

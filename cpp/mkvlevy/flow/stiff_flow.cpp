@@ -1,5 +1,5 @@
-// From each node, the flow Phi_{s,t} is solved backwards in s by implicit collocation, on panels that
-// widen as fast modes die out, until it has contracted away or reaches the window's start.
+// From each node, the flow Phi_{s,t} is solved backwards in s by implicit collocation, on panels
+// that widen as fast modes die out, until it has contracted away or reaches the window's start.
 #include <optional>
 
 #include "mkvlevy/base/context.hpp"
@@ -30,8 +30,10 @@ class StiffFlow final : public WindowFlow {
       std::optional<Lookback> back = look_back(window_.grid.nodes[i]);
       if (!back) return false;
       Matrix weighted(d_ * d_, count(back->flows));
-      for (Index k = 0; k < weighted.cols(); ++k) weighted.col(k) = back->weights[k] * back->flows[k].reshaped();
-      responses_.push_back(product(weighted, window_.grid.interpolation(to_vector(back->positions)).transpose()));
+      for (Index k = 0; k < weighted.cols(); ++k)
+        weighted.col(k) = back->weights[k] * back->flows[k].reshaped();
+      responses_.push_back(
+          product(weighted, window_.grid.interpolation(to_vector(back->positions)).transpose()));
       lookbacks_.push_back(std::move(*back));
     }
     return true;
@@ -75,12 +77,14 @@ class StiffFlow final : public WindowFlow {
   }
 
   /// The flattened flows at a panel's nodes, from G' = G alpha and the flow at its near edge.
-  [[nodiscard]] Matrix collocate(const Matrix& near, const Vector& positions, double duration) const {
+  [[nodiscard]] Matrix collocate(const Matrix& near, const Vector& positions,
+                                 double duration) const {
     const Matrix alpha = duration * window_.dynamics.alpha.at(signals_at(positions));
     Matrix system = Matrix::Identity(p_ * d_, p_ * d_);
     for (Index k = 0; k < p_; ++k) {
       for (Index j = 0; j < p_; ++j) {
-        system.block(j * d_, k * d_, d_, d_) -= window_.grid.running(k, j) * square(alpha, k, d_).transpose();
+        system.block(j * d_, k * d_, d_, d_) -=
+            window_.grid.running(k, j) * square(alpha, k, d_).transpose();
       }
     }
     const Matrix flows = solve_linear(system, near.transpose().replicate(p_, 1)).transpose();
@@ -138,7 +142,8 @@ class StiffFlow final : public WindowFlow {
       for (Index k = 0; k < count(back.flows); ++k) {
         loadings.middleCols(k * width, width) = product(back.flows[k], *source.loadings);
       }
-      state.noise.sources.push_back(source.with(std::move(loadings), source.weights[0] * to_vector(back.weights)));
+      state.noise.sources.push_back(
+          source.with(std::move(loadings), source.weights[0] * to_vector(back.weights)));
     }
     return state;
   }
@@ -153,7 +158,9 @@ class StiffFlow final : public WindowFlow {
 
 }  // namespace
 
-std::unique_ptr<WindowFlow> stiff_flow(const Window& window) { return std::make_unique<StiffFlow>(window); }
+std::unique_ptr<WindowFlow> stiff_flow(const Window& window) {
+  return std::make_unique<StiffFlow>(window);
+}
 
 // Tails heavier than Cauchy's still feel a flow that has contracted to rounding level.
 bool allows_stiff_flow(const Dynamics& dynamics, const State& state) {

@@ -13,7 +13,8 @@ namespace {
 
 void require_density(const Law& law, const Matrix& cov) {
   bool singular = !(cholesky(cov).diagonal().minCoeff() > 0);
-  for (Index i = 0; i < law.dim() && !singular; ++i) singular = has_atoms(coordinates({&law, 1}, i, 1).front());
+  for (Index i = 0; i < law.dim() && !singular; ++i)
+    singular = has_atoms(coordinates({&law, 1}, i, 1).front());
   if (singular) {
     throw std::invalid_argument(
         "this law has no density: it puts mass on a point, a line or a plane; take a marginal or a "
@@ -47,7 +48,8 @@ bool JointDensity::try_uniform(const Law& law, double tolerance) {
   }
   for (Index i = 0; i < d; ++i) {
     const double first = i == 0 ? 0 : -steps[i];
-    nodes_.emplace_back(spacing[i] * Vector::LinSpaced(static_cast<Index>(steps[i] - first), first + 0.5, steps[i] - 0.5));
+    nodes_.emplace_back(spacing[i] * Vector::LinSpaced(static_cast<Index>(steps[i] - first),
+                                                       first + 0.5, steps[i] - 0.5));
   }
   sample(law);
   error_ = tolerance;
@@ -59,7 +61,9 @@ void JointDensity::use_panels(const Law& law, double tolerance) {
   const bool light = law.tail_index() == kInfinity && !law.calls_back();
   const Frame frame = Frame::along(light ? cholesky(cov) : kink_basis(law), cov);
   frame_ = frame.matrix;
-  const Integrand integrand = [&](const Matrix& xi) { return characteristic({&law, 1}, product(xi, frame_)); };
+  const Integrand integrand = [&](const Matrix& xi) {
+    return characteristic({&law, 1}, product(xi, frame_));
+  };
   const auto size = [&] {
     double total = 1;
     for (const auto& edges : edges_) total *= static_cast<double>(kPanelTerms * (count(edges) - 1));
@@ -97,7 +101,8 @@ bool JointDensity::split_unresolved(double tolerance) {
   const Index d = count(edges_);
   const Matrix last_terms = gauss_grid(kPanelTerms).analysis.rightCols(1).transpose();
   std::vector<Vector> gauss_weights;
-  for (const auto& edges : edges_) gauss_weights.push_back(composite_gauss(edges, kPanelTerms).weights);
+  for (const auto& edges : edges_)
+    gauss_weights.push_back(composite_gauss(edges, kPanelTerms).weights);
   auto finer = edges_;
   double size = 1;
   error_ = 0;
@@ -108,8 +113,9 @@ bool JointDensity::split_unresolved(double tolerance) {
     for (Index panel = count(edges_[axis]) - 2; panel >= 0; --panel) {
       const double lo = edges_[axis][panel];
       const double hi = edges_[axis][panel + 1];
-      const Matrix tail = product(last_terms, samples_.re.middleRows(panel * kPanelTerms, kPanelTerms)).cwiseAbs() +
-                          product(last_terms, samples_.im.middleRows(panel * kPanelTerms, kPanelTerms)).cwiseAbs();
+      const Matrix tail =
+          product(last_terms, samples_.re.middleRows(panel * kPanelTerms, kPanelTerms)).cwiseAbs() +
+          product(last_terms, samples_.im.middleRows(panel * kPanelTerms, kPanelTerms)).cwiseAbs();
       const double error = 0.25 * (hi - lo) * across.dot(tail.row(0));
       error_ += error;
       if (error > tolerance) finer[axis].insert(finer[axis].begin() + panel + 1, (lo + hi) / 2);
@@ -142,7 +148,8 @@ Split JointDensity::weights(Index axis, const Vector& y) const {
   for (Index k = 0; k < all.re.cols(); ++k) {
     const Index panel = k / kPanelTerms;
     parts.row(0) = analysis.row(k % kPanelTerms);
-    const Split own = filon_integral({filon_panel(edges_[axis][panel], edges_[axis][panel + 1], parts)}, at);
+    const Split own =
+        filon_integral({filon_panel(edges_[axis][panel], edges_[axis][panel + 1], parts)}, at);
     all.re.col(k) = own.re;
     all.im.col(k) = own.im;
   }
@@ -151,15 +158,19 @@ Split JointDensity::weights(Index axis, const Vector& y) const {
 
 Vector JointDensity::at(const Matrix& x) const {
   const Index block = std::clamp<Index>((1 << 16) / samples_.re.cols(), 32, 128);
-  const Matrix y = product(x.cwiseMax(-1e150).cwiseMin(1e150).rowwise() - center_.transpose(), frame_.transpose());
+  const Matrix y = product(x.cwiseMax(-1e150).cwiseMin(1e150).rowwise() - center_.transpose(),
+                           frame_.transpose());
   const double factor = inversion_factor(x.cols()) * std::abs(determinant(frame_));
   Vector density(x.rows());
-  parallel_for((x.rows() + block - 1) / block, 0.5 * static_cast<double>(x.rows() * samples_.re.size()), [&](Index b) {
-    const Index n = std::min(block, x.rows() - b * block);
-    std::vector<Split> axes;
-    for (Index i = 0; i < x.cols(); ++i) axes.push_back(weights(i, y.col(i).segment(b * block, n)));
-    density.segment(b * block, n) = (factor * contract_at_points(axes, samples_).real()).cwiseMax(0.0);
-  });
+  parallel_for((x.rows() + block - 1) / block,
+               0.5 * static_cast<double>(x.rows() * samples_.re.size()), [&](Index b) {
+                 const Index n = std::min(block, x.rows() - b * block);
+                 std::vector<Split> axes;
+                 for (Index i = 0; i < x.cols(); ++i)
+                   axes.push_back(weights(i, y.col(i).segment(b * block, n)));
+                 density.segment(b * block, n) =
+                     (factor * contract_at_points(axes, samples_).real()).cwiseMax(0.0);
+               });
   return density;
 }
 

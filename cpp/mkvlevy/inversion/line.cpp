@@ -9,7 +9,8 @@ namespace {
 double scale_of_density(const Law& law) {
   if (has_atoms(law)) {
     throw std::invalid_argument(
-        "this law has no density: it puts mass on single points; use cdf or expect, or add noise with sigma");
+        "this law has no density: it puts mass on single points; use cdf or expect, or add noise "
+        "with sigma");
   }
   return widest_scale({&law, 1});
 }
@@ -20,7 +21,9 @@ Vector finite(const Vector& x) { return x.cwiseMax(-1e150).cwiseMin(1e150); }
 }  // namespace
 
 LineDensity::LineDensity(const Law& law)
-    : center_(law.center[0]), scale_(scale_of_density(law)), spectrum_({&law, 1}, LineKernel::delta(), 1e-13 / scale_) {}
+    : center_(law.center[0]),
+      scale_(scale_of_density(law)),
+      spectrum_({&law, 1}, LineKernel::delta(), 1e-13 / scale_) {}
 
 Vector LineDensity::at(const Vector& x) const {
   const Vector offsets = finite(center_ - x.array());
@@ -32,12 +35,15 @@ Vector LineDensity::at(const Vector& x) const {
 }
 
 LineDistribution::LineDistribution(const Law& law, double tolerance)
-    : spectrum_({&law, 1}, LineKernel::step(), tolerance), atom_(spectrum_.open() ? mass_at_center(law) : 0) {}
+    : spectrum_({&law, 1}, LineKernel::step(), tolerance),
+      atom_(spectrum_.open() ? mass_at_center(law) : 0) {}
 
 Vector LineDistribution::survival(const Vector& y) const {
   // Fourier inversion counts half of an atom that sits on the point.
-  const Vector values = spectrum_.shifted(0, -finite(y)).array() - atom_ / 2 * (y.array() == 0).cast<double>();
-  return (y.array().abs() == kInfinity).select((y.array() < 0).cast<double>(), values.cwiseMax(0.0).cwiseMin(1.0));
+  const Vector values =
+      spectrum_.shifted(0, -finite(y)).array() - atom_ / 2 * (y.array() == 0).cast<double>();
+  return (y.array().abs() == kInfinity)
+      .select((y.array() < 0).cast<double>(), values.cwiseMax(0.0).cwiseMin(1.0));
 }
 
 }  // namespace mkvlevy

@@ -14,7 +14,8 @@ namespace {
 class Empirical final : public Primitive {
  public:
   Empirical(Matrix points, Vector weights)
-      : Primitive({.dim = points.cols(), .cost = 3 * std::min(4e3, static_cast<double>(weights.size()))}),
+      : Primitive(
+            {.dim = points.cols(), .cost = 3 * std::min(4e3, static_cast<double>(weights.size()))}),
         radius_(points.cwiseAbs().colwise().maxCoeff().cwiseMax(1e-300)),
         points_(std::move(points)),
         weights_(std::move(weights)),
@@ -27,15 +28,17 @@ class Empirical final : public Primitive {
     const Eigen::Map<const Matrix> at(u, n, traits.dim);
     std::array<std::vector<Index>, kLevels + 1> members;
     for (Index i = 0; i < n; ++i) {
-      members.at(level_for(at.row(i).cwiseAbs().cwiseProduct(radius_.transpose()).maxCoeff())).push_back(i);
+      members.at(level_for(at.row(i).cwiseAbs().cwiseProduct(radius_.transpose()).maxCoeff()))
+          .push_back(i);
     }
     for (int level = 0; level <= kLevels; ++level) {
       const std::vector<Index>& rows = members.at(level);
       for (Index first = 0; first < count(rows); first += kBatch) {
         Matrix batch(std::min(kBatch, count(rows) - first), traits.dim);
         for (Index k = 0; k < batch.rows(); ++k) batch.row(k) = at.row(rows[first + k]);
-        const ComplexVector values = level == kLevels ? ComplexVector(series(batch, Vector::Zero(traits.dim), 0))
-                                                      : gridded(level)(batch * radius_.asDiagonal());
+        const ComplexVector values = level == kLevels
+                                         ? ComplexVector(series(batch, Vector::Zero(traits.dim), 0))
+                                         : gridded(level)(batch * radius_.asDiagonal());
         for (Index k = 0; k < batch.rows(); ++k) {
           out.re[rows[first + k]] = values[k].real();
           out.im[rows[first + k]] = values[k].imag();
@@ -57,7 +60,8 @@ class Empirical final : public Primitive {
   [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,
                                      int order) const override {
     if (traits.dim == 1 && order > 0 && u.rows() == 1 && u(0) == 0) {
-      std::call_once(moments_known_, [&] { moments_ = direct(u, Vector::Ones(1), simd::kMaxOrder); });
+      std::call_once(moments_known_,
+                     [&] { moments_ = direct(u, Vector::Ones(1), simd::kMaxOrder); });
       ComplexMatrix scaled = moments_.leftCols(order + 1);
       for (int k = 1; k <= order; ++k) scaled(k) *= std::pow(direction[0], k);
       return scaled;
@@ -68,7 +72,8 @@ class Empirical final : public Primitive {
   void sample(Random& random, Draw draw, double* out) const override {
     Eigen::Map<Matrix> rows(out, draw.n, traits.dim);
     for (Index i = 0; i < draw.n; ++i) {
-      const auto found = std::lower_bound(cumulative_.begin(), cumulative_.end() - 1, random.uniform());
+      const auto found =
+          std::lower_bound(cumulative_.begin(), cumulative_.end() - 1, random.uniform());
       rows.row(i) += points_.row(found - cumulative_.begin());
     }
   }
@@ -90,7 +95,8 @@ class Empirical final : public Primitive {
     return std::ldexp(16, traits.dim == 1 ? 2 * level : level);
   }
 
-  /// kLevels stands for the direct sum, which has a sine and a cosine where a grid has two products.
+  /// kLevels stands for the direct sum, which has a sine and a cosine where a grid has two
+  /// products.
   [[nodiscard]] int level_for(double frequency) const {
     int level = 0;
     while (level < kLevels && !(frequency <= bandwidth(level))) ++level;

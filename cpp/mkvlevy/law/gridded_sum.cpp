@@ -28,7 +28,8 @@ GriddedSum::GriddedSum(const Matrix& points, const Vector& weights, double bandw
   using Stencil = Eigen::Matrix<double, kStencil, 1>;
   const Index dim = points.cols();
   const auto n = static_cast<Index>(side(bandwidth));
-  axis_ = (Vector::LinSpaced(n, 0, static_cast<double>(n - 1)).array() - kHalfStencil) * spacing_ - 1;
+  axis_ =
+      (Vector::LinSpaced(n, 0, static_cast<double>(n - 1)).array() - kHalfStencil) * spacing_ - 1;
   grid_.re = Matrix::Zero(n, (dim > 1 ? n : 1) * (dim > 2 ? n : 1));
   Matrix offsets(kStencil, dim);
   for (Index j = 0; j < points.rows(); ++j) {
@@ -38,7 +39,8 @@ GriddedSum::GriddedSum(const Matrix& points, const Vector& weights, double bandw
       const double position = (points(j, c) + 1) / spacing_;
       const double first = std::floor(position) + 1;
       corner = corner * n + static_cast<Index>(first);
-      offsets.col(c) = (Stencil::LinSpaced(0, kStencil - 1).array() + (first - position)) / kHalfStencil - 1;
+      offsets.col(c) =
+          (Stencil::LinSpaced(0, kStencil - 1).array() + (first - position)) / kHalfStencil - 1;
     }
     const Matrix kernel = spreading_kernel(offsets);
     const Stencil along = weights[j] * kernel.col(0);

@@ -14,21 +14,27 @@ bool shares_with_previous(Laws laws, Index i, Index s) {
 /// Some rows of a source, without the copies that vanish there. It may have no copies left.
 Source rows_of(const Source& source, Index first, Index dim) {
   const Index width = source.primitive->traits.dim;
-  const Matrix rows = source.loadings->middleRows(first, dim);
-  const Vector sizes = with_rows(rows, dim * source.atom_columns()).cwiseAbs().rowwise().maxCoeff();
+  const Matrix& all = *source.loadings;
+  const auto reaches = [&](Index copy) {
+    for (Index atom = source.atoms() - 1; atom >= 0; --atom) {
+      if (!source.loading(atom, copy).middleRows(first, dim).isZero(0)) return true;
+    }
+    return false;
+  };
   std::vector<Index> kept;
-  for (Index copy = 0; copy < source.copies; ++copy) {
-    if (sizes.segment(copy * width * dim, width * dim).maxCoeff() != 0) kept.push_back(copy);
+  for (Index column = 0; column < source.atom_columns(); column += width) {
+    if (!reaches(column / width)) continue;
+    for (Index c = 0; c < width; ++c) kept.push_back(column + c);
   }
-  Matrix loadings(dim, source.atoms() * count(kept) * width);
-  double* to = loadings.data();
-  for (Index atom = 0; atom < source.atoms(); ++atom) {
-    for (const Index copy : kept) {
-      to = std::copy_n(&rows(0, (atom * source.copies + copy) * width), width * dim, to);
+  Matrix loadings(dim, source.atoms() * count(kept));
+  for (Index row = 0; row < dim; ++row) {
+    for (Index atom = 0, to = 0; atom < source.atoms(); ++atom) {
+      for (const Index column : kept)
+        loadings(row, to++) = all(first + row, atom * source.atom_columns() + column);
     }
   }
   Source result = source.with(std::move(loadings), source.weights);
-  result.copies = count(kept);
+  result.copies = count(kept) / width;
   return result;
 }
 
@@ -133,7 +139,8 @@ std::vector<Law> coordinates(Laws laws, Index first, Index dim) {
       if (sliced[s].copies == 0) continue;
       Source source{sliced[s].primitive, sliced[s].copies, sliced[s].loadings,
                     whole.sources[s].weights};
-      const bool mergeable = dim == 1 && source.primitive->traits.self_similar;
+      const bool mergeable =
+          dim == 1 && source.atoms() > 1 && source.primitive->traits.self_similar;
       law.sources.push_back(mergeable ? merged_by_sign(source) : std::move(source));
     }
     result.push_back(std::move(law));

@@ -10,16 +10,22 @@ Matrix second_moment(const Source& source, const Matrix& cov) {
   const Matrix& loadings = *source.loadings;
   const Index d = loadings.rows();
   if (cov.size() == 1 && d == 1) {
-    const auto squares = with_rows(loadings, source.copies).colwise().squaredNorm();
-    return cov * squares.dot(source.weights);
+    double sum = 0;
+    for (Index atom = 0; atom < source.atoms(); ++atom) {
+      sum +=
+          source.weights[atom] *
+          Eigen::Map<const Vector>(&loadings(0, atom * source.copies), source.copies).squaredNorm();
+    }
+    return cov * sum;
   }
   Matrix scaled(loadings.cols(), d);
   const Index width = cov.rows();
-  for (Index j = 0; j < loadings.cols(); ++j) {
-    const Index first = j / width * width;
-    const double weight = source.weights[j / source.atom_columns()];
-    for (Index i = 0; i < d; ++i) {
-      scaled(j, i) = weight * loadings.row(i).segment(first, width).dot(cov.col(j - first));
+  for (Index first = 0; first < loadings.cols(); first += width) {
+    const double weight = source.weights[first / source.atom_columns()];
+    for (Index c = 0; c < width; ++c) {
+      scaled.row(first + c) = weight * cov(0, c) * loadings.col(first).transpose();
+      for (Index k = 1; k < width; ++k)
+        scaled.row(first + c) += weight * cov(k, c) * loadings.col(first + k).transpose();
     }
   }
   return product(loadings, scaled);
@@ -86,7 +92,8 @@ Matrix atom_cumulant_series(const Source& source, const Vector& direction, int o
   for (Index j = 0; j < directions.cols(); ++j) {
     if (scalar) {
       double power = 1;
-      for (int k = 1; k <= order; ++k) sum(k, j / source.copies) += unit[k] * (power *= along(0, j));
+      for (int k = 1; k <= order; ++k)
+        sum(k, j / source.copies) += unit[k] * (power *= along(0, j));
     } else {
       sum.col(j / source.copies) += primitive.cumulant_series(directions.col(j), order);
     }
@@ -108,7 +115,8 @@ ComplexMatrix series_exp(const ComplexMatrix& a) {
   r.col(0) = a.col(0).array().exp();
   for (Index k = 1; k < a.cols(); ++k) {
     for (Index j = 1; j <= k; ++j) {
-      r.col(k) += static_cast<double>(j) / static_cast<double>(k) * a.col(j).cwiseProduct(r.col(k - j));
+      r.col(k) +=
+          static_cast<double>(j) / static_cast<double>(k) * a.col(j).cwiseProduct(r.col(k - j));
     }
   }
   return r;

@@ -1,7 +1,7 @@
 #include "mkvlevy/law/octave_cache.hpp"
-#include <utility>
 
 #include <map>
+#include <utility>
 
 #include "mkvlevy/base/filon.hpp"
 #include "mkvlevy/base/polynomial.hpp"
@@ -27,7 +27,8 @@ Split OctaveCache::interpolate(int exponent) const {
   const double top = std::ldexp(1, exponent);
   const Matrix analysis = gauss_grid(kPanelTerms).analysis.transpose();
   for (Index pieces = 1; pieces <= 64; pieces *= 4) {
-    const Split values = direct_(composite_gauss(even_edges(top / 2, top, pieces), kPanelTerms).nodes, top);
+    const Split values =
+        direct_(composite_gauss(even_edges(top / 2, top, pieces), kPanelTerms).nodes, top);
     Split table;
     table.re = product(analysis, with_rows(values.re, kPanelTerms));
     table.im = product(analysis, with_rows(values.im, kPanelTerms));

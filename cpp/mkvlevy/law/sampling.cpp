@@ -14,7 +14,8 @@ void add_source_samples(const Law& law, Random& random, Draw draw, simd::Block o
       const Matrix loading = source.loading(j / source.copies, j % source.copies).transpose();
       if (weight <= 0 || loading.isZero(0)) continue;
       own.setZero();
-      source.primitive->sample(random, {draw.time * weight, draw.horizon * total, draw.n}, own.data());
+      source.primitive->sample(random, {draw.time * weight, draw.horizon * total, draw.n},
+                               own.data());
       simd::kernels().multiply(draw.n, width, law.dim(), {own.data(), draw.n},
                                {loading.data(), width}, out, true);
     }

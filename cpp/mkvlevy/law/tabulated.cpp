@@ -96,7 +96,8 @@ class Tabulated final : public Primitive {
           sum += 0.52 * scaled * scaled * panel.moments[2];
         } else {
           const auto excess = [&](double y) { return std::expm1(theta[i] * y) - theta[i] * y; };
-          const double share = std::clamp((first / mass - panel.lo) / (panel.hi - panel.lo), 0.0, 1.0);
+          const double share =
+              std::clamp((first / mass - panel.lo) / (panel.hi - panel.lo), 0.0, 1.0);
           sum += mass * ((1 - share) * excess(panel.lo) + share * excess(panel.hi));
         }
         if (panel.first_power < 2) sum += theta[i] * first;
@@ -134,7 +135,8 @@ class Tabulated final : public Primitive {
     const double mass = mass_beyond_[exact - 1];
     const auto add_one = [&](Index i) {
       const auto first = mass_beyond_.begin();
-      out[i] += panels_[std::lower_bound(first, first + exact - 1, mass * random.uniform()) - first].sample(random);
+      out[i] += panels_[std::lower_bound(first, first + exact - 1, mass * random.uniform()) - first]
+                    .sample(random);
     };
     if (!traits.process) {
       for (Index i = 0; i < draw.n; ++i) add_one(i);

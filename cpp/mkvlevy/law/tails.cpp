@@ -43,7 +43,8 @@ Matrix reach(Laws laws, const Vector& direction, double tolerance, Softness soft
       bool lowest_is_best = false;
       for (Index k = 0; k < kTrials; ++k) {
         const double rate = top * kFractions.at(k);
-        const double bound = (cumulant(j * kTrials + k) + log_odds) / rate + softness.variance * rate / 2;
+        const double bound =
+            (cumulant(j * kTrials + k) + log_odds) / rate + softness.variance * rate / 2;
         lowest_is_best = std::isfinite(bound) && bound < best(j);
         if (lowest_is_best) best(j) = bound;
       }
@@ -65,7 +66,8 @@ double widest_scale(Laws laws) {
   for (const Law& law : laws) {
     size = std::max(size, std::sqrt(spread(law)(0)));
     for (const Source& source : law.sources) {
-      size = std::max(size, largest(*source.loadings) * std::sqrt(largest(source.primitive->spread())));
+      size = std::max(size,
+                      largest(*source.loadings) * std::sqrt(largest(source.primitive->spread())));
     }
   }
   return size;

@@ -10,19 +10,34 @@ enum class Quantity : std::uint8_t { transform, log_envelope, log_mgf };
 /// Evaluates sources on one block of frequencies, in scratch space that it reuses.
 class BlockEvaluator {
  public:
-  BlockEvaluator(Quantity quantity, simd::ConstBlock u, Index n, Index columns)
-      : quantity_(quantity), u_(u), n_(n), size_((n * columns + 7) / 8 * 8), scratch_(3 * size_) {}
+  BlockEvaluator(Quantity quantity, simd::ConstBlock u, Index n, Laws laws)
+      : quantity_(quantity), u_(u), n_(n) {
+    Index columns = 0;
+    Index summed_atoms = 0;
+    for (const Law& law : laws) {
+      for (const Source& source : law.sources) {
+        columns = std::max(columns, chunk(source) * source.atom_columns());
+        if (source.copies == 1) continue;
+        summed_atoms = std::max(summed_atoms, source.atoms());
+        if (source.copies > ones_.size()) ones_.setOnes(source.copies);
+      }
+    }
+    size_ = (n * columns + 7) / 8 * 8;
+    sums_size_ = (n * summed_atoms + 7) / 8 * 8;
+    scratch_ = Buffer(3 * size_ + 2 * sums_size_);
+  }
 
-  /// Column atom * copies + copy of the result has that copy's values.
-  simd::Pair copies(const Source& source) {
+  /// Column atom * copies + copy of the result has that copy's values, for some consecutive atoms.
+  simd::Pair copies(const Source& source, Index first, Index atoms) {
     const Primitive& primitive = *source.primitive;
     const Matrix& loadings = *source.loadings;
     const Index dim = primitive.traits.dim;
-    const Index columns = source.atoms() * source.copies;
+    const Index columns = atoms * source.copies;
     double* mapped = scratch_.data();
     const simd::Pair out{mapped + size_, mapped + 2 * size_};
     for (Index c = 0; c < dim; ++c) {
-      kernels_.multiply(n_, loadings.rows(), columns, u_, {&loadings(0, c), dim * loadings.rows()},
+      kernels_.multiply(n_, loadings.rows(), columns, u_,
+                        {&loadings(0, first * source.atom_columns() + c), dim * loadings.rows()},
                         {mapped + c * n_ * columns, n_}, false);
     }
     switch (quantity_) {
@@ -35,21 +50,25 @@ class BlockEvaluator {
 
   /// Column `atom` of the result has the sum over that atom's copies.
   simd::Pair atoms(const Source& source) {
-    const simd::Pair values = copies(source);
-    if (source.copies == 1) return values;
-    const Vector ones = Vector::Ones(source.copies);
-    for_parts(values, values, [&](const double* from, double* to) {
-      for (Index atom = 0; atom < source.atoms(); ++atom) {
-        kernels_.multiply(n_, source.copies, 1, {from + atom * source.copies * n_, n_},
-                          {ones.data(), 1}, {to + atom * n_, n_}, false);
-      }
-    });
-    return values;
+    if (source.copies == 1) return copies(source, 0, source.atoms());
+    const simd::Pair sums{scratch_.data() + 3 * size_, scratch_.data() + 3 * size_ + sums_size_};
+    for (Index first = 0; first < source.atoms(); first += chunk(source)) {
+      const Index atoms = std::min(chunk(source), source.atoms() - first);
+      for_parts(copies(source, first, atoms), sums, [&](const double* from, double* to) {
+        for (Index atom = 0; atom < atoms; ++atom) {
+          kernels_.multiply(n_, source.copies, 1, {from + atom * source.copies * n_, n_},
+                            {ones_.data(), 1}, {to + (first + atom) * n_, n_}, false);
+        }
+      });
+    }
+    return sums;
   }
 
   /// Fills a block of every law's column.
   void run(Laws laws, bool centered, simd::Pair out, Index stride, double offset) {
-    const auto column = [&](Index i) { return simd::Pair{out.re + i * stride, out.im + i * stride}; };
+    const auto column = [&](Index i) {
+      return simd::Pair{out.re + i * stride, out.im + i * stride};
+    };
     Index sources = 0;
     bool has_factors = false;
     for (Index i = 0; i < count(laws); ++i) {
@@ -85,6 +104,14 @@ class BlockEvaluator {
   }
 
  private:
+  /// Atoms that are evaluated at once.
+  [[nodiscard]] Index chunk(const Source& source) const {
+    if (source.copies == 1 || source.primitive->traits.callback) return source.atoms();
+    return std::clamp<Index>(
+        tuning::kBlockDoubles / 2 / std::max<Index>(n_ * source.atom_columns(), 1), 1,
+        source.atoms());
+  }
+
   /// A distribution multiplies the characteristic function; everything else adds to a logarithm.
   [[nodiscard]] bool is_factor(const Source& source) const {
     return quantity_ == Quantity::transform && !source.primitive->traits.process;
@@ -93,7 +120,7 @@ class BlockEvaluator {
   void multiply_factors(const Law& law, simd::Pair out, double offset) {
     for (const Source& source : law.sources) {
       if (!is_factor(source)) continue;
-      const simd::Pair factor = copies(source);
+      const simd::Pair factor = copies(source, 0, 1);
       for (Index first = 0; first < source.copies * n_; first += n_) {
         for (Index k = 0; k < n_; ++k) {
           const double re = out.re[k] * factor.re[first + k] - out.im[k] * factor.im[first + k];
@@ -114,31 +141,34 @@ class BlockEvaluator {
   const simd::Kernels& kernels_ = simd::kernels();
   Quantity quantity_;
   simd::ConstBlock u_;
-  Index n_, size_;
+  Index n_, size_ = 0, sums_size_ = 0;
   Buffer scratch_;
+  Vector ones_;
 };
 
-Index widest_source(Laws laws) {
-  Index columns = 0;
-  for (const Law& law : laws) {
-    for (const Source& source : law.sources) columns = std::max(columns, source.loadings->cols());
+/// Frequencies in a block: whole vectors, in blocks of about equal size.
+Index block_size(const Law& law, Index n) {
+  Index columns = 8;
+  for (const Source& source : law.sources) {
+    // A costly primitive is worth sharing out even if there are few frequencies.
+    if (source.primitive->traits.cost > 1e3 && !law.calls_back()) return 16;
+    columns = std::max(columns, law.calls_back() ? source.loadings->cols()
+                                                 : source.atoms() * source.primitive->traits.dim);
   }
-  return columns;
+  const Index budget = law.calls_back() ? tuning::kCallbackBlockDoubles : tuning::kBlockDoubles;
+  const Index fitting = std::max<Index>(budget / columns / 32, 1) * 32;
+  return n < fitting + 16 ? std::max<Index>(n, 1) : fitting;
 }
 
 Split evaluate(Quantity quantity, Laws laws, const Matrix& u, bool centered) {
   const Index n = u.rows();
   Split out(n, count(laws));
-  const Index columns = widest_source(laws);
   const Law& last = laws.back();
-  const bool serial = last.calls_back();
-  const Index budget = serial ? tuning::kCallbackBlockDoubles : tuning::kBlockDoubles;
-  const Index fitting = budget / std::max<Index>(columns, 8);
-  const Index block = last.cost() > 1e4 && !serial ? 8 : std::max<Index>(fitting / 32, 1) * 32;
-  const double work = serial ? 0 : last.cost() * static_cast<double>(out.re.size());
+  const Index block = block_size(last, n);
+  const double work = last.calls_back() ? 0 : last.cost() * static_cast<double>(out.re.size());
   parallel_for((n + block - 1) / block, work, [&](Index b) {
     const Index first = b * block;
-    BlockEvaluator(quantity, {&u(first, 0), n}, std::min(block, n - first), columns)
+    BlockEvaluator(quantity, {&u(first, 0), n}, std::min(block, n - first), laws)
         .run(laws, centered, {&out.re(first, 0), &out.im(first, 0)}, n, 0);
   });
   return out;
@@ -171,14 +201,13 @@ Matrix log_mgf(Laws laws, const Matrix& theta) {
 }
 
 void characteristic(const Law& law, const double* u, Index n, simd::Pair out, double offset) {
-  BlockEvaluator(Quantity::transform, {u, n}, n, widest_source({&law, 1}))
-      .run({&law, 1}, false, out, n, offset);
+  BlockEvaluator(Quantity::transform, {u, n}, n, {&law, 1}).run({&law, 1}, false, out, n, offset);
 }
 
 ComplexVector exponent(const Law& law, const Matrix& u) {
   Split sum(u.rows(), 1);
-  simd::kernels().gaussian_exponent({u.data(), u.rows()}, u.rows(), law.dim(), law.center.data(), law.gauss.data(),
-                                    {sum.re.data(), sum.im.data()});
+  simd::kernels().gaussian_exponent({u.data(), u.rows()}, u.rows(), law.dim(), law.center.data(),
+                                    law.gauss.data(), {sum.re.data(), sum.im.data()});
   for (const Source& source : law.sources) {
     const Split own = atom_exponents(source, u);
     sum.re += product(own.re, source.weights);
@@ -188,8 +217,8 @@ ComplexVector exponent(const Law& law, const Matrix& u) {
 }
 
 Split atom_exponents(const Source& source, const Matrix& u) {
-  BlockEvaluator evaluator(Quantity::transform, {u.data(), u.rows()}, u.rows(),
-                           source.loadings->cols());
+  const Law alone{{}, {}, {source}};
+  BlockEvaluator evaluator(Quantity::transform, {u.data(), u.rows()}, u.rows(), {&alone, 1});
   const simd::Pair values = evaluator.atoms(source);
   Split out;
   out.re = Eigen::Map<const Matrix>(values.re, u.rows(), source.atoms());

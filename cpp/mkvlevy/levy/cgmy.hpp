@@ -42,13 +42,15 @@ struct Cgmy {
       } else if (y < 1 && tempering(draw.time, decay) <= tuning::kExactJumps) {
         for (std::ptrdiff_t i = 0; i < draw.n; ++i) out[i] += sign * exact(random, draw, decay);
       } else if (y == 0) {
-        for (std::ptrdiff_t i = 0; i < draw.n; ++i) out[i] += sign * random.gamma(draw.time) / decay;
+        for (std::ptrdiff_t i = 0; i < draw.n; ++i)
+          out[i] += sign * random.gamma(draw.time) / decay;
       } else {
         add_approximate(random, draw, sign, decay, out);
       }
     }
     if (y < 1) return;
-    for (std::ptrdiff_t i = 0; i < draw.n; ++i) out[i] += draw.time * (drift - up * offset + down * offset);
+    for (std::ptrdiff_t i = 0; i < draw.n; ++i)
+      out[i] += draw.time * (drift - up * offset + down * offset);
   }
 
  private:
@@ -84,7 +86,8 @@ struct Cgmy {
     double variance = std::tgamma(2 - y) * std::pow(decay, y - 2);
     for (int k = -144; k * 0.25 < span; ++k) {
       const double above = cut * std::exp(k * 0.25);
-      const double weight = 0.25 * above * std::pow(cut + above, -y) * std::exp(-decay * (cut + above));
+      const double weight =
+          0.25 * above * std::pow(cut + above, -y) * std::exp(-decay * (cut + above));
       mean -= weight;
       variance -= weight * (cut + above);
     }

@@ -82,6 +82,8 @@ class CompoundPoisson final : public Primitive {
 
 }  // namespace
 
-PrimitivePtr compound_poisson(Law size) { return Primitive::make<CompoundPoisson>(std::move(size)); }
+PrimitivePtr compound_poisson(Law size) {
+  return Primitive::make<CompoundPoisson>(std::move(size));
+}
 
 }  // namespace mkvlevy

@@ -22,7 +22,8 @@ struct Move {
 
   Move() = default;
   Move(const Dynamics& dynamics, const Vector& signals, double h) : length(h) {
-    const ConstantStep exact(square(dynamics.alpha.at(signals), 0, dynamics.dim()), dynamics.diffusion(signals), h);
+    const ConstantStep exact(square(dynamics.alpha.at(signals), 0, dynamics.dim()),
+                             dynamics.diffusion(signals), h);
     flow_transposed = exact.flow.transpose();
     response = exact.response;
     root = cholesky(exact.diffusion);
@@ -33,8 +34,11 @@ struct Move {
 class Cloud {
  public:
   Cloud(const Model& model, Index particles, std::uint64_t key)
-      : model_(model), key_(key), x_(sample(model.initial, key, particles)),
-        sums_(model.signal_count() - model.feedback.outputs, (particles + kParticleBlock - 1) / kParticleBlock) {
+      : model_(model),
+        key_(key),
+        x_(sample(model.initial, key, particles)),
+        sums_(model.signal_count() - model.feedback.outputs,
+              (particles + kParticleBlock - 1) / kParticleBlock) {
     sums_.setZero();
     for_blocks([](Index, Index, Index) {});
   }
@@ -43,11 +47,13 @@ class Cloud {
 
   void advance(const Move& move, const Vector& shift, Index step, double horizon) {
     for_blocks([&](Index block, Index first, Index n) {
-      Random random(key_, static_cast<std::uint64_t>(step + 1) << 32U | static_cast<std::uint64_t>(block));
+      Random random(
+          key_, static_cast<std::uint64_t>(step + 1) << 32U | static_cast<std::uint64_t>(block));
       Matrix next = product(x_.middleRows(first, n), move.flow_transposed);
       add_normal_samples(move.root, random, n, {next.data(), n});
       add_source_samples(move.jumps, random, {move.length, horizon, n}, {next.data(), n});
-      for (Index c = 0; c < x_.cols(); ++c) x_.col(c).segment(first, n) = next.col(c).array() + shift[c];
+      for (Index c = 0; c < x_.cols(); ++c)
+        x_.col(c).segment(first, n) = next.col(c).array() + shift[c];
       if (!std::isfinite(next.sum())) finite_ = false;
     });
   }
@@ -59,7 +65,9 @@ class Cloud {
     Index row = 0;
     for (const Term& term : model_.terms) {
       const Function::Traits& traits = term.function->traits;
-      if (traits.callback) all.segment(row, traits.outputs) = traits.pointwise ? sampled_mean(term) : transformed_mean(term);
+      if (traits.callback)
+        all.segment(row, traits.outputs) =
+            traits.pointwise ? sampled_mean(term) : transformed_mean(term);
       row += traits.outputs;
     }
     return all;
@@ -76,7 +84,8 @@ class Cloud {
       Index row = 0;
       for (const Term& term : model_.terms) {
         const Function& f = *term.function;
-        if (!f.traits.callback) sums_(row, block) = f.at(term.arguments(x_.middleRows(first, n))).sum();
+        if (!f.traits.callback)
+          sums_(row, block) = f.at(term.arguments(x_.middleRows(first, n))).sum();
         row += f.traits.outputs;
       }
     });
@@ -96,11 +105,14 @@ class Cloud {
     const Matrix z = term.arguments(x_);
     const Vector middle = z.colwise().mean();
     const auto n = static_cast<double>(z.rows());
-    Law law = Law::of(empirical(z.rowwise() - middle.transpose(), Vector::Constant(z.rows(), 1 / n)));
+    Law law =
+        Law::of(empirical(z.rowwise() - middle.transpose(), Vector::Constant(z.rows(), 1 / n)));
     law.center = middle;
     const Estimate estimate = term.function->mean({&law, 1}, 0.01 / std::sqrt(n));
     if (!(estimate.error <= 1 / std::sqrt(n))) {
-      throw std::invalid_argument("fhat decays too slowly to be averaged over particles; pass the function itself as a callable");
+      throw std::invalid_argument(
+          "fhat decays too slowly to be averaged over particles; pass the function itself as a "
+          "callable");
     }
     return estimate.values;
   }
@@ -115,7 +127,8 @@ class Cloud {
 
 }  // namespace
 
-Matrix simulate(const Model& model, const Vector& mesh, Index particles, std::uint64_t key, const ParticleObserver& observe) {
+Matrix simulate(const Model& model, const Vector& mesh, Index particles, std::uint64_t key,
+                const ParticleObserver& observe) {
   const Dynamics& dynamics = model.dynamics;
   const double horizon = mesh[mesh.size() - 1];
   Cloud cloud(model, particles, key);
@@ -124,13 +137,16 @@ Matrix simulate(const Model& model, const Vector& mesh, Index particles, std::ui
   for (Index step = 0; step < mesh.size(); ++step) {
     if (cloud.finite()) signals.col(step) = model.signals(mesh.segment(step, 1), cloud.means());
     if (!cloud.finite() || !(largest(signals.col(step)) < 1e100)) {
-      throw ConvergenceError(message("the particles or their coefficients stopped being finite by t = ", mesh[step],
-                                     "; take more steps or shorten T"), mesh[step]);
+      throw ConvergenceError(
+          message("the particles or their coefficients stopped being finite by t = ", mesh[step],
+                  "; take more steps or shorten T"),
+          mesh[step]);
     }
     if (observe) observe(step, cloud.positions());
     if (step + 1 == mesh.size()) break;
     const double length = mesh[step + 1] - mesh[step];
-    if (dynamics.reshapes() || std::abs(length - move.length) > 1e-9 * length) move = Move(dynamics, signals.col(step), length);
+    if (dynamics.reshapes() || std::abs(length - move.length) > 1e-9 * length)
+      move = Move(dynamics, signals.col(step), length);
     cloud.advance(move, product(move.response, dynamics.drift(signals.col(step))), step, horizon);
     report_progress(mesh[step + 1] / horizon);
   }

@@ -33,19 +33,21 @@ template <Size Dim>
 void gaussian_exponent_in(ConstBlock u, Size n, Size runtime_dim, const double* mean,
                           const double* cov, Pair out) {
   const Size dim = Dim > 0 ? Dim : runtime_dim;
-  for_vectors(n, MKVLEVY_BODY {
-    Complex sum{};
+  for_vectors(
+      n, MKVLEVY_BODY {
+        Complex sum{};
 #pragma GCC unroll 3
-    for (Size j = 0; j < dim; ++j) {
-      const Vec x = load(u.data + j * u.stride + i, count);
-      Vec row = 0.5 * cov[j * dim + j] * x;
+        for (Size j = 0; j < dim; ++j) {
+          const Vec x = load(u.data + j * u.stride + i, count);
+          Vec row = 0.5 * cov[j * dim + j] * x;
 #pragma GCC unroll 3
-      for (Size l = 0; l < j; ++l) row += cov[j * dim + l] * load(u.data + l * u.stride + i, count);
-      sum.re -= row * x;
-      if (mean != nullptr) sum.im += mean[j] * x;
-    }
-    write(out, i, count, sum);
-  });
+          for (Size l = 0; l < j; ++l)
+            row += cov[j * dim + l] * load(u.data + l * u.stride + i, count);
+          sum.re -= row * x;
+          if (mean != nullptr) sum.im += mean[j] * x;
+        }
+        write(out, i, count, sum);
+      });
 }
 
 void gaussian_exponent(ConstBlock u, Size n, Size dim, const double* mean, const double* cov,
@@ -70,10 +72,11 @@ void real_exp(double* x, Size n) {
 }
 
 void rotate(const double* re, const double* im, const double* phase, Size n, Pair out) {
-  for_vectors(n, MKVLEVY_BODY {
-    const Complex z{load(re + i, count), load(im + i, count)};
-    write(out, i, count, z * unit(load(phase + i, count)));
-  });
+  for_vectors(
+      n, MKVLEVY_BODY {
+        const Complex z{load(re + i, count), load(im + i, count)};
+        write(out, i, count, z * unit(load(phase + i, count)));
+      });
 }
 
 MKVLEVY_INLINE Complex spread(const double (&z)[2]) { return {splat(z[0]), splat(z[1])}; }
@@ -152,16 +155,17 @@ struct Math {
 template <class Family>
 __attribute__((flatten)) void on_imaginary(const void* family, const double* u, Size n, Pair out) {
   const Family formula = *static_cast<const Family*>(family);
-  for_vectors(n, MKVLEVY_BODY {
-    const Vec x = load(u + i, count);
-    if constexpr (Family::kAnalytic) {
-      write(out, i, count, formula(Complex{Vec{}, x}));
-    } else {
-      Complex value{};
-      formula.at_positive(at_least(abs(x), 1e-300), value.re, value.im, Math{});
-      write(out, i, count, {value.re, with_sign_of(value.im, x)});
-    }
-  });
+  for_vectors(
+      n, MKVLEVY_BODY {
+        const Vec x = load(u + i, count);
+        if constexpr (Family::kAnalytic) {
+          write(out, i, count, formula(Complex{Vec{}, x}));
+        } else {
+          Complex value{};
+          formula.at_positive(at_least(abs(x), 1e-300), value.re, value.im, Math{});
+          write(out, i, count, {value.re, with_sign_of(value.im, x)});
+        }
+      });
 }
 
 template <class Family>
@@ -203,8 +207,16 @@ const FamilyKernels* family_table(FamilyList<Family...> /*list*/) {
 }  // namespace
 
 const Kernels& table() {
-  static const Kernels all{MKVLEVY_NAME(MKVLEVY_ISA), multiply, gaussian_exponent, complex_exp,
-      real_exp, rotate, filon, profile, normals, family_table(Families{})};
+  static const Kernels all{MKVLEVY_NAME(MKVLEVY_ISA),
+                           multiply,
+                           gaussian_exponent,
+                           complex_exp,
+                           real_exp,
+                           rotate,
+                           filon,
+                           profile,
+                           normals,
+                           family_table(Families{})};
   return all;
 }
 

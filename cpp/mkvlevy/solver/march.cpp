@@ -18,9 +18,14 @@ constexpr double kLargestNoise = 1e-4;
 class Marcher {
  public:
   Marcher(const Model& model, const MarchSettings& settings, Stats& stats)
-      : model_(model), settings_(settings), stats_(stats), grid_(radau_grid(settings.nodes)),
-        means_(model.terms, model.dynamics.dim()), state_(State::start(model.initial)),
-        control_(settings.nodes, kInfinity), result_{{}, Norm(model)} {
+      : model_(model),
+        settings_(settings),
+        stats_(stats),
+        grid_(radau_grid(settings.nodes)),
+        means_(model.terms, model.dynamics.dim()),
+        state_(State::start(model.initial)),
+        control_(settings.nodes, kInfinity),
+        result_{{}, Norm(model)} {
     for (const double time : model.feedback.breaks) {
       if (time > 0 && time < settings.horizon) breaks_.push_back(time);
     }
@@ -32,7 +37,8 @@ class Marcher {
     find_start();
     while (now() < settings_.horizon) {
       try_window();
-      report_progress(settings_.guide != nullptr ? 0.7 + 0.3 * now() / settings_.horizon : 0.7 * now() / settings_.horizon);
+      report_progress(settings_.guide != nullptr ? 0.7 + 0.3 * now() / settings_.horizon
+                                                 : 0.7 * now() / settings_.horizon);
     }
     stats_.nodes = std::max(stats_.nodes, means_.most_nodes());
     return std::move(result_);
@@ -42,18 +48,23 @@ class Marcher {
   [[nodiscard]] double now() const { return result_.path.mesh.back(); }
   [[nodiscard]] double next_break() const { return *std::ranges::upper_bound(breaks_, now()); }
 
-  /// The signals after an instant: a point mass on a discontinuity has left it, and nothing else has moved.
+  /// The signals after an instant: a point mass on a discontinuity has left it, and nothing else
+  /// has moved.
   void probe_start(const Vector& guess, double instant) {
     const Dynamics& dynamics = model_.dynamics;
     Law law = dynamics.jumps;
-    law.center = instant * (dynamics.drift(guess) + product(square(dynamics.alpha.at(guess), 0, law.dim()), model_.initial.center));
+    law.center =
+        instant * (dynamics.drift(guess) +
+                   product(square(dynamics.alpha.at(guess), 0, law.dim()), model_.initial.center));
     law.gauss = instant * dynamics.diffusion(guess);
     for (Source& source : law.sources) source.weights *= instant;
     law.add(model_.initial);
-    const Estimate estimate = means_.of({&law, 1}, std::max(0.25 * settings_.tolerance, tuning::kRounding));
+    const Estimate estimate =
+        means_.of({&law, 1}, std::max(0.25 * settings_.tolerance, tuning::kRounding));
     left_ = model_.signals(Vector::Constant(1, instant), estimate.values);
     if (!left_.allFinite()) {
-      throw std::invalid_argument("a mean or a Feedback function is not finite at t = 0; check fn and the initial law");
+      throw std::invalid_argument(
+          "a mean or a Feedback function is not finite at t = 0; check fn and the initial law");
     }
     result_.norm.observe(left_, estimate.scale);
     result_.at_start = left_;
@@ -80,7 +91,8 @@ class Marcher {
     if (path.pieces.empty() || restarted_) return left_.replicate(1, times.size());
     const double before = path.mesh[path.mesh.size() - 2];
     const Matrix basis = legendre(grid_.size(), (times.array() - before) / (now() - before));
-    const Vector sizes = result_.norm.of_columns(path.pieces.back()).cwiseProduct(basis.rightCols(1));
+    const Vector sizes =
+        result_.norm.of_columns(path.pieces.back()).cwiseProduct(basis.rightCols(1));
     Index terms = 0;
     (sizes.segment(1, grid_.size() - 2) + sizes.tail(grid_.size() - 2)).minCoeff(&terms);
     Matrix signals = product(path.pieces.back().leftCols(terms + 1), basis.topRows(terms + 1));
@@ -100,7 +112,9 @@ class Marcher {
     const double shortest = std::max(64 * kEpsilon * start, 1e-80 * settings_.horizon);
     if (rate_ < 0 || model_.dynamics.alpha.varies()) rate_ = model_.dynamics.rate(left_);
     const double explicit_length = explicit_limit(grid_.size(), settings_.tolerance) / rate_;
-    StepControl::Step step = control_.propose(stop - start, explicit_length, allows_stiff_flow(model_.dynamics, state_), settings_.guide != nullptr);
+    StepControl::Step step = control_.propose(
+        stop - start, explicit_length, start > 0 && allows_stiff_flow(model_.dynamics, state_),
+        settings_.guide != nullptr);
     step.length = std::max(std::min(step.length, settings_.max_step), shortest);
     const double end = start + step.length + shortest / 2 >= stop ? stop : start + step.length;
     const bool is_shortest = step.length <= shortest || end - start <= shortest;
@@ -108,17 +122,25 @@ class Marcher {
 
     Vector times = start + step.length * grid_.nodes.array();
     // The feedback never sees a break itself, where it may already have its next value.
-    times = times.cwiseMax(std::nextafter(start, kInfinity)).cwiseMin(end == next_break() ? std::nextafter(end, 0) : end);
-    const SweepRequest request{{model_.dynamics, state_, grid_, step.length, settings_.tolerance}, times, step.stiff,
-                               settings_.guide != nullptr, is_shortest, result_.noise};
+    times = times.cwiseMax(std::nextafter(start, kInfinity))
+                .cwiseMin(end == next_break() ? std::nextafter(end, 0) : end);
+    const SweepRequest request{{model_.dynamics, state_, grid_, step.length, settings_.tolerance},
+                               times,
+                               step.stiff,
+                               settings_.guide != nullptr,
+                               is_shortest,
+                               result_.noise};
     Sweeps sweeps = sweep(model_, means_, request, guess(times), result_.norm, stats_);
     const bool converged = sweeps.outcome == Sweeps::Outcome::converged;
     const double cubature = sweeps.cubature_error * std::max(sweeps.norm.gain(), 1.0);
-    const double allowed = converged ? std::max({settings_.tolerance, result_.noise, 0.3 * cubature}) : std::max(settings_.tolerance, result_.noise);
+    const double allowed = converged
+                               ? std::max({settings_.tolerance, result_.noise, 0.3 * cubature})
+                               : std::max(settings_.tolerance, result_.noise);
     const double smoothness = sweeps.tail / allowed;
     double excess = smoothness;
     Matrix piece = product(sweeps.signals, grid_.analysis);
-    if (converged && excess <= 1) excess = std::max(excess, departure(sweeps, piece, end, cubature) / allowed);
+    if (converged && excess <= 1)
+      excess = std::max(excess, departure(sweeps, piece, end, cubature) / allowed);
 
     if (converged && excess <= 1) {
       forced_ = 0;
@@ -140,22 +162,28 @@ class Marcher {
   /// How far the window's polynomial is from what is known of the signals off its nodes.
   double departure(const Sweeps& sweeps, const Matrix& piece, double end, double cubature) {
     const Vector at_left = product(piece, legendre(grid_.size(), Vector::Zero(1)));
-    const auto mismatch = [&] { return sweeps.norm(at_left - left_) - 2 * (cubature + left_error_); };
-    if (now() == 0 && mismatch() > 2 * settings_.tolerance) probe_start(at_left, kInstant * end);
-    const double at_edge = mismatch() / 2;
+    const auto mismatch = [&] {
+      return sweeps.norm(at_left - left_) - 2 * (cubature + left_error_);
+    };
+    if (now() == 0 && mismatch() > settings_.tolerance) probe_start(at_left, kInstant * end);
+    const double at_edge = mismatch();
     if (model_.feedback.outputs == 0 || settings_.guide != nullptr) return at_edge;
 
     // A pulse in time could fall between the nodes, so the feedback is also read on a fixed grid.
     const double spacing = settings_.horizon / tuning::kFeedbackScan;
     std::vector<double> scan;
-    for (auto k = static_cast<Index>(now() / spacing); (static_cast<double>(k) + 0.382) * spacing < end; ++k) {
+    for (auto k = static_cast<Index>(now() / spacing);
+         (static_cast<double>(k) + 0.382) * spacing < end; ++k) {
       const double time = (static_cast<double>(k) + 0.382) * spacing;
       if (time > now()) scan.push_back(time);
     }
     if (scan.empty()) return at_edge;
     const Vector times = to_vector(scan);
-    const Matrix expected = product(piece, legendre(grid_.size(), (times.array() - now()) / (end - now())));
-    return std::max(at_edge, sweeps.norm(model_.signals(times, expected.topRows(means_.outputs())) - expected) / 10);
+    const Matrix expected =
+        product(piece, legendre(grid_.size(), (times.array() - now()) / (end - now())));
+    return std::max(
+        at_edge,
+        sweeps.norm(model_.signals(times, expected.topRows(means_.outputs())) - expected) / 10);
   }
 
   /// A window of rounding-level length is still rough: a jump, noise, or the end of the solution.
@@ -168,9 +196,11 @@ class Marcher {
     } else if (usable && (size < kLargestNoise || ++forced_ <= 3)) {
       result_.jumps.push_back(now());
     } else {
-      throw ConvergenceError(message("the solution cannot be continued past t = ", now(),
-                                     ": the coefficients blow up, stop being finite or switch without end there; "
-                                     "solve to a smaller T, or smooth the coefficients or add noise"), now());
+      throw ConvergenceError(
+          message("the solution cannot be continued past t = ", now(),
+                  ": the coefficients blow up, stop being finite or switch without end there; "
+                  "solve to a smaller T, or smooth the coefficients or add noise"),
+          now());
     }
   }
 
@@ -183,11 +213,13 @@ class Marcher {
     restarted_ = forced_ > 0 || end == next_break();
     left_ = sweeps.signals.rightCols(1);
     if (end == next_break() && end < settings_.horizon) {
-      left_ = model_.signals(Vector::Constant(1, std::nextafter(end, kInfinity)), left_.head(means_.outputs()));
+      left_ = model_.signals(Vector::Constant(1, std::nextafter(end, kInfinity)),
+                             left_.head(means_.outputs()));
     }
     left_error_ = cubature;
     result_.norm = sweeps.norm;
-    result_.cubature_error = std::max(result_.cubature_error, sweeps.cubature_error * sweeps.norm.gain());
+    result_.cubature_error =
+        std::max(result_.cubature_error, sweeps.cubature_error * sweeps.norm.gain());
     result_.path.mesh.push_back(end);
     result_.path.pieces.push_back(std::move(piece));
   }
@@ -201,9 +233,12 @@ class Marcher {
     const double recent = now() - mesh[windows - kStretch];
     const double earlier = mesh[windows - kStretch] - mesh[windows - 2 * kStretch];
     const double projected = (settings_.horizon - now()) / recent * kStretch;
-    if (windows < limits::kWindows && (recent > 1.1 * earlier || projected < 10 * limits::kWindows)) return;
-    throw ConvergenceError(message("stopped at t = ", now(), ": windows are ", length, " long, so reaching T takes more than ",
-                                   limits::kWindows, " of them; shorten T, loosen tol or raise max_step"), now());
+    if (windows < limits::kWindows && (recent > 1.1 * earlier || projected < 10 * limits::kWindows))
+      return;
+    throw ConvergenceError(message("stopped at t = ", now(), ": windows are ", length,
+                                   " long, so reaching T takes more than ", limits::kWindows,
+                                   " of them; shorten T, loosen tol or raise max_step"),
+                           now());
   }
 
   const Model& model_;

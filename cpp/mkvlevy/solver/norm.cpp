@@ -2,7 +2,8 @@
 
 namespace mkvlevy {
 
-Norm::Norm(const Model& model) : model_(&model), scales_(Vector::Constant(model.signal_count(), 1e-300)) {
+Norm::Norm(const Model& model)
+    : model_(&model), scales_(Vector::Constant(model.signal_count(), 1e-300)) {
   scales_.tail(model.feedback.outputs).setOnes();
 }
 
@@ -16,7 +17,8 @@ void Norm::observe(const Matrix& signals, const Vector& scales) {
 
 double Norm::of_coefficients(const Matrix& change) const {
   const Dynamics& dynamics = model_->dynamics;
-  const double alpha = dynamics.alpha.varies() ? largest(dynamics.alpha.change(change)) / alpha_ : 0;
+  const double alpha =
+      dynamics.alpha.varies() ? largest(dynamics.alpha.change(change)) / alpha_ : 0;
   return std::max(alpha, largest(dynamics.beta.change(change)) / beta_);
 }
 
@@ -25,7 +27,8 @@ Vector Norm::of_columns(const Matrix& change) const {
   Vector sizes = (change.array().abs().colwise() / scales_.array()).colwise().maxCoeff();
   const auto include = [&](const Affine& coefficient, double size) {
     if (!coefficient.varies()) return;
-    sizes = sizes.cwiseMax(coefficient.change(change).cwiseAbs().colwise().maxCoeff().transpose() / size);
+    sizes = sizes.cwiseMax(coefficient.change(change).cwiseAbs().colwise().maxCoeff().transpose() /
+                           size);
   };
   include(model_->dynamics.alpha, alpha_);
   include(model_->dynamics.beta, beta_);

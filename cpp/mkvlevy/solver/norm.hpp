@@ -17,7 +17,9 @@ class Norm {
   /// For each column, that or the largest relative change of a signal, so that a small coefficient
   /// which steers a large one is still followed closely.
   [[nodiscard]] Vector of_columns(const Matrix& change) const;
-  [[nodiscard]] double operator()(const Matrix& change) const { return largest(of_columns(change)); }
+  [[nodiscard]] double operator()(const Matrix& change) const {
+    return largest(of_columns(change));
+  }
 
   /// How much alpha or beta can change when every mean is off by its own scale.
   [[nodiscard]] double gain() const;

@@ -17,19 +17,22 @@ constexpr Index kStepsPerRule = 16;
 void require_finite(const Matrix& signals, double time) {
   if (signals.allFinite()) return;
   throw ConvergenceError(message("the iteration stopped being finite by t = ", time,
-                                 "; take more steps, shorten T or use solve"), time);
+                                 "; take more steps, shorten T or use solve"),
+                         time);
 }
 
 }  // namespace
 
-Solution picard(const Model& model, double horizon, Index steps, Index iterations, const std::optional<PicardStart>& start) {
+Solution picard(const Model& model, double horizon, Index steps, Index iterations,
+                const std::optional<PicardStart>& start) {
   Solution solution;
   solution.path.mesh = even_edges(0, horizon, steps);
   solution.path.right_continuous = true;
   const Vector times = to_vector(solution.path.mesh);
   Means means(model.terms, model.dynamics.dim());
   Norm norm(model);
-  const Vector at_zero = model.signals(times.head(1), means.of({&model.initial, 1}, kPicardCubature).values);
+  const Vector at_zero =
+      model.signals(times.head(1), means.of({&model.initial, 1}, kPicardCubature).values);
   require_finite(at_zero, 0);
   Matrix signals = at_zero.replicate(1, steps);
   Dynamics first = model.dynamics;
@@ -47,9 +50,11 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
       const Index n = std::min(kStepsPerRule, steps - done);
       std::vector<Law> laws;
       for (Index i = done; i < done + n; ++i) {
-        state = replay.step(state, signals.col(i), horizon / static_cast<double>(steps), times[i + 1]);
+        state =
+            replay.step(state, signals.col(i), horizon / static_cast<double>(steps), times[i + 1]);
         laws.push_back(state.law());
-        report_progress(static_cast<double>(iteration * steps + i) / static_cast<double>(iterations * steps));
+        report_progress(static_cast<double>(iteration * steps + i) /
+                        static_cast<double>(iterations * steps));
       }
       const Estimate estimate = means.of(laws, kPicardCubature);
       const Matrix next = model.signals(times.segment(done + 1, n), estimate.values);
@@ -65,7 +70,9 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
   // A step function is off by its largest step, and the iteration by about its last change.
   for (Index i = 0; i < steps; ++i) {
     solution.path.pieces.emplace_back(signals.col(i));
-    solution.error = std::max(solution.error, norm.of_coefficients(signals.col(i) - (i > 0 ? Vector(signals.col(i - 1)) : at_zero)));
+    solution.error = std::max(
+        solution.error,
+        norm.of_coefficients(signals.col(i) - (i > 0 ? Vector(signals.col(i - 1)) : at_zero)));
   }
   solution.error += solution.stats.residuals.back() + solution.cubature_error;
   solution.stats.windows = steps;

@@ -28,8 +28,10 @@ double distance(const March& coarse, const March& fine, double near_jump) {
     const double hi = mesh[window + 1];
     const auto jump = std::ranges::lower_bound(jumps, hi - near_jump);
     if (jump != jumps.end() && *jump <= lo + near_jump) continue;
-    const Matrix theirs = coarse.path.in_window(coarse.path.window_of(hi), lo + (hi - lo) * x.array());
-    farthest = std::max(farthest, fine.norm.of_coefficients(product(fine.path.pieces[window], basis) - theirs));
+    const Matrix theirs =
+        coarse.path.in_window(coarse.path.window_of(hi), lo + (hi - lo) * x.array());
+    farthest = std::max(
+        farthest, fine.norm.of_coefficients(product(fine.path.pieces[window], basis) - theirs));
   }
   return farthest;
 }
@@ -48,7 +50,9 @@ Solution without_signals(const Model& model, double horizon) {
 Solution solve(const Model& model, double horizon, double tol, double max_step) {
   if (model.signal_count() == 0) return without_signals(model, horizon);
   Solution solution;
-  MarchSettings settings{horizon, std::max(tuning::kFirstMarch * std::min(tol, 1e-3), tuning::kTightestMarch), max_step, 0, nullptr};
+  MarchSettings settings{
+      horizon, std::max(tuning::kFirstMarch * std::min(tol, 1e-3), tuning::kTightestMarch),
+      max_step, 0, nullptr};
   settings.nodes = nodes_for(settings.tolerance);
   March coarse = march(model, settings, solution.stats);
   for (bool last = false; !last;) {
@@ -58,7 +62,8 @@ Solution solve(const Model& model, double horizon, double tol, double max_step) 
     settings.guide = &coarse;
     March fine = march(model, settings, solution.stats);
     const double floor = 2 * fine.cubature_error + fine.noise;
-    const double difference = distance(coarse, fine, std::clamp(100 * loose, 1e-12, 1e-4) * horizon);
+    const double difference =
+        distance(coarse, fine, std::clamp(100 * loose, 1e-12, 1e-4) * horizon);
     solution.error = difference + std::max(floor, settings.tolerance);
     const bool limited = floor > std::max(tol, 0.1 * difference);
     last = solution.error <= tol || limited || loose == tuning::kTightestMarch;

@@ -1,13 +1,15 @@
 #include "mkvlevy/solver/step_control.hpp"
-#include <utility>
 
 #include <algorithm>
+#include <utility>
 
 namespace mkvlevy {
 
-StepControl::Step StepControl::propose(double room, double explicit_length, bool stiff_allowed, bool guided) const {
+StepControl::Step StepControl::propose(double room, double explicit_length, bool stiff_allowed,
+                                       bool guided) const {
   double length = std::min(wish_, room);
-  const bool stiff = stiff_allowed && stiff_wait_ == 0 && length >= (guided ? 4 : tuning::kStiffGain) * explicit_length;
+  const bool stiff = stiff_allowed && stiff_wait_ == 0 &&
+                     length >= (guided ? 4 : tuning::kStiffGain) * explicit_length;
   if (!stiff) length = std::min(length, (guided ? 1.25 : 1) * explicit_length);
   // Even pieces, rather than a sliver at the end.
   if (room < 8 * length) length = room / std::ceil(room / length - 0.02);
@@ -21,7 +23,8 @@ void StepControl::accepted(Step step, const Sweeps& sweeps, double excess) {
   if (rejections_ > 0) growth = std::min(growth, 1.5);
   // While explicit windows are cut short by the flow alone, the wish builds up towards a stiff one.
   const bool held_back = growth >= 1.5 && step.length < 0.9 * wish_ && wish_ < kInfinity;
-  wish_ = held_back ? std::min(1.5 * wish_, 2 * tuning::kStiffGain * step.length) : growth * step.length;
+  wish_ = held_back ? std::min(1.5 * wish_, 2 * tuning::kStiffGain * step.length)
+                    : growth * step.length;
   rejections_ = 0;
   stiff_wait_ = std::max<Index>(stiff_wait_ - 1, 0);
 }
@@ -30,11 +33,13 @@ void StepControl::rejected(Step step, const Sweeps& sweeps, double excess, bool 
   using enum Sweeps::Outcome;
   double shrink = sweeps.outcome == too_long ? 0.5 : 0.3;
   if (sweeps.outcome == converged || sweeps.outcome == too_rough) {
-    shrink = std::clamp(0.85 * std::pow(excess, -1 / (order_ - 2)), rejections_ > 1 ? 0.1 : 0.2, rejections_ > 1 ? 0.3 : 0.7);
+    shrink = std::clamp(0.85 * std::pow(excess, -1 / (order_ - 2)), rejections_ > 1 ? 0.1 : 0.2,
+                        rejections_ > 1 ? 0.3 : 0.7);
     if (at_start && rejections_ > 2) {
       // A rough start: the error falls like a low power of the length, read off the last two tries.
       const double power = std::log(excess / last_excess_) / std::log(step.length / last_length_);
-      if (power > 0.05 && power < 3) shrink = std::clamp(std::pow(2 * excess, -1 / power), 1e-8, shrink);
+      if (power > 0.05 && power < 3)
+        shrink = std::clamp(std::pow(2 * excess, -1 / power), 1e-8, shrink);
     }
   }
   if (step.stiff && sweeps.outcome != converged && sweeps.outcome != too_rough) {

@@ -12,11 +12,13 @@ class StepControl {
     bool stiff;
   };
 
-  StepControl(Index nodes, double first_length) : order_(static_cast<double>(nodes)), wish_(first_length) {}
+  StepControl(Index nodes, double first_length)
+      : order_(static_cast<double>(nodes)), wish_(first_length) {}
 
   /// A step of at most `room`, where explicit windows may be `explicit_length` long. A guided march
   /// is offered windows that worked before, and takes them whole if it can.
-  [[nodiscard]] Step propose(double room, double explicit_length, bool stiff_allowed, bool guided) const;
+  [[nodiscard]] Step propose(double room, double explicit_length, bool stiff_allowed,
+                             bool guided) const;
 
   /// `excess` is the time error over what is allowed.
   void accepted(Step step, const Sweeps& sweeps, double excess);

@@ -22,7 +22,8 @@ struct Sweeps {
   Matrix signals;
   /// With these signals taken in.
   Norm norm;
-  /// The size of the signals' last Legendre coefficient, and the last sweep's change.
+  /// The time error that the signals' last Legendre coefficient suggests, and the last sweep's
+  /// change.
   double tail = kInfinity, residual = kInfinity;
   /// The relative error of the means.
   double cubature_error = 0;
@@ -43,6 +44,7 @@ struct SweepRequest {
   double noise;
 };
 
-Sweeps sweep(const Model& model, Means& means, const SweepRequest& request, Matrix guess, const Norm& norm, Stats& stats);
+Sweeps sweep(const Model& model, Means& means, const SweepRequest& request, Matrix guess,
+             const Norm& norm, Stats& stats);
 
 }  // namespace mkvlevy

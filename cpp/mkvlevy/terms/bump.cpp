@@ -17,7 +17,8 @@ ComplexVector bump_transform(const Matrix& u) {
 
 class Bump final : public Integrable {
  public:
-  explicit Bump(Index dim) : Integrable({.dim = dim, .bandwidth = 9, .localised = true}, bump_transform) {}
+  explicit Bump(Index dim)
+      : Integrable({.dim = dim, .bandwidth = 9, .localised = true}, bump_transform) {}
 
   [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
     if (laws.back().sources.empty()) return std::nullopt;
@@ -31,7 +32,8 @@ class Bump final : public Integrable {
     Estimate estimate{Matrix(1, count(laws)), Vector::Ones(1), tuning::kRounding};
     for (Index j = 0; j < count(laws); ++j) {
       const Matrix frame = whitening(laws[j].gauss, Vector::Ones(traits.dim));
-      estimate.values(j) = std::abs(determinant(frame)) * std::exp(-0.5 * product(frame, laws[j].center).squaredNorm());
+      estimate.values(j) = std::abs(determinant(frame)) *
+                           std::exp(-0.5 * product(frame, laws[j].center).squaredNorm());
     }
     return estimate;
   }
@@ -59,11 +61,13 @@ class Bump final : public Integrable {
       periods[i] = tuning::kRuleMargin * std::max(below, above);
     }
     const Vector spacing = 2 * kPi * periods.cwiseInverse();
-    const auto lattice = half_lattice(spacing, damping_forms(laws, frame, 1, tolerance),
-                                      d == 1 ? tuning::kUniformLineNodes : limits::kCubatureNodes / d);
+    const auto lattice =
+        half_lattice(spacing, damping_forms(laws, frame, 1, tolerance),
+                     d == 1 ? tuning::kUniformLineNodes : limits::kCubatureNodes / d);
     if (!lattice) return std::nullopt;
     Matrix nodes = product(*lattice, frame);
-    const ComplexVector cell_weights = 2 * spacing.prod() * std::abs(determinant(frame)) * weights(nodes);
+    const ComplexVector cell_weights =
+        2 * spacing.prod() * std::abs(determinant(frame)) * weights(nodes);
     return Rule::scalar(std::move(nodes), cell_weights, 0, slack_for(frame, periods), tolerance);
   }
 };

@@ -50,7 +50,9 @@ class Damped final : public Integrable {
         parts_(product_kind ? product_weight(dim) : sum_weight(dim)),
         order_(static_cast<int>(parts_.front().coefficients.size()) - 1) {}
 
-  [[nodiscard]] std::optional<Rule> rule(Laws /*laws*/, double /*tolerance*/) const override { return std::nullopt; }
+  [[nodiscard]] std::optional<Rule> rule(Laws /*laws*/, double /*tolerance*/) const override {
+    return std::nullopt;
+  }
 
   [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
     require_moments(laws.back(), order_, "Damped");
@@ -62,14 +64,17 @@ class Damped final : public Integrable {
     constexpr Index kBlock = 256;
     ComplexMatrix sum = ComplexMatrix::Zero(u.rows(), count(laws));
     const Index blocks = (u.rows() + kBlock - 1) / kBlock;
-    const double work = laws.back().calls_back() ? 0 : 30 * laws.back().cost() * static_cast<double>(sum.size());
+    const double work =
+        laws.back().calls_back() ? 0 : 30 * laws.back().cost() * static_cast<double>(sum.size());
     parallel_for(blocks * count(laws), work, [&](Index task) {
       const Index first = task % blocks * kBlock;
       const Matrix block = u.middleRows(first, std::min(kBlock, u.rows() - first));
       for (const RidgePolynomial& part : parts_) {
-        const ComplexMatrix moments = moment_series(laws[task / blocks], block, part.direction, order_);
+        const ComplexMatrix moments =
+            moment_series(laws[task / blocks], block, part.direction, order_);
         for (int k = 0; k <= order_; k += 2) {
-          sum.col(task / blocks).segment(first, block.rows()) += part.coefficients[k] * moments.col(k);
+          sum.col(task / blocks).segment(first, block.rows()) +=
+              part.coefficients[k] * moments.col(k);
         }
       }
     });
@@ -84,7 +89,8 @@ class Damped final : public Integrable {
 }  // namespace
 
 FunctionPtr damped_function(Index dim, Transform fhat, bool product_kind) {
-  if (dim > 3) throw std::invalid_argument("Damped works in up to three dimensions; use ridge terms beyond");
+  if (dim > 3)
+    throw std::invalid_argument("Damped works in up to three dimensions; use ridge terms beyond");
   return std::make_shared<Damped>(dim, std::move(fhat), product_kind);
 }
 

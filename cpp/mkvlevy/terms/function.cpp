@@ -11,7 +11,9 @@ Matrix Term::arguments(const MatrixView& x) const {
   return z;
 }
 
-std::optional<Rule> Function::rule(Laws /*laws*/, double /*tolerance*/) const { return std::nullopt; }
+std::optional<Rule> Function::rule(Laws /*laws*/, double /*tolerance*/) const {
+  return std::nullopt;
+}
 
 Estimate Function::mean(Laws laws, double tolerance) const {
   const std::optional<Rule> planned = rule(laws, tolerance);
@@ -29,7 +31,8 @@ Matrix Function::at(const Matrix& points) const {
     const Estimate estimate = mean(masses, 1e-11);
     if (!(estimate.error <= 1e-7 * std::max(1.0, largest(estimate.values)))) {
       throw std::invalid_argument(
-          "fhat decays too slowly to be inverted at single points; pass the function itself as a callable");
+          "fhat decays too slowly to be inverted at single points; pass the function itself as a "
+          "callable");
     }
     values.middleRows(first, count(masses)) = estimate.values.transpose();
   }

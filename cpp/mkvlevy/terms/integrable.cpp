@@ -33,7 +33,9 @@ ComplexVector Integrable::weights(const Matrix& u) const {
   return fhat_(u).conjugate() / std::pow(2 * kPi, traits.dim);
 }
 
-Split Integrable::law_transform(Laws laws, const Matrix& u) const { return characteristic(laws, u); }
+Split Integrable::law_transform(Laws laws, const Matrix& u) const {
+  return characteristic(laws, u);
+}
 
 LineKernel Integrable::line_kernel() const {
   return {.k = [this](const Vector& u) { return ComplexVector(2 * weights(u)); },
@@ -52,8 +54,9 @@ Cubature Integrable::integrate(Laws laws, double tolerance) const {
   cov.diagonal() += widths_;
   const Frame frame = traits.dim > 3 ? Frame{whitening(cov, Vector::Zero(traits.dim)), {}}
                                      : Frame::along(kink_basis(middle), cov);
-  Cubature result = traits.dim > 3 ? sparse_cubature(frame.pulled_back(integrand), traits.dim, tolerance)
-                                   : tensor_cubature(frame.pulled_back(integrand), frame.leads, tolerance);
+  Cubature result = traits.dim > 3
+                        ? sparse_cubature(frame.pulled_back(integrand), traits.dim, tolerance)
+                        : tensor_cubature(frame.pulled_back(integrand), frame.leads, tolerance);
   result.nodes.points = product(result.nodes.points, frame.matrix);
   result.nodes.weights *= frame.volume();
   return result;
@@ -65,8 +68,9 @@ std::optional<Rule> Integrable::rule(Laws laws, double tolerance) const {
   if (traits.dim <= 3 && has_kinks(laws.back())) return std::nullopt;
   const Cubature found = integrate(representatives(laws), tolerance);
   const Matrix& nodes = found.nodes.points;
-  Rule planned = Rule::scalar(nodes, weights(nodes).cwiseProduct(found.nodes.weights), 0,
-                              10 * whitening(spread(laws.back()), widths_.cwiseSqrt()), found.error);
+  Rule planned =
+      Rule::scalar(nodes, weights(nodes).cwiseProduct(found.nodes.weights), 0,
+                   10 * whitening(spread(laws.back()), widths_.cwiseSqrt()), found.error);
   planned.prune(found.worth, 0.01 * tolerance);
   return planned;
 }
@@ -75,7 +79,8 @@ Estimate Integrable::by_tensor(Laws laws, double tolerance) const {
   Estimate estimate{Matrix(1, count(laws)), Vector::Ones(1)};
   for (Index first = 0, n = 0; first < count(laws); first += n) {
     const Matrix basis = kink_basis(laws[first]);
-    for (n = 1; first + n < count(laws) && largest(kink_basis(laws[first + n]) - basis) < 1e-13;) ++n;
+    for (n = 1; first + n < count(laws) && largest(kink_basis(laws[first + n]) - basis) < 1e-13;)
+      ++n;
     const Cubature found = integrate(laws.subspan(first, n), tolerance);
     estimate.values.middleCols(first, n) = found.values.transpose();
     estimate.error = std::max(estimate.error, found.error);
@@ -89,8 +94,8 @@ Estimate Integrable::direct(Laws laws, double tolerance) const {
 }
 
 FunctionPtr transformed_function(Index dim, Transform fhat) {
-  return std::make_shared<Integrable>(Function::Traits{.dim = dim, .callback = true, .pointwise = false},
-                                      std::move(fhat));
+  return std::make_shared<Integrable>(
+      Function::Traits{.dim = dim, .callback = true, .pointwise = false}, std::move(fhat));
 }
 
 }  // namespace mkvlevy

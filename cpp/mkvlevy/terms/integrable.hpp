@@ -6,7 +6,8 @@
 
 namespace mkvlevy {
 
-/// A function known by its Fourier transform: E f(X) is the integral of conj(fhat) cf over (2 pi)^d.
+/// A function known by its Fourier transform: E f(X) is the integral of conj(fhat) cf over (2
+/// pi)^d.
 class Integrable : public Function {
  public:
   Integrable(Traits description, Transform fhat);

@@ -10,10 +10,12 @@
 namespace mkvlevy {
 namespace {
 
+constexpr Index kFewTerms = 3;
+
 /// Whether a spread differs from the planned one by more than a rule's margin allows.
-bool outgrown(const Matrix& planned, const Matrix& now) {
+bool outgrown(const Matrix& planned, const MatrixView& now) {
   const double allowed = (tuning::kRuleMargin - 1) / 2;
-  if (now.size() == 1) return !(std::abs(now(0) - planned(0)) <= allowed * planned(0));
+  if (now.size() == 1) return !(std::abs(now(0, 0) - planned(0)) <= allowed * planned(0));
   const Vector floor = (1e-6 * planned.diagonal().cwiseSqrt()).cwiseMax(1e-100);
   return !(largest(congruence(whitening(planned, floor), now - planned)) <= allowed);
 }
@@ -24,7 +26,7 @@ Means::Means(const std::vector<Term>& terms, Index dim) {
   Index rows = 0;
   for (const Term& term : terms) {
     const Function::Traits& traits = term.function->traits;
-    slots_.push_back({term.function.get(), rows, outputs_});
+    slots_.push_back({&term, rows, outputs_});
     rows += traits.dim;
     outputs_ += traits.outputs;
     callback_ = callback_ || traits.callback;
@@ -32,62 +34,122 @@ Means::Means(const std::vector<Term>& terms, Index dim) {
   }
   map_.resize(rows, dim);
   shift_.resize(rows);
-  for (Index k = 0; k < count(terms); ++k) {
-    map_.middleRows(slots_[k].first_row, terms[k].map.rows()) = terms[k].map;
-    shift_.segment(slots_[k].first_row, terms[k].map.rows()) = terms[k].shift;
+  for (const Slot& slot : slots_) {
+    map_.middleRows(slot.first_row, slot.term->map.rows()) = slot.term->map;
+    shift_.segment(slot.first_row, slot.term->map.rows()) = slot.term->shift;
   }
   identity_ = rows == dim && map_.isIdentity(0);
 }
 
-void Means::start(Laws laws) {
+void Means::start(std::vector<Law> laws) {
   for (Slot& slot : slots_) slot.tolerance = kInfinity;
-  reshape(laws);
+  reshape(std::move(laws));
 }
 
-void Means::reshape(Laws laws) {
-  projected_ = identity_ ? std::vector<Law>(laws.begin(), laws.end()) : mapped(laws, map_);
-  for (Slot& slot : slots_) slot.reshaped = true;
-}
-
-void Means::evaluate(Slot& slot, const Matrix& all_centers, double tolerance, Estimate& all) const {
-  const Function& function = *slot.function;
-  const Matrix own_centers = all_centers.middleRows(slot.first_row, function.traits.dim);
-  if (slot.reshaped) slot.laws = coordinates(projected_, slot.first_row, function.traits.dim);
-  for (Index j = 0; j < count(slot.laws); ++j) slot.laws[j].center = own_centers.col(j);
-
-  const bool exact = slot.rule && slot.rule->slack.size() == 0;
-  const bool replan = !exact && (tolerance < 0.5 * slot.tolerance ||
-                                 (slot.rule && !(largest(product(slot.rule->slack, own_centers - slot.centers)) <= 1)) ||
-                                 (slot.reshaped && outgrown(slot.spread, spread(slot.laws.back()))));
-  if (replan) {
-    slot.rule = function.rule(slot.laws, tolerance);
-    slot.tolerance = tolerance;
-    slot.centers = own_centers;
-    slot.spread = spread(slot.laws.back());
+void Means::reshape(std::vector<Law> laws) {
+  laws_ = std::move(laws);
+  projected_.clear();
+  for (Slot& slot : slots_) {
+    slot.laws.clear();
+    slot.centered.reset();
   }
-  Estimate own;
+  spread_ = identity_ ? spread(laws_.back()) : congruence(map_, spread(laws_.back()));
+  reshaped_ = true;
+}
+
+void Means::project() {
+  if (!identity_ && projected_.empty()) projected_ = mapped(laws_, map_);
+}
+
+Laws Means::laws_of(Slot& slot) {
+  if (slot.laws.empty()) {
+    project();
+    slot.laws = coordinates(identity_ ? laws_ : projected_, slot.first_row, slot.centers.rows());
+  }
+  for (Index j = 0; j < count(slot.laws); ++j) slot.laws[j].center = slot.centers.col(j);
+  return slot.laws;
+}
+
+void Means::plan(Slot& slot, double tolerance) {
+  if (slot.rule && slot.rule->slack.size() == 0) return;
+  const Index dim = slot.centers.rows();
+  const auto own_spread = spread_.block(slot.first_row, slot.first_row, dim, dim);
+  const bool holds = tolerance >= 0.5 * slot.tolerance &&
+                     (!slot.rule || largest(product(slot.rule->slack,
+                                                    slot.centers - slot.planned_centers)) <= 1) &&
+                     !(reshaped_ && outgrown(slot.planned_spread, own_spread));
+  if (holds) return;
+  slot.rule = slot.term->function->rule(laws_of(slot), tolerance);
+  slot.tolerance = tolerance;
+  slot.planned_centers = slot.centers;
+  slot.planned_spread = own_spread;
+  slot.centered.reset();
+}
+
+void Means::transform_together() {
+  const auto waiting = [](const Slot& slot) { return slot.rule && !slot.centered; };
+  Index total = 0;
+  for (const Slot& slot : slots_) total += waiting(slot) ? slot.rule->nodes.rows() : 0;
+  if (total == 0) return;
+  Matrix u(total, map_.cols());
+  Index first = 0;
+  for (const Slot& slot : slots_) {
+    if (!waiting(slot)) continue;
+    u.middleRows(first, slot.rule->nodes.rows()) = product(slot.rule->nodes, slot.term->map);
+    first += slot.rule->nodes.rows();
+  }
+  const Split all = centered_characteristic(laws_, u);
+  first = 0;
+  for (Slot& slot : slots_) {
+    if (!waiting(slot)) continue;
+    const Index n = slot.rule->nodes.rows();
+    slot.centered.emplace();
+    slot.centered->re = all.re.middleRows(first, n);
+    slot.centered->im = all.im.middleRows(first, n);
+    first += n;
+  }
+}
+
+void Means::finish(Slot& slot, double tolerance, Estimate& all) {
+  const Function& function = *slot.term->function;
+  auto values = all.values.middleRows(slot.first_output, function.traits.outputs);
+  auto scale = all.scale.segment(slot.first_output, function.traits.outputs);
   if (slot.rule) {
-    if (replan || slot.reshaped) slot.centered = centered_characteristic(slot.laws, slot.rule->nodes);
-    own = {slot.rule->apply(slot.centered, own_centers), slot.rule->scale, slot.rule->error};
+    if (!slot.centered) slot.centered = centered_characteristic(laws_of(slot), slot.rule->nodes);
+    values = slot.rule->apply(*slot.centered, slot.centers);
+    scale = slot.rule->scale;
+    slot.error = slot.rule->error;
   } else {
-    own = function.direct(slot.laws, tolerance);
+    const Estimate own = function.direct(laws_of(slot), tolerance);
+    values = own.values;
+    scale = own.scale;
+    slot.error = own.error;
   }
-  slot.reshaped = false;
-  slot.error = own.error;
-  all.values.middleRows(slot.first_output, own.scale.size()) = own.values;
-  all.scale.segment(slot.first_output, own.scale.size()) = own.scale;
 }
 
 Estimate Means::at(const Matrix& centers, double tolerance) {
   Matrix projected = identity_ ? centers : product(map_, centers);
   projected.colwise() += shift_;
+  for (Slot& slot : slots_)
+    slot.centers = projected.middleRows(slot.first_row, slot.term->map.rows());
   Estimate all{Matrix(outputs_, centers.cols()), Vector(outputs_)};
-  if (slots_.empty()) return all;
-  // Many terms share the threads between them; a few share their nodes instead.
-  const bool across_terms = count(slots_) > 3 && !callback_ && !projected_.back().calls_back();
-  const double node_cost = slots_.front().reshaped ? projected_.back().cost() : 3;
-  const double work = across_terms ? node_cost * static_cast<double>(32 * count(slots_) * centers.cols()) : 0;
-  parallel_for(count(slots_), work, [&](Index k) { evaluate(slots_[k], projected, tolerance, all); });
+  const Law& last = laws_.back();
+  if (count(slots_) > kFewTerms && !callback_ && !last.calls_back()) {
+    // Many terms share the threads between them; a few share their nodes instead.
+    project();
+    const double work =
+        (reshaped_ ? last.cost() : 6) * static_cast<double>(32 * count(slots_) * centers.cols());
+    parallel_for(count(slots_), work, [&](Index k) {
+      plan(slots_[k], tolerance);
+      finish(slots_[k], tolerance, all);
+    });
+  } else {
+    for (Slot& slot : slots_) plan(slot, tolerance);
+    // Projecting the laws costs more than it saves in few dimensions, unless stable atoms merge.
+    if (last.dim() <= kFewTerms && last.tail_index() > 2) transform_together();
+    for (Slot& slot : slots_) finish(slot, tolerance, all);
+  }
+  reshaped_ = false;
   Index nodes = 0;
   for (const Slot& slot : slots_) {
     all.error = std::max(all.error, slot.error);
@@ -99,12 +161,13 @@ Estimate Means::at(const Matrix& centers, double tolerance) {
 
 bool Means::hops_over_a_term() const {
   for (const Slot& slot : slots_) {
-    for (Index j = 1; slot.function->traits.localised && j < count(slot.laws); ++j) {
-      const Law& law = slot.laws[j];
-      if ((law.center - slot.laws[j - 1].center).norm() < 4) continue;
-      const Matrix frame = whitening(law.gauss, Vector::Ones(law.dim()));
-      const Vector from = product(frame, slot.laws[j - 1].center);
-      const Vector hop = product(frame, law.center) - from;
+    const Matrix& path = slot.centers;
+    for (Index j = 1; slot.term->function->traits.localised && j < path.cols(); ++j) {
+      if ((path.col(j) - path.col(j - 1)).norm() < 4) continue;
+      const Matrix frame =
+          whitening(congruence(slot.term->map, laws_[j].gauss), Vector::Ones(path.rows()));
+      const Vector from = product(frame, path.col(j - 1));
+      const Vector hop = product(frame, path.col(j)) - from;
       const double nearest = std::clamp(-from.dot(hop) / hop.squaredNorm(), 0.0, 1.0);
       if (hop.norm() > 4 && (from + nearest * hop).norm() < 8) return true;
     }
@@ -113,7 +176,7 @@ bool Means::hops_over_a_term() const {
 }
 
 Estimate Means::of(Laws laws, double tolerance) {
-  start(laws);
+  start({laws.begin(), laws.end()});
   return at(centers(laws), tolerance);
 }
 

@@ -4,16 +4,16 @@
 
 namespace mkvlevy {
 
-/// The means of a list of terms under laws that change little between calls, as in the sweeps of one
-/// window. It plans a rule for each term, and redoes only what a change has outdated.
+/// The means of a list of terms under laws that change little between calls, as in the sweeps of
+/// one window. It plans a rule for each term, and redoes only what a change has outdated.
 class Means {
  public:
   Means(const std::vector<Term>& terms, Index dim);
 
   /// Laws unrelated to the last ones.
-  void start(Laws laws);
+  void start(std::vector<Law> laws);
   /// Laws close to the last ones.
-  void reshape(Laws laws);
+  void reshape(std::vector<Law> laws);
   /// The means, with the laws moved to these centres.
   [[nodiscard]] Estimate at(const Matrix& centers, double tolerance);
   /// The means under these laws as they are.
@@ -30,19 +30,25 @@ class Means {
 
  private:
   struct Slot {
-    const Function* function;
+    const Term* term;
     Index first_row, first_output;
+    /// The laws of the term's argument, made when they are needed.
     std::vector<Law> laws = {};
     std::optional<Rule> rule = {};
     /// What the rule was planned for; an infinite tolerance stands for no plan.
     double tolerance = kInfinity;
-    Matrix centers = {}, spread = {};
-    Split centered = {};
-    bool reshaped = true;
+    Matrix planned_centers = {}, planned_spread = {};
+    Matrix centers = {};
+    /// The centred characteristic function at the rule's nodes, if it is up to date.
+    std::optional<Split> centered = {};
     double error = 0;
   };
 
-  void evaluate(Slot& slot, const Matrix& centers, double tolerance, Estimate& all) const;
+  void project();
+  Laws laws_of(Slot& slot);
+  void plan(Slot& slot, double tolerance);
+  void transform_together();
+  void finish(Slot& slot, double tolerance, Estimate& all);
 
   /// Every term's map and shift, stacked.
   Matrix map_;
@@ -51,7 +57,10 @@ class Means {
   Index outputs_ = 0, most_nodes_ = 0;
   double bandwidth_ = 0;
   std::vector<Slot> slots_;
-  std::vector<Law> projected_;
+  std::vector<Law> laws_, projected_;
+  /// The last law's spread, after the maps.
+  Matrix spread_;
+  bool reshaped_ = true;
 };
 
 }  // namespace mkvlevy

@@ -21,11 +21,16 @@ class Wave final : public Function {
 
   [[nodiscard]] std::optional<Rule> rule(Laws /*laws*/, double /*tolerance*/) const override {
     const Complex weight = profile_ == Profile::cos ? Complex(1, 0) : Complex(0, -1);
-    return Rule::scalar(Matrix::Ones(1, 1), ComplexVector::Constant(1, weight), 0, {}, tuning::kRounding);
+    return Rule::scalar(Matrix::Ones(1, 1), ComplexVector::Constant(1, weight), 0, {},
+                        tuning::kRounding);
   }
 
-  [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override { return mean(laws, tolerance); }
-  [[nodiscard]] Matrix at(const Matrix& points) const override { return profile_at(profile_, points); }
+  [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
+    return mean(laws, tolerance);
+  }
+  [[nodiscard]] Matrix at(const Matrix& points) const override {
+    return profile_at(profile_, points);
+  }
 
  private:
   Profile profile_;
@@ -42,7 +47,8 @@ struct RidgeShape {
 
 class Ridge final : public Function {
  public:
-  explicit Ridge(RidgeShape shape) : Function({.bandwidth = 32 / shape.decay}), shape_(std::move(shape)) {}
+  explicit Ridge(RidgeShape shape)
+      : Function({.bandwidth = 32 / shape.decay}), shape_(std::move(shape)) {}
 
   [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
     if (auto bounded = rule_from_bounds(laws, tolerance)) return bounded;
@@ -59,36 +65,45 @@ class Ridge final : public Function {
     return estimate;
   }
 
-  [[nodiscard]] Matrix at(const Matrix& points) const override { return profile_at(shape_.profile, points); }
+  [[nodiscard]] Matrix at(const Matrix& points) const override {
+    return profile_at(shape_.profile, points);
+  }
 
  private:
   /// For light tails. The range is where the kernel and the normal part have died out. The midpoint
   /// rule sums copies of f a period apart, so the period must carry them clear of the law.
   [[nodiscard]] std::optional<Rule> rule_from_bounds(Laws laws, double tolerance) const {
     const double log_odds = -std::log(tolerance / 2);
-    const double root = std::sqrt(shape_.decay * shape_.decay + 2 * log_odds * least_normal_variance(laws));
+    const double root =
+        std::sqrt(shape_.decay * shape_.decay + 2 * log_odds * least_normal_variance(laws));
     const double range = 1.01 * 2 * log_odds / (shape_.decay + root);
     if (range == kInfinity) return std::nullopt;
     const bool smooth = shape_.approach > 0;
-    const Matrix tails = reach(laws, Vector::Ones(1), tolerance / 2, {.rate = smooth ? shape_.approach : kInfinity});
+    const Matrix tails =
+        reach(laws, Vector::Ones(1), tolerance / 2, {.rate = smooth ? shape_.approach : kInfinity});
     const Matrix middles = centers(laws);
-    const double period = tuning::kRuleMargin * std::max({(tails.row(0) - middles).maxCoeff(),
-                                                          (tails.row(1) + middles).maxCoeff(), 1 / range});
+    const double period =
+        tuning::kRuleMargin * std::max({(tails.row(0) - middles).maxCoeff(),
+                                        (tails.row(1) + middles).maxCoeff(), 1 / range});
     // Gauss's rule needs a node for every four radians, and a few to settle.
     const double phase = range * std::hypot(period, shape_.decay) / 4;
-    const double needed = smooth ? range * period / (2 * kPi) + 0.5 : phase + std::cbrt(phase * log_odds * log_odds) / 2 + 2;
+    const double needed = smooth ? range * period / (2 * kPi) + 0.5
+                                 : phase + std::cbrt(phase * log_odds * log_odds) / 2 + 2;
     if (!(needed <= tuning::kUniformLineNodes)) return std::nullopt;
     const Index n = std::max<Index>(static_cast<Index>(needed), 1);
     Quadrature rule;
     if (smooth) {
       const double spacing = 2 * kPi / period;
-      rule = {spacing * Vector::LinSpaced(n, 0.5, static_cast<double>(n) - 0.5), Vector::Constant(n, spacing)};
+      rule = {spacing * Vector::LinSpaced(n, 0.5, static_cast<double>(n) - 0.5),
+              Vector::Constant(n, spacing)};
     } else if (n <= kLargestGrid) {
       rule = composite_gauss({0, range}, n);
     } else {
-      rule = composite_gauss(even_edges(0, range, static_cast<Index>(phase / 36) + 1), kLargestGrid);
+      rule =
+          composite_gauss(even_edges(0, range, static_cast<Index>(phase / 36) + 1), kLargestGrid);
     }
-    return Rule::scalar(rule.nodes, shape_.kernel.k(rule.nodes).cwiseProduct(rule.weights), shape_.kernel.constant,
+    return Rule::scalar(rule.nodes, shape_.kernel.k(rule.nodes).cwiseProduct(rule.weights),
+                        shape_.kernel.constant,
                         slack_for(Matrix::Ones(1, 1), Vector::Constant(1, period)), tolerance);
   }
 
@@ -105,7 +120,8 @@ auto kernel_of(Formula formula) {
 FunctionPtr ridge_function(const std::string& name) {
   if (name == "cos") return std::make_shared<Wave>(Profile::cos);
   if (name == "sin") return std::make_shared<Wave>(Profile::sin);
-  if (name == "step") return std::make_shared<Ridge>(RidgeShape{Profile::step, LineKernel::step(), 0, kInfinity});
+  if (name == "step")
+    return std::make_shared<Ridge>(RidgeShape{Profile::step, LineKernel::step(), 0, kInfinity});
   if (name == "tanh") {
     const auto k = kernel_of([](double u) { return Complex(0, -1 / std::sinh(kPi / 2 * u)); });
     return std::make_shared<Ridge>(RidgeShape{Profile::tanh, {k, 0, -2 / kPi, 1}, kPi / 2, 2});

@@ -9,11 +9,14 @@ namespace {
 class Sampled final : public Function {
  public:
   Sampled(Index dim, Index outputs, Sampler f, std::vector<double> breaks)
-      : Function({.dim = dim, .outputs = outputs, .callback = true}), f_(std::move(f)), breaks_(std::move(breaks)) {}
+      : Function({.dim = dim, .outputs = outputs, .callback = true}),
+        f_(std::move(f)),
+        breaks_(std::move(breaks)) {}
 
   [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
     if (laws.back().is_point()) return std::nullopt;
-    return traits.dim == 1 ? sampled_line_rule(f_, breaks_, laws, tolerance) : sampled_grid_rule(f_, laws, tolerance);
+    return traits.dim == 1 ? sampled_line_rule(f_, breaks_, laws, tolerance)
+                           : sampled_grid_rule(f_, laws, tolerance);
   }
 
   [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
@@ -36,7 +39,8 @@ class Sampled final : public Function {
       const Matrix value = f_(law.center.transpose()).transpose();
       return {value, value.cwiseAbs(), tuning::kRounding};
     }
-    return traits.dim == 1 ? sampled_line_mean(f_, breaks_, law, tolerance) : sampled_grid_mean(f_, law, tolerance);
+    return traits.dim == 1 ? sampled_line_mean(f_, breaks_, law, tolerance)
+                           : sampled_grid_mean(f_, law, tolerance);
   }
 
   Sampler f_;
@@ -49,7 +53,9 @@ Matrix sampling_frame(Laws laws) {
   const Matrix all = centers(laws);
   const Matrix cov = spread(laws[laws.size() / 2]);
   const Vector travel = all.rowwise().maxCoeff() - all.rowwise().minCoeff();
-  const Vector floor = (0.1 * travel + 1e-7 * all.cwiseAbs().rowwise().maxCoeff() + 1e-6 * cov.diagonal().cwiseSqrt()).cwiseMax(1e-50);
+  const Vector floor = (0.1 * travel + 1e-7 * all.cwiseAbs().rowwise().maxCoeff() +
+                        1e-6 * cov.diagonal().cwiseSqrt())
+                           .cwiseMax(1e-50);
   return whitening(cov, floor);
 }
 
@@ -69,7 +75,8 @@ std::vector<double> landmarks(const std::vector<double>& breaks) {
 }
 
 FunctionPtr sampled_function(Index dim, Index outputs, Sampler f, std::vector<double> breaks) {
-  if (dim > 3) throw std::invalid_argument("a callable works in up to three dimensions; use Ridge beyond");
+  if (dim > 3)
+    throw std::invalid_argument("a callable works in up to three dimensions; use Ridge beyond");
   return std::make_shared<Sampled>(dim, outputs, std::move(f), std::move(breaks));
 }
 

@@ -7,8 +7,8 @@
 
 namespace mkvlevy {
 
-std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double>& breaks, Laws laws,
-                                      double tolerance);
+std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double>& breaks,
+                                      Laws laws, double tolerance);
 
 /// Against the distribution function, so atoms and infinite densities do no harm.
 Estimate sampled_line_mean(const Sampler& f, const std::vector<double>& breaks, const Law& law,

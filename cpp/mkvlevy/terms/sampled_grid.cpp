@@ -1,5 +1,6 @@
-#include "mkvlevy/base/context.hpp"
 #include <utility>
+
+#include "mkvlevy/base/context.hpp"
 #include "mkvlevy/base/separable.hpp"
 #include "mkvlevy/inversion/joint.hpp"
 #include "mkvlevy/law/tails.hpp"
@@ -17,7 +18,8 @@ constexpr double kGridGrowth = 1.3;
 /// Calls visit(first slice, slices, values) for f on consecutive slices of a tensor grid, whose
 /// point y stands for origin + y to_space'.
 template <class Visit>
-void sample_slices(const Sampler& f, const std::vector<Vector>& axes, const Vector& origin, const Matrix& to_space, Visit visit) {
+void sample_slices(const Sampler& f, const std::vector<Vector>& axes, const Vector& origin,
+                   const Matrix& to_space, Visit visit) {
   Index per_slice = 1;
   for (Index i = 0; i + 1 < count(axes); ++i) per_slice *= axes[i].size();
   const Index step = std::max<Index>(kSampleChunk / per_slice, 1);
@@ -34,16 +36,24 @@ void sample_slices(const Sampler& f, const std::vector<Vector>& axes, const Vect
 /// Expands f in the Fourier modes of a box, by the trapezoid rule.
 class BoxExpansion {
  public:
-  BoxExpansion(const Sampler& f, const Matrix& frame, const Box& box, double ramp_share, double tolerance)
-      : f_(f), frame_(frame), to_space_(inverse(frame)), box_(box), ramps_(ramp_share * box.lengths()),
-        spacing_(2 * kPi * (box.lengths() + 2 * ramps_).cwiseInverse()), tolerance_(tolerance) {}
+  BoxExpansion(const Sampler& f, const Matrix& frame, const Box& box, double ramp_share,
+               double tolerance)
+      : f_(f),
+        frame_(frame),
+        to_space_(inverse(frame)),
+        box_(box),
+        ramps_(ramp_share * box.lengths()),
+        spacing_(2 * kPi * (box.lengths() + 2 * ramps_).cwiseInverse()),
+        tolerance_(tolerance) {}
 
   [[nodiscard]] const Vector& spacing() const { return spacing_; }
 
   /// The rule on `lattice`, from samples on a grid with this many points along each axis.
   [[nodiscard]] Rule rule(const Matrix& lattice, const Vector& points) const {
     const Index d = spacing_.size();
-    const Vector steps = (lattice.cwiseAbs().colwise().maxCoeff().transpose().array() / spacing_.array() + 0.5).round();
+    const Vector steps =
+        (lattice.cwiseAbs().colwise().maxCoeff().transpose().array() / spacing_.array() + 0.5)
+            .round();
     std::vector<Vector> axes;
     std::vector<Split> waves;
     Vector position = Vector::Zero(lattice.rows());
@@ -56,16 +66,20 @@ class BoxExpansion {
       const double start = cell * std::ceil(middle / cell - n / 2) - middle;
       axes.emplace_back(Vector::LinSpaced(static_cast<Index>(n), start, start + (n - 1) * cell));
       const double first = i == 0 ? 0 : -steps[i];
-      Split own = phases(spacing_[i] * Vector::LinSpaced(static_cast<Index>(steps[i] - first), first + 0.5, steps[i] - 0.5), axes.back());
+      Split own = phases(spacing_[i] * Vector::LinSpaced(static_cast<Index>(steps[i] - first),
+                                                         first + 0.5, steps[i] - 0.5),
+                         axes.back());
       const double half = box_.lengths()[i] / 2;
-      const Vector weights = taper(axes.back(), -half, half, ramps_[i], tolerance_) * ((i == 0 ? 2 : 1) / n);
+      const Vector weights =
+          taper(axes.back(), -half, half, ramps_[i], tolerance_) * ((i == 0 ? 2 : 1) / n);
       own.re *= weights.asDiagonal();
       own.im *= weights.asDiagonal();
       waves.push_back(std::move(own));
       position += stride * (lattice.col(i).array() / spacing_[i] - 0.5 - first).round().matrix();
       stride *= steps[i] - first;
     }
-    Rule rule{product(lattice, frame_), product(to_space_, box_.middle()), {}, {}, {}, {}, slack_for(frame_, box_.lengths())};
+    Rule rule{product(lattice, frame_),         product(to_space_, box_.middle()), {}, {}, {}, {},
+              slack_for(frame_, box_.lengths())};
     const Split modes = transform(axes, waves, rule);
     const Index outputs = rule.scale.size();
     rule.re.resize(outputs, lattice.rows());
@@ -80,7 +94,8 @@ class BoxExpansion {
  private:
   /// All modes, with the outputs as the first axis. Sets the rule's scale, and its constant to the
   /// value in a corner, so that what is left of a function that decays has few modes.
-  Split transform(const std::vector<Vector>& axes, const std::vector<Split>& waves, Rule& rule) const {
+  Split transform(const std::vector<Vector>& axes, const std::vector<Split>& waves,
+                  Rule& rule) const {
     Split modes;
     sample_slices(f_, axes, rule.origin, to_space_, [&](Index first, Index slices, Matrix values) {
       if (first == 0) {
@@ -116,10 +131,15 @@ class BoxExpansion {
 Vector node_worth(const Rule& rule, Laws laws) {
   Vector exponent = Vector::Constant(rule.nodes.rows(), -700);
   for (const Law& law : laws) {
-    exponent = exponent.cwiseMax(-0.5 * product(rule.nodes, law.gauss).cwiseProduct(rule.nodes).rowwise().sum());
+    exponent = exponent.cwiseMax(
+        -0.5 * product(rule.nodes, law.gauss).cwiseProduct(rule.nodes).rowwise().sum());
   }
   simd::kernels().real_exp(exponent.data(), exponent.size());
-  return exponent.cwiseProduct((rule.scale.cwiseInverse().asDiagonal() * (rule.re.cwiseAbs() + rule.im.cwiseAbs())).colwise().maxCoeff().transpose());
+  return exponent.cwiseProduct(
+      (rule.scale.cwiseInverse().asDiagonal() * (rule.re.cwiseAbs() + rule.im.cwiseAbs()))
+          .colwise()
+          .maxCoeff()
+          .transpose());
 }
 
 }  // namespace
@@ -130,22 +150,35 @@ std::optional<Rule> sampled_grid_rule(const Sampler& f, Laws laws, double tolera
   const std::optional<Box> box = Box::around(laws, frame, tolerance);
   if (!box) return std::nullopt;
   const std::vector<Law> checked = representatives(laws);
-  // If the normal part damps few enough modes, they are all kept. Otherwise f's smoothness must end them.
-  const std::optional<Matrix> damped = half_lattice(2 * kPi * box->lengths().cwiseInverse(), damping_forms(laws, frame, 0, tolerance),
-                                                    d == 2 ? 6000 : 150'000);
+  // If the normal part damps few enough modes, they are all kept. Otherwise f's smoothness must end
+  // them.
+  const std::optional<Matrix> damped =
+      half_lattice(2 * kPi * box->lengths().cwiseInverse(),
+                   damping_forms(laws, frame, 0, tolerance), d == 2 ? 6000 : 150'000);
   const BoxExpansion expansion(f, frame, *box, damped ? 0 : 0.4, tolerance);
   Vector points = Vector::Constant(d, -2.4 * std::log(tolerance));
-  if (damped) points = 1.7 * damped->cwiseAbs().colwise().maxCoeff().transpose().cwiseQuotient(expansion.spacing()).array() + 8;
+  if (damped)
+    points = 1.7 * damped->cwiseAbs()
+                       .colwise()
+                       .maxCoeff()
+                       .transpose()
+                       .cwiseQuotient(expansion.spacing())
+                       .array() +
+             8;
 
   Rule rule;
   Split centered;
   Matrix before;
   double difference = 0;
-  for (int level = 0; level < 2 || points.prod() <= limits::kGridPoints; ++level, points *= kGridGrowth) {
+  for (int level = 0; level < 2 || points.prod() <= limits::kGridPoints;
+       ++level, points *= kGridGrowth) {
     const Vector counts = points.array().ceil();
     const Vector reach = 0.5 * counts.cwiseProduct(expansion.spacing());
-    const std::optional<Matrix> lattice = damped ? damped : half_lattice(
-        expansion.spacing(), {Matrix(reach.cwiseAbs2().cwiseInverse().asDiagonal())}, limits::kCubatureNodes);
+    const std::optional<Matrix> lattice =
+        damped ? damped
+               : half_lattice(expansion.spacing(),
+                              {Matrix(reach.cwiseAbs2().cwiseInverse().asDiagonal())},
+                              limits::kCubatureNodes);
     if (!lattice) break;
     rule = expansion.rule(*lattice, counts);
     if (!damped) rule.prune(node_worth(rule, checked), 0.1 * tolerance);
@@ -154,8 +187,10 @@ std::optional<Rule> sampled_grid_rule(const Sampler& f, Laws laws, double tolera
     rule.error = kInfinity;
     if (level > 0) {
       // Slow convergence means a kink, and then the last difference alone can be small by chance.
-      const double earlier = std::exchange(difference, largest(rule.scale.cwiseInverse().asDiagonal() * (values - before)));
-      rule.error = level < 4 ? difference : 3 * std::max(difference, difference < 1e-3 * earlier ? 0 : earlier);
+      const double earlier = std::exchange(
+          difference, largest(rule.scale.cwiseInverse().asDiagonal() * (values - before)));
+      rule.error = level < 4 ? difference
+                             : 3 * std::max(difference, difference < 1e-3 * earlier ? 0 : earlier);
     }
     before = values;
     if (rule.error <= std::max(tolerance, 4 * tuning::kRounding)) break;
@@ -170,27 +205,34 @@ Estimate sampled_grid_mean(const Sampler& f, const Law& law, double tolerance) {
   const Index d = law.dim();
   const JointDensity density(law, tolerance / 4);
   const Matrix to_space = inverse(density.frame());
-  // The trapezoid rule in s, with y = sinh(2 sinh(s / 2)), which reaches any power tail in few steps.
-  const double farthest = std::pow(0.01 * std::max(tolerance, 1e-12), -1 / std::min(law.tail_index(), 2.0));
+  // The trapezoid rule in s, with y = sinh(2 sinh(s / 2)), which reaches any power tail in few
+  // steps.
+  const double farthest =
+      std::pow(0.01 * std::max(tolerance, 1e-12), -1 / std::min(law.tail_index(), 2.0));
   const double end = 2 * std::asinh(std::asinh(std::min(farthest, 1e60)) / 2);
   Estimate estimate{{}, {}, kInfinity};
   double difference = 0;
-  for (Index n = 41; std::pow(n, d) <= limits::kGridPoints / 4.0 && estimate.error > tolerance; n += n / 4 * 2) {
+  for (Index n = 41; std::pow(n, d) <= limits::kGridPoints / 4.0 && estimate.error > tolerance;
+       n += n / 4 * 2) {
     const Eigen::ArrayXd s = Eigen::ArrayXd::LinSpaced(n, -end, end);
     const Eigen::ArrayXd inner = 2 * (s / 2).sinh();
     const std::vector<Vector> axes(d, inner.sinh());
     const std::vector<Vector> widths(d, (s[1] - s[0]) * inner.cosh() * (s / 2).cosh());
-    const Vector masses = density.on_grid(axes).cwiseProduct(tensor_points(widths).rowwise().prod());
+    const Vector masses =
+        density.on_grid(axes).cwiseProduct(tensor_points(widths).rowwise().prod());
     Vector sum;
-    sample_slices(f, axes, law.center, to_space, [&](Index first, Index slices, const Matrix& values) {
-      if (first == 0) sum = estimate.scale = Vector::Constant(values.cols(), 1e-300);
-      const auto own = masses.segment(values.rows() / slices * first, values.rows());
-      sum += product(values.transpose(), own);
-      estimate.scale += product(values.cwiseAbs().transpose(), own.cwiseAbs());
-    });
+    sample_slices(f, axes, law.center, to_space,
+                  [&](Index first, Index slices, const Matrix& values) {
+                    if (first == 0) sum = estimate.scale = Vector::Constant(values.cols(), 1e-300);
+                    const auto own = masses.segment(values.rows() / slices * first, values.rows());
+                    sum += product(values.transpose(), own);
+                    estimate.scale += product(values.cwiseAbs().transpose(), own.cwiseAbs());
+                  });
     if (estimate.values.size() > 0) {
-      const double earlier = std::exchange(difference, largest((sum - estimate.values).cwiseQuotient(estimate.scale)));
-      estimate.error = std::max({2 * difference, difference < 1e-2 * earlier ? 0 : earlier, std::abs(masses.sum() - 1)});
+      const double earlier =
+          std::exchange(difference, largest((sum - estimate.values).cwiseQuotient(estimate.scale)));
+      estimate.error = std::max(
+          {2 * difference, difference < 1e-2 * earlier ? 0 : earlier, std::abs(masses.sum() - 1)});
     }
     estimate.values = sum;
   }

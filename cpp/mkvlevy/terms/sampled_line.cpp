@@ -14,7 +14,8 @@ constexpr Index kMostModes = 4096;
 constexpr double kTailNoise = 5e-16;
 
 Vector midpoints(Index first, Index n, double spacing) {
-  return spacing * (Vector::LinSpaced(n, 0, static_cast<double>(n - 1)).array() + static_cast<double>(first) + 0.5);
+  return spacing * (Vector::LinSpaced(n, 0, static_cast<double>(n - 1)).array() +
+                    static_cast<double>(first) + 0.5);
 }
 
 Vector envelope_of(Laws laws, const Vector& u) {
@@ -23,13 +24,15 @@ Vector envelope_of(Laws laws, const Vector& u) {
 
 /// The frequency past which the laws' transforms are below the tolerance, if it is below `most`.
 double damped_range(Laws laws, double tolerance, double most) {
-  const double normal = std::sqrt(-2 * tuning::kRuleMargin * std::log(tolerance) / least_normal_variance(laws));
+  const double normal =
+      std::sqrt(-2 * tuning::kRuleMargin * std::log(tolerance) / least_normal_variance(laws));
   if (normal < most * kPlainModes / kMostModes) return normal;
   Vector u(16);
   for (Index j = 0; j < u.size(); ++j) u[j] = most * std::exp2(-0.5 * static_cast<double>(j));
   const Vector envelope = envelope_of(laws, u);
   double range = normal;
-  for (Index j = 0; j < u.size() && envelope[j] < 0.1 * tolerance; ++j) range = std::min(range, u[j]);
+  for (Index j = 0; j < u.size() && envelope[j] < 0.1 * tolerance; ++j)
+    range = std::min(range, u[j]);
   return range;
 }
 
@@ -40,14 +43,16 @@ struct Shells {
   Vector bulk, beyond;
 };
 
-Shells shells(const Sampler& f, const Law& law, const LineDistribution& distribution, double sign, double tolerance) {
+Shells shells(const Sampler& f, const Law& law, const LineDistribution& distribution, double sign,
+              double tolerance) {
   constexpr Index kBatch = 8;
   const double width = widest_scale({&law, 1});
   Shells result;
   for (Index first = 0; first < 25 * kBatch; first += kBatch) {
     Vector y(kBatch);
     for (Index j = 0; j < kBatch; ++j) {
-      y[j] = sign * std::ldexp(width, static_cast<int>(first + j + std::max<Index>(first + j - 8, 0)) - 2);
+      y[j] = sign *
+             std::ldexp(width, static_cast<int>(first + j + std::max<Index>(first + j - 8, 0)) - 2);
     }
     const Vector above = distribution.survival(y);
     const Vector mass = sign > 0 ? above : Vector(1 - above.array());
@@ -59,7 +64,9 @@ Shells shells(const Sampler& f, const Law& law, const LineDistribution& distribu
       result.edges.push_back(y[j]);
       result.beyond = 2 * std::max(mass[j], kTailNoise) * sizes.row(j);
       result.bulk = result.bulk.cwiseMax(result.beyond);
-      const bool negligible = mass[j] < 0.02 * tolerance && (result.beyond.array() <= 0.1 * tolerance * result.bulk.array()).all();
+      const bool negligible =
+          mass[j] < 0.02 * tolerance &&
+          (result.beyond.array() <= 0.1 * tolerance * result.bulk.array()).all();
       if (negligible || mass[j] <= 4 * kTailNoise) return result;
     }
   }
@@ -68,7 +75,8 @@ Shells shells(const Sampler& f, const Law& law, const LineDistribution& distribu
 
 }  // namespace
 
-std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double>& breaks, Laws laws, double tolerance) {
+std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double>& breaks,
+                                      Laws laws, double tolerance) {
   const Matrix frame = sampling_frame(laws);
   const std::optional<Box> box = Box::around(laws, frame, tolerance);
   if (!box) return std::nullopt;
@@ -80,18 +88,21 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
 
   Vector scale;
   const auto sample = [&](const Vector& y) {
-    const Matrix values = taper(y, -half, half, ramp, tolerance).asDiagonal() * f(y.array() + origin);
+    const Matrix values =
+        taper(y, -half, half, ramp, tolerance).asDiagonal() * f(y.array() + origin);
     const Vector sizes = values.cwiseAbs().colwise().maxCoeff().cwiseMax(1e-300);
     scale = scale.size() == 0 ? sizes : scale.cwiseMax(sizes);
     return values;
   };
   const double peak_density = std::min(range, kMostModes * spacing) / kPi;
   const auto judge = [&](const Panel& panel, const Vector& misfit) {
-    return 0.25 * misfit.cwiseQuotient(scale).maxCoeff() * std::min(1.0, peak_density * panel.width());
+    return 0.25 * misfit.cwiseQuotient(scale).maxCoeff() *
+           std::min(1.0, peak_density * panel.width());
   };
   std::vector<double> candidates = even_edges(-half - ramp, half + ramp, 5);
   for (const double place : landmarks(breaks)) candidates.push_back(place - origin);
-  const std::vector<Panel> panels = adapt({sample, judge}, edges_within(-half - ramp, half + ramp, candidates), tolerance);
+  const std::vector<Panel> panels =
+      adapt({sample, judge}, edges_within(-half - ramp, half + ramp, candidates), tolerance);
 
   const Index outputs = scale.size();
   std::vector<std::vector<simd::FilonPanel>> tables(outputs);
@@ -102,8 +113,14 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
       tables[k].push_back(filon_panel(panel.lo, panel.hi, parts));
     }
   }
-  Rule rule{{}, Vector::Constant(1, origin), Matrix(outputs, 0), Matrix(outputs, 0), Vector::Zero(outputs), scale,
-            slack_for(frame, box->lengths()), tolerance + total_error(panels)};
+  Rule rule{{},
+            Vector::Constant(1, origin),
+            Matrix(outputs, 0),
+            Matrix(outputs, 0),
+            Vector::Zero(outputs),
+            scale,
+            slack_for(frame, box->lengths()),
+            tolerance + total_error(panels)};
   const auto modes = static_cast<Index>(std::min(range / spacing + 1, 2.0 * kMostModes));
   for (Index done = 0; done < modes;) {
     if (done >= kMostModes) return std::nullopt;
@@ -118,14 +135,20 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
     }
     done += n;
     // The modes have ended once the last ones vanish and, by Parseval, none is missing beyond.
-    const Matrix sizes = scale.cwiseInverse().asDiagonal() * (rule.re.cwiseAbs() + rule.im.cwiseAbs());
+    const Matrix sizes =
+        scale.cwiseInverse().asDiagonal() * (rule.re.cwiseAbs() + rule.im.cwiseAbs());
     const double last = sizes.rightCols(done / 4 + 1).colwise().maxCoeff().sum();
     const auto explained = [&] {
       double missing = 0;
       for (Index k = 0; k < outputs; ++k) {
-        double energy = -(rule.re.row(k).squaredNorm() + rule.im.row(k).squaredNorm()) * kPi / spacing;
+        double energy =
+            -(rule.re.row(k).squaredNorm() + rule.im.row(k).squaredNorm()) * kPi / spacing;
         for (const Panel& panel : panels) {
-          energy += panel.width() * panel.coefficients.col(k).cwiseAbs2().cwiseQuotient(Vector::LinSpaced(kPanelTerms, 1, 2 * kPanelTerms - 1)).sum();
+          energy += panel.width() *
+                    panel.coefficients.col(k)
+                        .cwiseAbs2()
+                        .cwiseQuotient(Vector::LinSpaced(kPanelTerms, 1, 2 * kPanelTerms - 1))
+                        .sum();
         }
         missing = std::max(missing, energy * spacing / (scale[k] * scale[k]));
       }
@@ -135,14 +158,19 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
   }
   rule.nodes = midpoints(0, rule.re.cols(), spacing);
   if (ramp > 0) {
-    const Vector sizes = (scale.cwiseInverse().asDiagonal() * (rule.re.cwiseAbs() + rule.im.cwiseAbs())).colwise().maxCoeff();
+    const Vector sizes =
+        (scale.cwiseInverse().asDiagonal() * (rule.re.cwiseAbs() + rule.im.cwiseAbs()))
+            .colwise()
+            .maxCoeff();
     rule.prune(sizes, 0.3 * tolerance);
   }
   return rule;
 }
 
-// With G the distribution function less a unit step at the centre c, E f = f(c) - the integral of G df.
-Estimate sampled_line_mean(const Sampler& f, const std::vector<double>& breaks, const Law& law, double tolerance) {
+// With G the distribution function less a unit step at the centre c, E f = f(c) - the integral of G
+// df.
+Estimate sampled_line_mean(const Sampler& f, const std::vector<double>& breaks, const Law& law,
+                           double tolerance) {
   const double center = law.center[0];
   const LineDistribution distribution(law, tolerance / 4);
   const Shells left = shells(f, law, distribution, -1, tolerance);
@@ -155,25 +183,38 @@ Estimate sampled_line_mean(const Sampler& f, const std::vector<double>& breaks, 
     Matrix values(y.size(), outputs + 1);
     values.leftCols(outputs) = f(y.array() + center);
     values.col(outputs) = (y.array() < 0).cast<double>() - distribution.survival(y).array();
-    scale = scale.cwiseMax((values.col(outputs).asDiagonal() * values.leftCols(outputs)).cwiseAbs().colwise().maxCoeff().transpose());
+    scale = scale.cwiseMax((values.col(outputs).asDiagonal() * values.leftCols(outputs))
+                               .cwiseAbs()
+                               .colwise()
+                               .maxCoeff()
+                               .transpose());
     return values;
   };
   const auto variation = [&](const Panel& panel) {
-    return 2 * panel.coefficients.bottomLeftCorner(kPanelTerms - 1, outputs).cwiseAbs().colwise().sum().transpose().cwiseQuotient(scale).maxCoeff();
+    return 2 * panel.coefficients.bottomLeftCorner(kPanelTerms - 1, outputs)
+                   .cwiseAbs()
+                   .colwise()
+                   .sum()
+                   .transpose()
+                   .cwiseQuotient(scale)
+                   .maxCoeff();
   };
   const auto judge = [&](const Panel& panel, const Vector& misfit) {
     const double mass = std::abs(panel.edges(1, outputs) - panel.edges(0, outputs));
-    return 0.5 * (misfit.head(outputs).cwiseQuotient(scale).maxCoeff() * mass + misfit[outputs] * variation(panel));
+    return 0.5 * (misfit.head(outputs).cwiseQuotient(scale).maxCoeff() * mass +
+                  misfit[outputs] * variation(panel));
   };
   std::vector<double> candidates = left.edges;
   candidates.insert(candidates.end(), right.edges.begin(), right.edges.end());
   for (const double place : landmarks(breaks)) candidates.push_back(place - center);
   candidates.push_back(0);
   const std::vector<Panel> panels =
-      adapt({sample, judge}, edges_within(left.edges.back(), right.edges.back(), candidates), tolerance / 2);
+      adapt({sample, judge}, edges_within(left.edges.back(), right.edges.back(), candidates),
+            tolerance / 2);
 
   static const Matrix pairing =
-      legendre_derivative(kPanelTerms) * (2 * Vector::LinSpaced(kPanelTerms, 1, 2 * kPanelTerms - 1).cwiseInverse()).asDiagonal();
+      legendre_derivative(kPanelTerms) *
+      (2 * Vector::LinSpaced(kPanelTerms, 1, 2 * kPanelTerms - 1).cwiseInverse()).asDiagonal();
   static const Matrix at_ends = legendre(kPanelTerms, Vector{{0.0, 1.0}});
   Vector sum = at_center;
   Vector before;
@@ -191,7 +232,8 @@ Estimate sampled_line_mean(const Sampler& f, const std::vector<double>& breaks, 
     total_variation += variation(panel);
   }
   const double tails = (left.beyond + right.beyond).cwiseQuotient(scale).maxCoeff();
-  return {sum, scale, total_error(panels) + tails + distribution.error() + kTailNoise * total_variation};
+  return {sum, scale,
+          total_error(panels) + tails + distribution.error() + kTailNoise * total_variation};
 }
 
 }  // namespace mkvlevy
