@@ -40,7 +40,6 @@ def test_each_tolerance_is_met(bump_reference, tol):
         {"initial": law.FromCF(lambda u: np.exp(0.5j * u - 0.18 * u * u))},
         {"initial": stats.skewnorm(0, 0.5, 0.6)},
     ],
-    ids=repr,
 )
 def test_other_descriptions_of_one_model(bump_reference, changes):
     check_solve(bump_model(**changes), 2, bump_reference)
@@ -226,7 +225,7 @@ def test_a_network_in_thirty_dimensions_matches_its_normal_equations():
     check_solve(mk.Model(a, gains @ coef.Tanh(), sigma=0.4, initial=x0), 1, reference)
 
 
-def test_growth_of_errors_is_counted_or_reported():
+def test_growth_of_errors_is_counted():
     def solved(T, tol):
         return mk.solve(mk.Model(-1, 3 * coef.Sin(), sigma=0.3, initial=1e-9), T, tol=tol)
 
@@ -235,8 +234,14 @@ def test_growth_of_errors_is_counted_or_reported():
         return [beta - y[0]], -1, 1e-9 * beta
 
     assert ref.path_error(solved(14, 1e-6), *ode(rates, [1.0], 14)) < 1e-6
+
+
+def test_chaos_is_reported():
+    def lorenz(t, m):
+        return [10 * (m[1] - m[0]), m[0] * (28 - m[2]) - m[1], m[0] * m[1] - 8 / 3 * m[2]]
+
     with pytest.warns(mk.AccuracyWarning, match="grow along the path"):
-        mk.solve(mk.Model(-1, 3 * coef.Cos(shift=-np.pi / 2), sigma=0.3, initial=1e-9), 14, tol=1e-11)
+        mk.solve(mk.Model(b=coef.Feedback(lorenz, coef.Power()), initial=[5, 5, 20]), 30, tol=1e-11)
 
 
 def test_noisy_coefficients_are_reported():

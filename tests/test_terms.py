@@ -61,8 +61,9 @@ def test_ambiguous_arithmetic_is_refused():
     ids=lambda frozen: f"{frozen.dist.name}{frozen.args}",
 )
 def test_ridge_means_match_quadrature(kind, frozen):
-    edges = np.unique([0, *frozen.cdf([-30, -3, 0, 3, 30]).round(15), 1])
-    want = integral(lambda q: PROFILES[kind](frozen.ppf(q)), *edges)
+    edges = np.unique([0, *frozen.cdf([-30, -3, 0, 3, 30]).round(15), 1 - 1e-6, 1])
+    edges = edges[(edges < 1 - 1e-12) | (edges == 1)]
+    want = integral(lambda q: PROFILES[kind](frozen.ppf(min(q, 1 - 1e-16))), *edges)
     ours = mk.Model(initial=frozen).initial
     close(ours.expect(kind()), want, 1e-10)
     close(ours.expect(PROFILES[kind]), want, 1e-10)

@@ -31,6 +31,8 @@ def real_array(value: object, name: str) -> Array:
         raw = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} is ragged; give rows of equal length") from None
+    except TypeError:
+        raise TypeError(f"{name} must hold real numbers only, and no terms") from None
     if raw.dtype.kind == "c":
         raise TypeError(f"{name} is complex; give real numbers")
     try:

@@ -62,7 +62,9 @@ class ExplicitFlow final : public WindowFlow {
     for (Index s = 0; s < count(trajectories_); ++s) {
       fresh.sources.push_back(atoms(s, at_end(trajectories_[s]), window_.grid.weights));
     }
-    const Matrix u = probe_frequencies(fresh, d_ == 1 ? 16 : 32, p_, tolerance, bandwidth);
+    // A probe sees every copy at once, so many copies need few probes.
+    const Index probes = d_ == 1 || fresh.sources.front().copies >= 8 ? 16 : 32;
+    const Matrix u = probe_frequencies(fresh, probes, p_, tolerance, bandwidth);
     const Vector modulus = log_envelope({&fresh, 1}, u).array().min(0.0).exp();
     // The cap depends on the grid so that two marches never share an unresolved rule.
     double error = 0;

@@ -13,8 +13,7 @@ Vector deviations(const Matrix& directions, const Matrix& cov) {
       .cwiseProduct(directions)
       .rowwise()
       .sum()
-      .cwiseMax(0.0)
-      .cwiseSqrt();
+      .cwiseAbs().cwiseSqrt();
 }
 
 }  // namespace

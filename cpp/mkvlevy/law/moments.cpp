@@ -18,17 +18,18 @@ Matrix second_moment(const Source& source, const Matrix& cov) {
     }
     return cov * sum;
   }
-  Matrix scaled(loadings.cols(), d);
+  Matrix scaled(d, loadings.cols());
   const Index width = cov.rows();
-  for (Index first = 0; first < loadings.cols(); first += width) {
-    const double weight = source.weights[first / source.atom_columns()];
-    for (Index c = 0; c < width; ++c) {
-      scaled.row(first + c) = weight * cov(0, c) * loadings.col(first).transpose();
-      for (Index k = 1; k < width; ++k)
-        scaled.row(first + c) += weight * cov(k, c) * loadings.col(first + k).transpose();
-    }
+  const Index columns = source.atom_columns();
+  for (Index atom = 0; atom < source.atoms(); ++atom) {
+    scaled.middleCols(atom * columns, columns) = source.weights[atom] * loadings.middleCols(atom * columns, columns);
   }
-  return product(loadings, scaled);
+  if (width == 1) return cov(0) * product(scaled, loadings.transpose());
+  Matrix mixed(d, loadings.cols());
+  for (Index first = 0; first < loadings.cols(); first += width) {
+    simd::kernels().multiply(d, width, width, {&scaled(0, first), d}, {cov.data(), width}, {&mixed(0, first), d}, false);
+  }
+  return product(mixed, loadings.transpose());
 }
 
 ComplexMatrix series_product(const ComplexMatrix& a, const ComplexMatrix& b) {

@@ -1,28 +1,11 @@
 #include "mkvlevy/law/octave_cache.hpp"
 
 #include <map>
-#include <utility>
 
 #include "mkvlevy/base/filon.hpp"
 #include "mkvlevy/base/polynomial.hpp"
 
 namespace mkvlevy {
-namespace {
-
-Complex legendre_sum(const Split& coefficients, Index piece, double x) {
-  double before = 0;
-  double current = 1;
-  Complex sum = 0;
-#pragma GCC unroll 16
-  for (int k = 0; k < kPanelTerms; ++k) {
-    sum += current * Complex(coefficients.re(k, piece), coefficients.im(k, piece));
-    before = std::exchange(current, (2.0 * k + 1) / (k + 1) * x * current - k / (k + 1.0) * before);
-  }
-  return sum;
-}
-
-}  // namespace
-
 Split OctaveCache::interpolate(int exponent) const {
   const double top = std::ldexp(1, exponent);
   const Matrix analysis = gauss_grid(kPanelTerms).analysis.transpose();
@@ -63,7 +46,9 @@ void OctaveCache::evaluate(const double* u, Index n, simd::Pair out) const {
     } else if (const Split& table = octave(exponent); table.re.size() > 0) {
       const double position = (2 * fraction - 1) * static_cast<double>(table.re.cols());
       const double piece = std::floor(position);
-      write(i, legendre_sum(table, static_cast<Index>(piece), 2 * (position - piece) - 1));
+      const double x = 2 * (position - piece) - 1;
+      const auto column = static_cast<Index>(piece);
+      write(i, {legendre_sum(&table.re(0, column), x), legendre_sum(&table.im(0, column), x)});
     } else {
       untabulated[exponent].push_back(i);
     }

@@ -17,6 +17,9 @@ struct DensityPanel {
   double lo, hi, radius;
   /// A row of values at the Gauss nodes.
   Matrix values;
+  Matrix coefficients;
+  /// No value is larger.
+  double bound;
   /// Integrals of (y / radius)^k.
   Vector moments;
   /// Powers of y below this are taken out of e^{iuy}: none, the 1, or the compensator too.
@@ -27,7 +30,7 @@ struct DensityPanel {
       : lo(table.lo[row]),
         hi(table.hi[row]),
         radius(std::max(-lo, hi)),
-        values(table.values.row(row)),
+        values(table.values.row(row)), coefficients(product(values, gauss_grid(kPanelTerms).analysis)), bound(coefficients.cwiseAbs().sum()),
         moments(kTaylorTerms + simd::kMaxOrder + 1),
         first_power(table.kind == DensityTable::Kind::probability ? 0 : 1),
         plain(weighted(0)) {
@@ -41,7 +44,7 @@ struct DensityPanel {
     }
   }
 
-  [[nodiscard]] double moment(int k) const { return moments[k] * std::pow(radius, k); }
+  [[nodiscard]] double first_moment() const { return moments[1] * radius; }
 
   /// The density times y^k.
   [[nodiscard]] simd::FilonPanel weighted(int k) const {
@@ -54,13 +57,9 @@ struct DensityPanel {
   }
 
   [[nodiscard]] double sample(Random& random) const {
-    const Matrix coefficients = product(values, gauss_grid(kPanelTerms).analysis);
-    const double bound = coefficients.cwiseAbs().sum();
     while (true) {
-      const Vector x = Vector::Constant(1, random.uniform());
-      if (random.uniform() * bound <= product(coefficients, legendre(kPanelTerms, x))(0)) {
-        return lo + (hi - lo) * x[0];
-      }
+      const double x = random.uniform();
+      if (random.uniform() * bound <= legendre_sum(coefficients.data(), 2 * x - 1)) return lo + (hi - lo) * x;
     }
   }
 };
@@ -90,7 +89,7 @@ class Tabulated final : public Primitive {
       double sum = 0;
       for (const DensityPanel& panel : panels_) {
         const double mass = panel.moments[0];
-        const double first = panel.moments[1] * panel.radius;
+        const double first = panel.first_moment();
         const double scaled = theta[i] * panel.radius;
         if (std::abs(scaled) < 0.1) {
           sum += 0.52 * scaled * scaled * panel.moments[2];
@@ -146,9 +145,9 @@ class Tabulated final : public Primitive {
     double variance = 0;
     for (Index j = 0; j < count(panels_); ++j) {
       const DensityPanel& panel = panels_[j];
-      if (j < exact && panel.first_power == 2) drift -= panel.moment(1);
-      if (j >= exact && panel.first_power < 2) drift += panel.moment(1);
-      if (j >= exact) variance += panel.moment(2);
+      if (j < exact && panel.first_power == 2) drift -= panel.first_moment();
+      if (j >= exact && panel.first_power < 2) drift += panel.first_moment();
+      if (j >= exact) variance += panel.moments[2] * panel.radius * panel.radius;
     }
     for (Index i = 0; i < draw.n; ++i) {
       out[i] += draw.time * drift + std::sqrt(draw.time * variance) * random.normal();

@@ -1,6 +1,6 @@
 #include "mkvlevy/law/tails.hpp"
 
-#include <array>
+#include <utility>
 
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/law/transform.hpp"
@@ -15,9 +15,6 @@ Matrix far_frequencies(const Law& law) {
 }  // namespace
 
 Matrix reach(Laws laws, const Vector& direction, double tolerance, Softness softness) {
-  // Fractions of the exponent that is best for a normal law; jumps move the best one down.
-  constexpr std::array kFractions{1.0, 0.8, 0.64, 0.5, 0.38, 0.27, 0.17, 0.08};
-  constexpr Index kTrials = kFractions.size();
   Matrix best = Matrix::Constant(2, count(laws), kInfinity);
   if (laws.back().tail_index() < kInfinity || laws.back().calls_back()) return best;
 
@@ -31,20 +28,23 @@ Matrix reach(Laws laws, const Vector& direction, double tolerance, Softness soft
   }
   const double log_odds = -std::log(tolerance);
   double top = std::min({softness.rate, std::sqrt(2 * log_odds / variance), 1e100});
-  for (int round = 0; round < 8; ++round, top *= 0.07) {
-    Matrix theta(2 * kTrials, direction.size());
-    for (Index k = 0; k < kTrials; ++k) {
-      theta.row(k) = -top * kFractions.at(k) * direction;
-      theta.row(kTrials + k) = -theta.row(k);
+  // Exponents fall from the one that is best for a normal law, since jumps move the best one down.
+  // Where the function's own decay caps them, the cap is usually best, and fewer are tried.
+  const Index trials = top == softness.rate ? 4 : 8;
+  for (int round = 0; round < 8; ++round) {
+    Vector rates(trials);
+    Matrix theta(2 * trials, direction.size());
+    for (Index k = 0; k < trials; ++k) {
+      rates[k] = std::exchange(top, top * (round == 0 && k < 5 ? 0.78 : round < 3 ? 0.6 : 0.1));
+      theta.row(k) = -rates[k] * direction;
+      theta.row(trials + k) = rates[k] * direction;
     }
     const Matrix cumulant = log_mgf(laws, theta);
     bool go_lower = false;
     for (Index j = 0; j < best.size(); ++j) {
       bool lowest_is_best = false;
-      for (Index k = 0; k < kTrials; ++k) {
-        const double rate = top * kFractions.at(k);
-        const double bound =
-            (cumulant(j * kTrials + k) + log_odds) / rate + softness.variance * rate / 2;
+      for (Index k = 0; k < trials; ++k) {
+        const double bound = (cumulant(j * trials + k) + log_odds) / rates[k] + softness.variance * rates[k] / 2;
         lowest_is_best = std::isfinite(bound) && bound < best(j);
         if (lowest_is_best) best(j) = bound;
       }
@@ -58,7 +58,7 @@ Matrix reach(Laws laws, const Vector& direction, double tolerance, Softness soft
 double least_normal_variance(Laws laws) {
   double least = kInfinity;
   for (const Law& law : laws) least = std::min(least, law.gauss(0, 0));
-  return std::max(least, 0.0);
+  return least > 0 ? least : 0;
 }
 
 double widest_scale(Laws laws) {

@@ -109,7 +109,8 @@ class Marcher {
   void try_window() {
     const double start = now();
     const double stop = next_stop();
-    const double shortest = std::max(64 * kEpsilon * start, 1e-80 * settings_.horizon);
+    // Jumps are located to 1e-13 of the horizon, while a rough start may be graded much further.
+    const double shortest = std::clamp(1e-3 * start, 1e-80 * settings_.horizon, 1e-13 * settings_.horizon);
     if (rate_ < 0 || model_.dynamics.alpha.varies()) rate_ = model_.dynamics.rate(left_);
     const double explicit_length = explicit_limit(grid_.size(), settings_.tolerance) / rate_;
     StepControl::Step step = control_.propose(
@@ -146,6 +147,7 @@ class Marcher {
       forced_ = 0;
     } else if (!is_shortest) {
       ++stats_.rejected;
+      watch_for_noise(excess * allowed);
       control_.rejected(step, sweeps, std::max(excess, 1.0), start == 0);
       return;
     } else {
@@ -186,14 +188,28 @@ class Marcher {
         sweeps.norm(model_.signals(times, expected.topRows(means_.outputs())) - expected) / 10);
   }
 
+  /// Small roughness that shortening does not reduce, in one place after another, is rounding noise.
+  void watch_for_noise(double roughness) {
+    const double before = std::exchange(last_roughness_, roughness);
+    if (!(roughness < kLargestNoise && before > 0 && roughness > 0.3 * before)) return;
+    if (now() > plateaus_since_ + 0.05 * settings_.horizon) {
+      plateaus_since_ = now();
+      plateaus_ = 0;
+    }
+    // Locating one jump takes some twenty.
+    if (++plateaus_ % 100 == 0) result_.noise = std::max(2 * result_.noise, 4 * roughness);
+  }
+
   /// A window of rounding-level length is still rough: a jump, noise, or the end of the solution.
   void force(const Sweeps& sweeps, double roughness) {
     const bool settled = sweeps.outcome == Sweeps::Outcome::converged;
     const double size = settled ? roughness : std::max(roughness, sweeps.residual);
     const bool usable = sweeps.outcome != Sweeps::Outcome::too_long && size < kInfinity;
-    if (usable && size < kLargestNoise && (++forced_ > 1 || now() == 0 || !settled)) {
+    const bool small = usable && size < kLargestNoise;
+    ++forced_;
+    if (small && (forced_ > 1 || now() == 0 || !settled)) {
       result_.noise = std::max(result_.noise, 4 * size);
-    } else if (usable && (size < kLargestNoise || ++forced_ <= 3)) {
+    } else if (small || (usable && forced_ <= 3)) {
       result_.jumps.push_back(now());
     } else {
       throw ConvergenceError(
@@ -217,6 +233,7 @@ class Marcher {
                              left_.head(means_.outputs()));
     }
     left_error_ = cubature;
+    last_roughness_ = 0;
     result_.norm = sweeps.norm;
     result_.cubature_error =
         std::max(result_.cubature_error, sweeps.cubature_error * sweeps.norm.gain());
@@ -258,6 +275,9 @@ class Marcher {
   bool restarted_ = false;
   /// Consecutive windows that were accepted for being too short to divide.
   int forced_ = 0;
+  /// The roughness of the window just rejected, and the recent rejections that did not reduce it.
+  double last_roughness_ = 0, plateaus_since_ = 0;
+  int plateaus_ = 0;
 };
 
 }  // namespace

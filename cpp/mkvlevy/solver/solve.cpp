@@ -9,8 +9,11 @@
 namespace mkvlevy {
 namespace {
 
-/// Four nodes more than digits makes windows about as long as the flow allows.
-Index nodes_for(double tolerance) { return std::lround(4 - std::log10(tolerance)); }
+/// Four nodes more than digits makes windows about as long as the flow allows. Where sweeps only
+/// move the law, they cost little beside starting a window, and longer windows pay.
+Index nodes_for(const Model& model, double tolerance) {
+  return std::lround((model.dynamics.reshapes() ? 4 : 8) - std::log10(tolerance));
+}
 
 /// The largest difference, away from jumps: their times differ a little between marches.
 double distance(const March& coarse, const March& fine, double near_jump) {
@@ -53,17 +56,17 @@ Solution solve(const Model& model, double horizon, double tol, double max_step) 
   MarchSettings settings{
       horizon, std::max(tuning::kFirstMarch * std::min(tol, 1e-3), tuning::kTightestMarch),
       max_step, 0, nullptr};
-  settings.nodes = nodes_for(settings.tolerance);
+  settings.nodes = nodes_for(model, settings.tolerance);
   March coarse = march(model, settings, solution.stats);
   for (bool last = false; !last;) {
     const double loose = settings.tolerance;
     settings.tolerance = std::max(loose * tuning::kRefinement, tuning::kTightestMarch);
-    settings.nodes = std::max(settings.nodes + 2, nodes_for(settings.tolerance));
+    settings.nodes = std::max(settings.nodes + 2, nodes_for(model, settings.tolerance));
     settings.guide = &coarse;
     March fine = march(model, settings, solution.stats);
     const double floor = 2 * fine.cubature_error + fine.noise;
     const double difference =
-        distance(coarse, fine, std::clamp(100 * loose, 1e-12, 1e-4) * horizon);
+        distance(coarse, fine, std::clamp(100 * loose, 1e-11, 1e-4) * horizon);
     solution.error = difference + std::max(floor, settings.tolerance);
     const bool limited = floor > std::max(tol, 0.1 * difference);
     last = solution.error <= tol || limited || loose == tuning::kTightestMarch;

@@ -10,10 +10,12 @@ StepControl::Step StepControl::propose(double room, double explicit_length, bool
   double length = std::min(wish_, room);
   const bool stiff = stiff_allowed && stiff_wait_ == 0 &&
                      length >= (guided ? 4 : tuning::kStiffGain) * explicit_length;
-  if (!stiff) length = std::min(length, (guided ? 1.25 : 1) * explicit_length);
+  const double longest = stiff ? kInfinity : (guided ? 1.12 : 1) * explicit_length;
+  const bool flow_limited = longest < length;
+  length = std::min(length, longest);
   // Even pieces, rather than a sliver at the end.
-  if (room < 8 * length) length = room / std::ceil(room / length - 0.02);
-  return {length, stiff};
+  if (room < 8 * length) length = room / std::ceil(room / length - 0.12);
+  return {length, stiff, flow_limited};
 }
 
 void StepControl::accepted(Step step, const Sweeps& sweeps, double excess) {
@@ -22,9 +24,10 @@ void StepControl::accepted(Step step, const Sweeps& sweeps, double excess) {
   if (sweeps.count > tuning::kSweeps / 2) growth = std::min(growth, sweeps.count > 22 ? 0.8 : 1);
   if (rejections_ > 0) growth = std::min(growth, 1.5);
   // While explicit windows are cut short by the flow alone, the wish builds up towards a stiff one.
-  const bool held_back = growth >= 1.5 && step.length < 0.9 * wish_ && wish_ < kInfinity;
+  const bool held_back = growth >= 1.1 && step.flow_limited && wish_ < kInfinity;
   wish_ = held_back ? std::min(1.5 * wish_, 2 * tuning::kStiffGain * step.length)
                     : growth * step.length;
+  was_stiff_ = step.stiff;
   rejections_ = 0;
   stiff_wait_ = std::max<Index>(stiff_wait_ - 1, 0);
 }
@@ -42,7 +45,7 @@ void StepControl::rejected(Step step, const Sweeps& sweeps, double excess, bool 
         shrink = std::clamp(std::pow(2 * excess, -1 / power), 1e-8, shrink);
     }
   }
-  if (step.stiff && sweeps.outcome != converged && sweeps.outcome != too_rough) {
+  if (step.stiff && (!was_stiff_ || sweeps.outcome == too_long)) {
     stiff_wait_ = std::exchange(stiff_backoff_, 2 * stiff_backoff_);
   }
   wish_ = shrink * step.length;

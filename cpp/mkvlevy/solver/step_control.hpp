@@ -10,6 +10,8 @@ class StepControl {
   struct Step {
     double length;
     bool stiff;
+    /// The flow cut it short, not the signals.
+    bool flow_limited;
   };
 
   StepControl(Index nodes, double first_length)
@@ -31,6 +33,7 @@ class StepControl {
   /// The length that the signals' smoothness alone would allow.
   double wish_;
   int rejections_ = 0;
+  bool was_stiff_ = false;
   double last_length_ = 0, last_excess_ = 0;
   /// After a stiff window fails, this many explicit ones come first, and twice as many next time.
   Index stiff_wait_ = 0, stiff_backoff_ = 4;

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -56,6 +56,10 @@ class Term:
         rows, shape = _checks.finite_points(given, "x", dim)
         values = Expectation(self, dim, rows[0] if len(rows) else np.zeros(dim)).at(rows)
         return values.reshape(shape + values.shape[1:])[()]
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        # pandas asks for this before it gives way in `frame @ term`.
+        raise TypeError("a term is not an array; write frame.to_numpy() @ term")
 
     def __add__(self, other: Term | ArrayLike | Callable[..., Any]) -> Term:
         return _Sum(self, as_term(other, "the summand"))

@@ -1,0 +1,151 @@
+// Times the core without Python. With --quick it runs everything once, as a check for sanitizers.
+#include <chrono>
+#include <cstdio>
+#include <string>
+
+#include "mkvlevy/base/context.hpp"
+#include "mkvlevy/base/polynomial.hpp"
+#include "mkvlevy/flow/replay.hpp"
+#include "mkvlevy/inversion/joint.hpp"
+#include "mkvlevy/inversion/line.hpp"
+#include "mkvlevy/law/transform.hpp"
+#include "mkvlevy/particles/simulate.hpp"
+#include "mkvlevy/solver/solve.hpp"
+
+namespace {
+
+using namespace mkvlevy;
+
+/// A bump in a and a tanh in b, with a turning flow and normal jumps.
+Model turning_model(Index d) {
+  const Matrix identity = Matrix::Identity(d, d);
+  Matrix turn = -0.7 * identity;
+  turn.diagonal(1).setConstant(0.6);
+  turn.diagonal(-1).setConstant(-0.6);
+  const Matrix shear = Matrix::Ones(d, d).triangularView<Eigen::Lower>();
+  const Law jump = Law::normal(Vector::LinSpaced(d, 0.2, -0.1), 0.1 * identity);
+  return {{{turn.reshaped(), {0}, 0.8 * shear.reshaped()},
+           {Vector::Zero(d), {1}, Vector::LinSpaced(d, 0.8, -0.4)},
+           Affine::fixed(0.9 * identity),
+           Law::of(compound_poisson(jump), 0.8)},
+          Law::normal(Vector::LinSpaced(d, 0.6, -0.3), 0.5 * identity),
+          {{bump_function(d), identity, Vector::Constant(d, 0.2)},
+           {ridge_function("tanh"), Matrix::Constant(1, d, 0.5), Vector::Zero(1)}},
+          {}};
+}
+
+/// The laws at the nodes of a window.
+std::vector<Law> window_laws(const Model& model) {
+  const Path path = solve(model, 1, 1e-6).path;
+  std::vector<Law> laws;
+  for (const double t : radau_grid(12).nodes) {
+    Replay replay(model.dynamics, 10);
+    laws.push_back(replay.advance(State::start(model.initial), path, 0, 0.5 + t / 2).law());
+  }
+  return laws;
+}
+
+struct Job {
+  const char* name;
+  std::function<void()> run;
+};
+
+struct Setting {
+  std::string set;
+  int threads;
+};
+
+/// The best time of each job in each setting. Settings take turns, so that a busy machine slows all.
+Matrix best_times(const std::vector<Job>& jobs, const std::vector<Setting>& settings, int rounds) {
+  Matrix best = Matrix::Constant(count(jobs), count(settings), kInfinity);
+  for (int round = 0; round < rounds; ++round) {
+    for (Index k = 0; k < best.size(); ++k) {
+      const Setting& setting = settings[k / count(jobs)];
+      simd::use_instruction_set(setting.set);
+      const Context context(setting.threads);
+      const auto start = std::chrono::steady_clock::now();
+      jobs[k % count(jobs)].run();
+      const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - start;
+      best(k) = std::min(best(k), 1e3 * spent.count());
+    }
+  }
+  return best;
+}
+
+/// As many exp and sincos pairs as the cubature needs, on data that stays in the cache.
+void bare_exponentials(Index evaluations) {
+  constexpr Index kBatch = 1024;
+  const Buffer z(2 * kBatch);
+  std::fill_n(z.data(), 2 * kBatch, 0.3);
+  for (Index done = 0; done < evaluations; done += kBatch) {
+    simd::kernels().complex_exp({z.data(), z.data() + kBatch}, kBatch, -1.5);
+  }
+}
+
+/// Reaches the paths that the timed jobs do not, and fails if one loses its accuracy.
+bool other_paths_work() {
+  Model model = turning_model(2);
+  const Law line = Law::of(family("cgmy", {3, 4, 1.2}), 0.5);
+  const Law heavy = Law::of(family("cauchy", {}));
+  const Law points = Law::of(empirical(Matrix::Random(3000, 1), Vector::Constant(3000, 1.0 / 3000)));
+  model.dynamics.jumps.add(independent(std::vector{line, line}));
+  model.dynamics.alpha.constant *= 30;
+  model.terms[1] = {sampled_function(1, 1, [](const Matrix& z) { return Matrix(z.cwiseAbs()); }, {}),
+                    Matrix::Ones(1, 2), Vector::Zero(1)};
+  const Solution solution = solve(model, 5, 1e-4);
+  Law law = window_laws(turning_model(2)).back();
+  const double light_error = JointDensity(law, 1e-6).error();
+  law.add(independent(std::vector{heavy, points}));
+  const Law first = coordinates({&law, 1}, 0, 1).front();
+  const auto smooth = sampled_function(2, 1, [](const Matrix& x) { return Matrix(x.col(1).array().sin()); }, {});
+  const double worst = std::max({light_error, JointDensity(law, 1e-6).error(), LineDensity(first).error(),
+                                 ridge_function("step")->mean({&first, 1}, 1e-8).error,
+                                 smooth->mean({&model.initial, 1}, 1e-8).error, solution.error});
+  return worst <= 1e-4 && std::isfinite(picard(model, 0.2, 20, 2).error);
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  const bool quick = argc == 2 && std::string(argv[1]) == "--quick";
+  if (argc > 1 && !quick) {
+    std::puts("usage: mkvlevy_bench [--quick]");
+    return 2;
+  }
+  const Model plane = turning_model(2);
+  const Model space = turning_model(3);
+  const std::vector<Law> laws = window_laws(space);
+  const Matrix nodes = space.terms[0].function->rule(laws, quick ? 1e-4 : 1e-12).value().nodes;
+  Index evaluations = 0;
+  for (const Law& law : laws) evaluations += nodes.rows() * (law.sources[0].atoms() + 1);
+  const auto exponentials = [](Index d, int repeats) {
+    const Matrix alpha = Matrix::Random(d, d);
+    return [=] {
+      for (int k = 0; k < repeats; ++k) static_cast<void>(ConstantStep(alpha, Matrix::Identity(d, d), 1));
+    };
+  };
+  const Vector mesh = Vector::LinSpaced(11, 0, 1);
+  const std::vector<Job> jobs{
+      {"cubature, d = 3", [&] { centered_characteristic(laws, nodes); }},
+      {"its exp and sincos alone", [&] { bare_exponentials(evaluations); }},
+      {"100 exponential steps, d = 3", exponentials(3, 100)},
+      {"10 exponential steps, d = 30", exponentials(30, quick ? 1 : 10)},
+      {"solve, d = 2", [&] { solve(plane, 2, quick ? 1e-3 : 1e-8); }},
+      {"solve, d = 3", [&] { solve(space, 1, quick ? 1e-3 : 1e-8); }},
+      {"10^6 particle steps, d = 2", [&] { simulate(plane, mesh, quick ? 3000 : 100'000, 1); }}};
+
+  std::vector<Setting> settings;
+  for (const std::string& set : simd::instruction_sets()) settings.insert(settings.end(), {{set, 1}, {set, 2}});
+  const Matrix times = best_times(jobs, settings, quick ? 1 : 15);
+
+  std::printf("%-30s", "milliseconds; set, threads");
+  for (const Setting& setting : settings) std::printf("%10s %d", setting.set.c_str(), setting.threads);
+  for (Index j = 0; j < count(jobs); ++j) {
+    std::printf("\n%-30s", jobs[j].name);
+    for (const double time : times.row(j)) std::printf("%12.2f", time);
+  }
+  std::printf("\n\ncubature: %.1fx from %s, %.2fx from two threads, %.0f%% of the limit of exp and sincos\n",
+              times(0, count(settings) - 2) / times(0, 0), settings[0].set.c_str(), times(0, 0) / times(0, 1),
+              100 * times(1, 0) / times(0, 0));
+  return quick && !other_paths_work() ? 1 : 0;
+}
