@@ -8,7 +8,6 @@
 #include "mkvlevy/flow/replay.hpp"
 #include "mkvlevy/inversion/joint.hpp"
 #include "mkvlevy/inversion/line.hpp"
-#include "mkvlevy/law/transform.hpp"
 #include "mkvlevy/particles/simulate.hpp"
 #include "mkvlevy/solver/solve.hpp"
 
@@ -76,8 +75,9 @@ Matrix best_times(const std::vector<Job>& jobs, const std::vector<Setting>& sett
 void bare_exponentials(Index evaluations) {
   constexpr Index kBatch = 1024;
   const Buffer z(2 * kBatch);
-  std::fill_n(z.data(), 2 * kBatch, 0.3);
   for (Index done = 0; done < evaluations; done += kBatch) {
+    // Iterating in place would reach subnormal numbers, which are slow.
+    if (done % (16 * kBatch) == 0) std::fill_n(z.data(), 2 * kBatch, 0.3);
     simd::kernels().complex_exp({z.data(), z.data() + kBatch}, kBatch, -1.5);
   }
 }
@@ -115,9 +115,9 @@ int main(int argc, char** argv) {
   const Model plane = turning_model(2);
   const Model space = turning_model(3);
   const std::vector<Law> laws = window_laws(space);
-  const Matrix nodes = space.terms[0].function->rule(laws, quick ? 1e-4 : 1e-12).value().nodes;
+  const Rule rule = space.terms[0].function->rule(laws, quick ? 1e-4 : 1e-14).value();
   Index evaluations = 0;
-  for (const Law& law : laws) evaluations += nodes.rows() * (law.sources[0].atoms() + 1);
+  for (const Law& law : laws) evaluations += rule.nodes.rows() * (law.sources[0].atoms() + 1);
   const auto exponentials = [](Index d, int repeats) {
     const Matrix alpha = Matrix::Random(d, d);
     return [=] {
@@ -126,7 +126,7 @@ int main(int argc, char** argv) {
   };
   const Vector mesh = Vector::LinSpaced(11, 0, 1);
   const std::vector<Job> jobs{
-      {"cubature, d = 3", [&] { centered_characteristic(laws, nodes); }},
+      {"cubature, d = 3", [&] { static_cast<void>(rule.apply(laws)); }},
       {"its exp and sincos alone", [&] { bare_exponentials(evaluations); }},
       {"100 exponential steps, d = 3", exponentials(3, 100)},
       {"10 exponential steps, d = 30", exponentials(30, quick ? 1 : 10)},

@@ -17,23 +17,36 @@ Rule Rule::scalar(Matrix nodes, const ComplexVector& weights, double constant, M
           error};
 }
 
+Matrix Rule::weighted_sum(Index first, const Split& cf) const {
+  const Index n = cf.re.rows();
+  if (re.rows() > 1) return product(re.middleCols(first, n), cf.re) + product(im.middleCols(first, n), cf.im);
+  const Eigen::Map<const Vector> on_re(re.data() + first, n);
+  const Eigen::Map<const Vector> on_im(im.data() + first, n);
+  Matrix values(1, cf.re.cols());
+  for (Index j = 0; j < values.cols(); ++j) values(j) = on_re.dot(cf.re.col(j)) + on_im.dot(cf.im.col(j));
+  return values;
+}
+
 Matrix Rule::apply(const Split& centered, const Matrix& centers) const {
-  const Split cf = recentered(centered, nodes, centers.colwise() - origin);
-  Matrix values(re.rows(), centers.cols());
-  if (re.rows() == 1) {
-    const Eigen::Map<const Vector> on_re(re.data(), re.size());
-    const Eigen::Map<const Vector> on_im(im.data(), im.size());
-    for (Index j = 0; j < values.cols(); ++j)
-      values(j) = on_re.dot(cf.re.col(j)) + on_im.dot(cf.im.col(j));
-  } else {
-    values = product(re, cf.re) + product(im, cf.im);
-  }
+  Matrix values = weighted_sum(0, recentered(centered, nodes, centers.colwise() - origin));
   values.colwise() += constant;
   return values;
 }
 
 Matrix Rule::apply(Laws laws) const {
-  return apply(centered_characteristic(laws, nodes), centers(laws));
+  std::vector<Law> moved;
+  if (!origin.isZero(0)) {
+    moved.assign(laws.begin(), laws.end());
+    for (Law& law : moved) law.center -= origin;
+    laws = moved;
+  }
+  // Blocks are added in order, whichever thread made them.
+  std::vector<Matrix> parts;
+  for_characteristic_blocks(laws, nodes, [&](Index blocks) { parts.resize(blocks); },
+      [&](Index block, Index first, const Split& cf) { parts[block] = weighted_sum(first, cf); });
+  Matrix values = constant.replicate(1, count(laws));
+  for (const Matrix& part : parts) values += part;
+  return values;
 }
 
 void Rule::prune(const Vector& worth, double tolerance) {

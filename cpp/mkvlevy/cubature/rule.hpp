@@ -34,6 +34,8 @@ struct Rule {
   /// The values, from the centred characteristic function at the nodes and the centres.
   [[nodiscard]] Matrix apply(const Split& centered, const Matrix& centers) const;
   [[nodiscard]] Matrix apply(Laws laws) const;
+  /// The part of the values that comes from the nodes that start at `first`.
+  [[nodiscard]] Matrix weighted_sum(Index first, const Split& cf) const;
 
   /// Drops nodes whose `worth` sums to less than the tolerance.
   void prune(const Vector& worth, double tolerance);

@@ -63,19 +63,21 @@ class ExplicitFlow final : public WindowFlow {
       fresh.sources.push_back(atoms(s, at_end(trajectories_[s]), window_.grid.weights));
     }
     // A probe sees every copy at once, so many copies need few probes.
-    const Index probes = d_ == 1 || fresh.sources.front().copies >= 8 ? 16 : 32;
+    const Index probes = fresh.sources.front().copies >= 8 ? 8 : d_ == 1 ? 16 : 32;
     const Matrix u = probe_frequencies(fresh, probes, p_, tolerance, bandwidth);
     const Vector modulus = log_envelope({&fresh, 1}, u).array().min(0.0).exp();
-    // The cap depends on the grid so that two marches never share an unresolved rule.
     double error = 0;
-    for (pieces_ = 1;; pieces_ = std::min(2 * pieces_, 4 * p_)) {
-      const Vector tail = exponent_coefficients(fresh, u, modulus);
+    pieces_ = 1;
+    for (Index nodes = 16;; nodes = 32) {
+      const Vector tail = exponent_coefficients(fresh, u, modulus, gauss_grid(nodes));
       // A Gauss rule of n nodes is exact below degree 2n.
-      order_ = kTestNodes / 2;
+      order_ = nodes / 2;
       const double enough = std::max(tolerance, 16 * kEpsilon * tail[0]);
-      while (order_ > 1 && tail.tail(kTestNodes - 2 * order_ + 2).maxCoeff() <= enough) --order_;
-      error = order_ < kTestNodes / 2 ? 0 : tail.tail(2).maxCoeff();
+      while (order_ > 1 && tail.tail(nodes - 2 * order_ + 2).maxCoeff() <= enough) --order_;
+      error = order_ < nodes / 2 ? 0 : tail.tail(2).maxCoeff();
+      // The cap depends on the grid so that two marches never share an unresolved rule.
       if (error == 0 || pieces_ == 4 * p_) break;
+      if (nodes == 32) pieces_ = std::min(2 * pieces_, 4 * p_);
     }
     rule_ = composite_gauss(even_edges(0, 1, pieces_), order_);
     to_atoms_.resize(0, 0);
@@ -131,7 +133,7 @@ class ExplicitFlow final : public WindowFlow {
   }
 
  private:
-  static constexpr Index kTestNodes = 32;
+  
 
   [[nodiscard]] bool by_lag() const { return !window_.dynamics.alpha.varies(); }
 
@@ -215,13 +217,12 @@ class ExplicitFlow final : public WindowFlow {
 
   /// The size of each Legendre coefficient of the Levy integrand, at its worst probe.
   [[nodiscard]] Vector exponent_coefficients(const Law& fresh, const Matrix& u,
-                                             const Vector& modulus) const {
-    const Grid& test = gauss_grid(kTestNodes);
-    Matrix sizes = Matrix::Zero(u.rows(), kTestNodes);
+                                             const Vector& modulus, const Grid& test) const {
+    Matrix sizes = Matrix::Zero(u.rows(), test.size());
     const std::vector<double> edges = even_edges(0, 1, pieces_);
     for (Index piece = 0; piece < pieces_; ++piece) {
       poll();
-      const Quadrature rule = composite_gauss({edges[piece], edges[piece + 1]}, kTestNodes);
+      const Quadrature rule = composite_gauss({edges[piece], edges[piece + 1]}, test.size());
       const Matrix interpolation = window_.grid.interpolation(rule.nodes);
       for (const Source& source : fresh.sources) {
         const Matrix values =

@@ -1,6 +1,5 @@
 #include "mkvlevy/flow/probes.hpp"
 
-#include "mkvlevy/law/moments.hpp"
 
 namespace mkvlevy {
 namespace {
@@ -8,12 +7,18 @@ namespace {
 /// Without a normal part the probes span this factor beyond the finest scale of the jumps.
 constexpr double kUndampedSpan = 1e6;
 
-Vector deviations(const Matrix& directions, const Matrix& cov) {
-  return product(directions, cov)
-      .cwiseProduct(directions)
-      .rowwise()
-      .sum()
-      .cwiseAbs().cwiseSqrt();
+/// Along each row of u, or each axis if it is null: the variance of the sources, and the size of the largest single jump.
+std::pair<Vector, Vector> jump_sizes(const Law& law, const Matrix* u) {
+  const Index n = u != nullptr ? u->rows() : law.dim();
+  std::pair<Vector, Vector> sizes{Vector::Zero(n), Vector::Zero(n)};
+  for (const Source& source : law.sources) {
+    const Matrix squares = (u != nullptr ? product(*u, *source.loadings) : *source.loadings).cwiseAbs2();
+    const Vector weights = source.weights.transpose().replicate(source.atom_columns(), 1).reshaped();
+    const double unit = largest(source.primitive->spread());
+    sizes.first += unit * product(squares, weights);
+    if (u != nullptr) sizes.second = sizes.second.cwiseMax((unit * squares.rowwise().maxCoeff()).cwiseSqrt());
+  }
+  return sizes;
 }
 
 }  // namespace
@@ -21,11 +26,12 @@ Vector deviations(const Matrix& directions, const Matrix& cov) {
 Matrix probe_frequencies(const Law& law, Index n, std::uint64_t seed, double tolerance,
                          double bandwidth) {
   const Index d = law.dim();
-  const Matrix cov = spread(law);
+  
   Matrix u = Matrix::Ones(n, d);
   if (d > 1) {
     Random(seed, 0).normals(u.data(), u.size());
-    const Vector scales = (cov.diagonal().array() > 0).select(cov.diagonal(), 1);
+    const Vector variances = law.gauss.diagonal() + jump_sizes(law, nullptr).first;
+    const Vector scales = (variances.array() > 0).select(variances, 1);
     // Half of them favour the directions that the normal part damps least.
     Matrix damping = law.gauss;
     damping.diagonal() += 1e-6 * scales;
@@ -33,13 +39,9 @@ Matrix probe_frequencies(const Law& law, Index n, std::uint64_t seed, double tol
     u *= scales.cwiseSqrt().cwiseInverse().asDiagonal();
     for (Index i = 0; i < n; i += 2) u.row(i) = whitened.row(i);
   }
-  Vector jump = Vector::Zero(n);
-  for (const Source& source : law.sources) {
-    jump = jump.cwiseMax(product(u, *source.loadings).cwiseAbs().rowwise().maxCoeff() *
-                         std::sqrt(largest(source.primitive->spread())));
-  }
-  const Vector total = deviations(u, cov);
-  const Vector normal = deviations(u, law.gauss);
+  const auto [jump_variance, jump] = jump_sizes(law, &u);
+  const Vector normal = product(u, law.gauss).cwiseProduct(u).rowwise().sum().cwiseAbs().cwiseSqrt();
+  const Vector total = (normal.cwiseAbs2() + jump_variance).cwiseSqrt();
   const double damped = std::sqrt(-2 * std::log(tolerance));
   const double offset = seed % 2 == 0 ? 0.25 : 0.75;
   for (Index i = 0; i < n; ++i) {

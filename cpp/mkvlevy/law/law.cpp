@@ -91,7 +91,7 @@ double Law::tail_index() const {
 }
 
 double Law::cost() const {
-  double total = 3 + 0.1 * static_cast<double>(gauss.size());
+  double total = 5 + 0.1 * static_cast<double>(gauss.size());
   for (const Source& source : sources) {
     total += source.primitive->traits.cost * static_cast<double>(source.atoms() * source.copies) +
              0.1 * static_cast<double>(source.loadings->size());

@@ -160,16 +160,20 @@ Index block_size(const Law& law, Index n) {
   return n < fitting + 16 ? std::max<Index>(n, 1) : fitting;
 }
 
+/// Calls task(block, first row, rows) for each block of frequencies.
+template <class Task>
+void for_frequency_blocks(Laws laws, Index n, Task task) {
+  const Law& last = laws.back();
+  const Index block = block_size(last, n);
+  const double work = last.calls_back() ? 0 : last.cost() * static_cast<double>(n * count(laws));
+  parallel_for((n + block - 1) / block, work, [&](Index b) { task(b, b * block, std::min(block, n - b * block)); });
+}
+
 Split evaluate(Quantity quantity, Laws laws, const Matrix& u, bool centered) {
   const Index n = u.rows();
   Split out(n, count(laws));
-  const Law& last = laws.back();
-  const Index block = block_size(last, n);
-  const double work = last.calls_back() ? 0 : last.cost() * static_cast<double>(out.re.size());
-  parallel_for((n + block - 1) / block, work, [&](Index b) {
-    const Index first = b * block;
-    BlockEvaluator(quantity, {&u(first, 0), n}, std::min(block, n - first), laws)
-        .run(laws, centered, {&out.re(first, 0), &out.im(first, 0)}, n, 0);
+  for_frequency_blocks(laws, n, [&](Index /*block*/, Index first, Index rows) {
+    BlockEvaluator(quantity, {&u(first, 0), n}, rows, laws).run(laws, centered, {&out.re(first, 0), &out.im(first, 0)}, n, 0);
   });
   return out;
 }
@@ -178,6 +182,18 @@ Split evaluate(Quantity quantity, Laws laws, const Matrix& u, bool centered) {
 
 Split characteristic(Laws laws, const Matrix& u) {
   return evaluate(Quantity::transform, laws, u, false);
+}
+
+void for_characteristic_blocks(Laws laws, const Matrix& u, const std::function<void(Index)>& blocks,
+                               const std::function<void(Index, Index, const Split&)>& use) {
+  const Index size = block_size(laws.back(), u.rows());
+  blocks((u.rows() + size - 1) / size);
+  for_frequency_blocks(laws, u.rows(), [&](Index block, Index first, Index rows) {
+    Split values(rows, count(laws));
+    BlockEvaluator(Quantity::transform, {&u(first, 0), u.rows()}, rows, laws)
+        .run(laws, false, {values.re.data(), values.im.data()}, rows, 0);
+    use(block, first, values);
+  });
 }
 
 Split centered_characteristic(Laws laws, const Matrix& u) {

@@ -22,7 +22,7 @@ class Marcher {
         settings_(settings),
         stats_(stats),
         grid_(radau_grid(settings.nodes)),
-        means_(model.terms, model.dynamics.dim()),
+        means_(model.terms, model.dynamics.dim(), !model.dynamics.reshapes()),
         state_(State::start(model.initial)),
         control_(settings.nodes, kInfinity),
         result_{{}, Norm(model)} {
@@ -112,7 +112,9 @@ class Marcher {
     // Jumps are located to 1e-13 of the horizon, while a rough start may be graded much further.
     const double shortest = std::clamp(1e-3 * start, 1e-80 * settings_.horizon, 1e-13 * settings_.horizon);
     if (rate_ < 0 || model_.dynamics.alpha.varies()) rate_ = model_.dynamics.rate(left_);
-    const double explicit_length = explicit_limit(grid_.size(), settings_.tolerance) / rate_;
+    // A start is rarely as smooth as the flow allows, and a rejected window costs a whole one.
+    const double caution = start == 0 && settings_.guide == nullptr ? 0.55 : 1;
+    const double explicit_length = caution * explicit_limit(grid_.size(), settings_.tolerance) / rate_;
     StepControl::Step step = control_.propose(
         stop - start, explicit_length, start > 0 && allows_stiff_flow(model_.dynamics, state_),
         settings_.guide != nullptr);

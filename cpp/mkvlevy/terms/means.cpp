@@ -22,7 +22,7 @@ bool outgrown(const Matrix& planned, const MatrixView& now) {
 
 }  // namespace
 
-Means::Means(const std::vector<Term>& terms, Index dim) {
+Means::Means(const std::vector<Term>& terms, Index dim, bool keeps_shapes) : keeps_shapes_(keeps_shapes) {
   Index rows = 0;
   for (const Term& term : terms) {
     const Function::Traits& traits = term.function->traits;
@@ -53,9 +53,14 @@ void Means::reshape(std::vector<Law> laws) {
     slot.laws.clear();
     slot.centered.reset();
   }
-  spread_ = identity_ ? spread(laws_.back()) : congruence(map_, spread(laws_.back()));
+  if (std::ranges::any_of(slots_, [](const Slot& slot) { return slot.tolerance < kInfinity; })) {
+    spread_ = identity_ ? spread(laws_.back()) : congruence(map_, spread(laws_.back()));
+  }
   reshaped_ = true;
 }
+
+// A large rule is summed block by block, without storing the transform.
+bool Means::streams(const Slot& slot) const { return !keeps_shapes_ && slot.rule->nodes.rows() > 256; }
 
 void Means::project() {
   if (!identity_ && projected_.empty()) projected_ = mapped(laws_, map_);
@@ -73,21 +78,21 @@ Laws Means::laws_of(Slot& slot) {
 void Means::plan(Slot& slot, double tolerance) {
   if (slot.rule && slot.rule->slack.size() == 0) return;
   const Index dim = slot.centers.rows();
-  const auto own_spread = spread_.block(slot.first_row, slot.first_row, dim, dim);
+  
   const bool holds = tolerance >= 0.5 * slot.tolerance &&
                      (!slot.rule || largest(product(slot.rule->slack,
                                                     slot.centers - slot.planned_centers)) <= 1) &&
-                     !(reshaped_ && outgrown(slot.planned_spread, own_spread));
+                     !(reshaped_ && outgrown(slot.planned_spread, spread_.block(slot.first_row, slot.first_row, dim, dim)));
   if (holds) return;
   slot.rule = slot.term->function->rule(laws_of(slot), tolerance);
   slot.tolerance = tolerance;
   slot.planned_centers = slot.centers;
-  slot.planned_spread = own_spread;
+  slot.planned_spread = spread(slot.laws.back());
   slot.centered.reset();
 }
 
 void Means::transform_together() {
-  const auto waiting = [](const Slot& slot) { return slot.rule && !slot.centered; };
+  const auto waiting = [this](const Slot& slot) { return slot.rule && !slot.centered && !streams(slot); };
   Index total = 0;
   for (const Slot& slot : slots_) total += waiting(slot) ? slot.rule->nodes.rows() : 0;
   if (total == 0) return;
@@ -115,8 +120,8 @@ void Means::finish(Slot& slot, double tolerance, Estimate& all) {
   auto values = all.values.middleRows(slot.first_output, function.traits.outputs);
   auto scale = all.scale.segment(slot.first_output, function.traits.outputs);
   if (slot.rule) {
-    if (!slot.centered) slot.centered = centered_characteristic(laws_of(slot), slot.rule->nodes);
-    values = slot.rule->apply(*slot.centered, slot.centers);
+    if (!slot.centered && !streams(slot)) slot.centered = centered_characteristic(laws_of(slot), slot.rule->nodes);
+    values = slot.centered ? slot.rule->apply(*slot.centered, slot.centers) : slot.rule->apply(laws_of(slot));
     scale = slot.rule->scale;
     slot.error = slot.rule->error;
   } else {
@@ -138,10 +143,12 @@ Estimate Means::at(const Matrix& centers, double tolerance) {
     // Many terms share the threads between them; a few share their nodes instead.
     project();
     const double work =
-        (reshaped_ ? last.cost() : 6) * static_cast<double>(32 * count(slots_) * centers.cols());
+        (reshaped_ ? last.cost() : 10) * static_cast<double>(32 * count(slots_) * centers.cols());
     parallel_for(count(slots_), work, [&](Index k) {
       plan(slots_[k], tolerance);
       finish(slots_[k], tolerance, all);
+      // Freed by the thread that made them, which is far cheaper.
+      if (slots_[k].rule) slots_[k].laws.clear();
     });
   } else {
     for (Slot& slot : slots_) plan(slot, tolerance);

@@ -8,7 +8,8 @@ namespace mkvlevy {
 /// one window. It plans a rule for each term, and redoes only what a change has outdated.
 class Means {
  public:
-  Means(const std::vector<Term>& terms, Index dim);
+  /// With `keeps_shapes`, most calls will only move the centres, so transforms are worth keeping.
+  Means(const std::vector<Term>& terms, Index dim, bool keeps_shapes = false);
 
   /// Laws unrelated to the last ones.
   void start(std::vector<Law> laws);
@@ -44,6 +45,7 @@ class Means {
     double error = 0;
   };
 
+  [[nodiscard]] bool streams(const Slot& slot) const;
   void project();
   Laws laws_of(Slot& slot);
   void plan(Slot& slot, double tolerance);
@@ -53,7 +55,7 @@ class Means {
   /// Every term's map and shift, stacked.
   Matrix map_;
   Vector shift_;
-  bool identity_, callback_ = false;
+  bool keeps_shapes_, identity_, callback_ = false;
   Index outputs_ = 0, most_nodes_ = 0;
   double bandwidth_ = 0;
   std::vector<Slot> slots_;

@@ -1,0 +1,175 @@
+"""Measures the figures of docs/performance.md, and writes them and their plot there."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import models
+import numpy as np
+import peers
+from matplotlib.figure import Figure
+
+import mkvlevy as mk
+from mkvlevy import _core
+
+HERE = Path(__file__).parent
+Job = Callable[[], Any]
+
+
+def best(*jobs: Job, budget: float = 1.0) -> list[float]:
+    """The best time of each job. They take turns, so that a busy machine slows them all."""
+    times, start, rounds = [np.inf] * len(jobs), time.perf_counter(), 0
+    while (spent := time.perf_counter() - start) < budget or (rounds < 3 and spent < 4 * budget):
+        for i, job in enumerate(jobs):
+            begin = time.perf_counter()
+            job()
+            times[i] = min(times[i], time.perf_counter() - begin)
+        rounds += 1
+    return times
+
+
+def ms(seconds: float) -> str:
+    return f"{float(f'{1e3 * seconds:.3g}'):,g} ms"
+
+
+def table(title: str, header: str, rows: Iterable[Iterable[object]]) -> str:
+    lines = [f"| {header} |", "| --- " * (header.count("|") + 1) + "|"]
+    lines += ["| " + " | ".join(map(str, row)) + " |" for row in rows]
+    text = "\n".join([f"### {title}", "", *lines])
+    print(text, end="\n\n", flush=True)
+    return text
+
+
+def extra_memory(call: str) -> float:
+    """The MiB by which a call raises the peak of a fresh process."""
+    peak = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    code = f"import models, mkvlevy as mk; before = {peak}; {call}; print({peak} - before)"
+    return int(subprocess.check_output([sys.executable, "-c", code], cwd=HERE)) / 1024
+
+
+def against_peers(picture: Path) -> str:
+    model, t = models.bump(), np.linspace(0, 2, 9)[1:]
+    truth = peers.fokker_planck(t, 400, 20, 1e-13)
+
+    def by_solve(tol: float) -> Any:
+        return mk.solve(model, 2, tol=tol).beta(t)[:, 0]
+
+    def by_picard(steps: int) -> Any:
+        return mk.picard(model, 2, steps, 12).beta(t - 1 / steps)[:, 0]
+
+    def by_simulate(particles: int, steps: int) -> Any:
+        run = mk.simulate(model, 2, particles=particles, steps=steps)
+        return run.beta[steps // 8 :: steps // 8, 0]
+
+    def by_numba(particles: int, steps: int) -> Any:
+        return peers.numba_particles(2.0, particles, steps)[steps // 8 :: steps // 8]
+
+    clouds = [(10**3, 16), (10**4, 40), (10**5, 96), (10**6, 200)]
+    grids = [(32, 5, 1e-2), (48, 6, 1e-4), (64, 8, 1e-5), (96, 10, 1e-7), (160, 14, 1e-10)]
+    methods: dict[str, list[Job]] = {
+        "solve": [partial(by_solve, 10.0**-k) for k in (3, 5, 8, 10)],
+        "SciPy Fokker-Planck": [partial(peers.fokker_planck, t, *grid) for grid in grids],
+        "picard": [partial(by_picard, 4**k) for k in range(2, 7)],
+        "simulate": [partial(by_simulate, *cloud) for cloud in clouds],
+        "numba particles": [partial(by_numba, *cloud) for cloud in clouds],
+    }
+    figure = Figure(figsize=(6.5, 4.2), layout="constrained")
+    ax, rows = figure.subplots(), []
+    for name, jobs in methods.items():
+        errors = [np.abs(job() - truth).max() for job in jobs]
+        times = best(*jobs)
+        ax.loglog(times, errors, "o-", label=name)
+        shown = next((i for i, error in enumerate(errors) if error < 1e-8), -1)
+        rows.append((name, f"{errors[shown]:.0e}", ms(times[shown])))
+    ax.set(xlabel="seconds", ylabel=r"largest error of $\beta$")
+    ax.legend(frameon=False)
+    figure.savefig(picture, dpi=110)
+    return table("The README's model: each method's first run under 1e-8, or its best", "method | error | time", rows)
+
+
+def solves() -> str:
+    cases: list[tuple[str, Callable[..., mk.Model], float, bool]] = [
+        ("the paper's Kou example", models.cosine, 1, True),
+        ("the README's model", models.bump, 2, True),
+        ("the same to T = 100", models.bump, 100, True),
+        ("turning flow, d = 2", partial(models.turning, 2), 2, True),
+        ("turning flow, d = 3", partial(models.turning, 3), 1, True),
+        ("network, d = 30", partial(models.network, 30), 2, False),
+        ("network, d = 100", partial(models.network, 100), 2, False),
+        ("network, d = 300", partial(models.network, 300), 2, False),
+    ]
+    rows = []
+    for name, make, horizon, has_callables in cases:
+        jobs = [partial(mk.solve, make(), horizon, threads=n) for n in (2, 1)]
+        if has_callables:
+            jobs.append(partial(mk.solve, make(callables=True), horizon, threads=2))
+        two, one, *slow = best(*jobs)
+        rows.append((name, ms(two), f"{one / two:.2f}x", f"{slow[0] / two:.1f}x" if slow else ""))
+    return table("solve at tol = 1e-8", "model | time | gain from two threads | cost as callables", rows)
+
+
+def growth() -> str:
+    rows = []
+    for make in models.bump, models.oscillating, models.rotating, models.drifting:
+        times = best(*(partial(mk.solve, make(), horizon) for horizon in (10, 100, 1000)))
+        ratios = (f"{long / short:.1f}x" for short, long in zip(times, times[1:], strict=False))
+        memory = extra_memory(f"mk.solve(models.{make.__name__}(), 1000)")
+        rows.append((make.__doc__, ms(times[0]), *ratios, f"{memory:.0f} MiB"))
+    return table("Longer horizons", "model | T = 10 | 10 to 100 | 100 to 1000 | memory at 1000", rows)
+
+
+def others() -> str:
+    model, state = models.bump(), mk.solve(models.bump(), 2)
+    ours, theirs = best(
+        partial(mk.simulate, model, 2, particles=10**6, steps=20),
+        partial(peers.numba_particles, 2.0, 10**6, 20),
+    )
+    one, two = best(*(partial(mk.solve_many, [model] * 400, 2, threads=n) for n in (1, 2)), budget=4)
+    few, many = best(*(partial(mk.picard, model, 2, n, 4) for n in (400, 4000)))
+    plain, loaded = best(
+        *(partial(subprocess.run, [sys.executable, "-c", f"import {name}"]) for name in ("numpy", "mkvlevy")), budget=3
+    )
+    rows = [
+        ("`simulate`, particle steps a second", f"{20 / ours:.0f} million"),
+        ("`simulate` against the numba loop", f"{theirs / ours:.1f}x faster"),
+        ("`solve_many` of 400 models, gain from two threads", f"{one / two:.2f}x"),
+        ("`picard` with ten times the steps", f"{many / few:.1f}x the time"),
+        ("`law(t).pdf` at 10,000 points", ms(*best(lambda: state.law(2).pdf(np.linspace(-5, 5, 10**4))))),
+        ("memory, turning flow in d = 3", f"{extra_memory('mk.solve(models.turning(3), 1)'):.0f} MiB"),
+        ("the same as callables", f"{extra_memory('mk.solve(models.turning(3, True), 1)'):.0f} MiB"),
+        ("memory, network in d = 300", f"{extra_memory('mk.solve(models.network(300), 2)'):.0f} MiB"),
+        ("`import mkvlevy` against `import numpy`", f"{loaded / plain:.2f}x"),
+    ]
+    return table("Other figures", "quantity | measured", rows)
+
+
+def hardware() -> str:
+    name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"Measured on {os.cpu_count()} cores of {name[1] if name else platform.machine()} "
+        f"({_core.instruction_sets()[0]}), with Python {platform.python_version()} on Linux."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--docs", type=Path, default=HERE.parent / "docs", help="the manual's folder")
+    docs = parser.parse_args().docs
+    parts = [hardware(), against_peers(docs / "images" / "error-time.png"), solves(), growth(), others()]
+    page = docs / "performance.md"
+    before, _, after = page.read_text().split("<!-- measured -->")
+    page.write_text("\n\n".join([before + "<!-- measured -->", *parts, "<!-- measured -->" + after]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""The models that the comparison times."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import mkvlevy as mk
+from mkvlevy import coef, law, levy
+
+KOU = levy.Kou(rate=1.5, p=0.4, up=3.0, down=2.5)
+
+
+def cosine(callables: bool = False) -> mk.Model:
+    """The paper's example with Kou jumps."""
+    model = mk.benchmarks.kou().model
+    b = (lambda x: np.cos(x)) if callables else model.b
+    return mk.Model(model.a, b, sigma=model.sigma, jumps=model.jumps, initial=model.initial)
+
+
+def bump(callables: bool = False) -> mk.Model:
+    """The README's model."""
+    terms: dict[str, Any] = {"a": -1 + 0.8 * coef.Gaussian(), "b": 1.2 * coef.Tanh()}
+    if callables:
+        terms = {"a": lambda x: -1 + 0.8 * np.exp(-x * x / 2), "b": lambda x: 1.2 * np.tanh(x)}
+    return mk.Model(**terms, sigma=0.7, jumps=KOU, initial=law.Normal(0.5, 0.6))
+
+
+def turning(dim: int, callables: bool = False) -> mk.Model:
+    """A bump in a matrix a whose values do not commute, with normal jumps."""
+    base = -0.7 * np.eye(dim) + 0.8 * (np.eye(dim, k=1) - np.eye(dim, k=-1))
+    shear = np.tril(np.ones((dim, dim))) * np.linspace(1, -0.7, dim)
+    center, w = np.linspace(0.5, 0, dim), np.linspace(1, -0.5, dim)
+    terms: dict[str, Any] = {"a": base + shear * coef.Gaussian(center), "b": w[::-1] * coef.Tanh(w)}
+    if callables:
+        terms = {
+            "a": lambda x: base + shear * np.exp(-((x - center) ** 2).sum(1) / 2)[:, None, None],
+            "b": lambda x: w[::-1] * np.tanh(x @ w)[:, None],
+        }
+    jumps = levy.Merton(1.0, np.linspace(0.3, -0.2, dim), 0.4)
+    return mk.Model(**terms, sigma=0.7, jumps=jumps, initial=law.Normal(2 * center, 0.6))
+
+
+def network(dim: int) -> mk.Model:
+    """Coupled firing-rate units, each with its own jumps."""
+    gains = 1.5 * np.random.default_rng(0).normal(size=(dim, dim)) / np.sqrt(2 * dim)
+    a = -np.eye(dim) + 0.4 * np.eye(dim, k=1)
+    return mk.Model(a, gains @ coef.Tanh(), sigma=0.4, jumps=KOU, initial=np.cos(np.arange(dim)))
+
+
+def oscillating() -> mk.Model:
+    """A kinetic model on its limit cycle."""
+    b = np.array([0, 2.5]) * coef.Tanh([0, 1])
+    jumps = levy.Independent(None, levy.Merton(0.5, 0, 0.3))
+    return mk.Model([[0, 1], [-1, -1]], b, sigma=[0, 0.4], jumps=jumps, initial=[1, 0])
+
+
+def rotating() -> mk.Model:
+    """A flow that turns and never contracts."""
+    b = np.array([0, -0.5]) * coef.Tanh([0, 1])
+    return mk.Model([[0, 1], [-1, 0]], b, sigma=0.2, jumps=levy.Merton(0.5, 0, 0.2), initial=[2, 0])
+
+
+def drifting() -> mk.Model:
+    """No mean reversion at all."""
+    return mk.Model(0, -coef.Tanh(), sigma=0.7, jumps=KOU, initial=law.Normal(0.5, 0.6))

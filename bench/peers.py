@@ -1,0 +1,51 @@
+"""Two other ways to solve `models.bump`, each written for that model alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.integrate import solve_ivp
+
+Array = NDArray[np.float64]
+
+
+def fokker_planck(t: Array, points: int, half: float, rtol: float) -> Array:
+    """beta, from the forward equation by Fourier collocation on a periodic box."""
+    x = np.linspace(-half, half, points, endpoint=False)
+    k = 2 * np.pi * fft.rfftfreq(points, x[1] - x[0])
+    symbol = 1.5 * (1.2 / (3 + 1j * k) + 1.5 / (2.5 - 1j * k) - 1) - 0.245 * k * k
+    a, b = -1 + 0.8 * np.exp(-x * x / 2), 1.2 * np.tanh(x)
+
+    def rates(_: Any, masses: Any) -> Any:
+        flux = (a @ masses * x + b @ masses) * masses
+        return fft.irfft(symbol * fft.rfft(masses) - 1j * k * fft.rfft(flux), points)
+
+    start = np.exp(-((x - 0.5) ** 2) / 0.72)
+    found = solve_ivp(rates, (0, t[-1]), start / start.sum(), "DOP853", t, rtol=rtol, atol=rtol / 100)
+    return np.asarray(b @ found.y)
+
+
+def _euler(T: float, particles: int, steps: int) -> Array:
+    h, beta = T / steps, np.empty(steps + 1)
+    x = 0.5 + 0.6 * np.random.standard_normal(particles)
+    for step in range(steps + 1):
+        bump, push = 0.0, 0.0
+        for i in numba.prange(particles):
+            bump += np.exp(-x[i] * x[i] / 2)
+            push += np.tanh(x[i])
+        alpha, beta[step] = -1 + 0.8 * bump / particles, 1.2 * push / particles
+        for i in numba.prange(particles):
+            x[i] += (alpha * x[i] + beta[step]) * h + 0.7 * np.sqrt(h) * np.random.randn()
+            if np.random.random() < 1.5 * h:
+                size = np.random.exponential()
+                x[i] += size / 3 if np.random.random() < 0.4 else -size / 2.5
+    return beta
+
+
+#: beta on the mesh, from Euler's scheme for particles on all threads.
+numba_particles: Callable[[float, int, int], Array] = numba.njit(parallel=True, fastmath=True)(_euler)
