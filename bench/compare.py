@@ -94,7 +94,11 @@ def against_peers(picture: Path) -> str:
     ax.set(xlabel="seconds", ylabel=r"largest error of $\beta$")
     ax.legend(frameon=False)
     figure.savefig(picture, dpi=110)
-    return table("The README's model: each method's first run under 1e-8, or its best", "method | error | time", rows)
+    return table(
+        "The README's model: each method's first run under 1e-8, or its best",
+        "method | error | time",
+        rows,
+    )
 
 
 def solves() -> str:
@@ -115,7 +119,9 @@ def solves() -> str:
             jobs.append(partial(mk.solve, make(callables=True), horizon, threads=2))
         two, one, *slow = best(*jobs)
         rows.append((name, ms(two), f"{one / two:.2f}x", f"{slow[0] / two:.1f}x" if slow else ""))
-    return table("solve at tol = 1e-8", "model | time | gain from two threads | cost as callables", rows)
+    return table(
+        "solve at tol = 1e-8", "model | time | gain from two threads | cost as callables", rows
+    )
 
 
 def growth() -> str:
@@ -125,7 +131,9 @@ def growth() -> str:
         ratios = (f"{long / short:.1f}x" for short, long in zip(times, times[1:], strict=False))
         memory = extra_memory(f"mk.solve(models.{make.__name__}(), 1000)")
         rows.append((make.__doc__, ms(times[0]), *ratios, f"{memory:.0f} MiB"))
-    return table("Longer horizons", "model | T = 10 | 10 to 100 | 100 to 1000 | memory at 1000", rows)
+    return table(
+        "Longer horizons", "model | T = 10 | 10 to 100 | 100 to 1000 | memory at 1000", rows
+    )
 
 
 def others() -> str:
@@ -134,20 +142,38 @@ def others() -> str:
         partial(mk.simulate, model, 2, particles=10**6, steps=20),
         partial(peers.numba_particles, 2.0, 10**6, 20),
     )
-    one, two = best(*(partial(mk.solve_many, [model] * 400, 2, threads=n) for n in (1, 2)), budget=4)
+    one, two = best(
+        *(partial(mk.solve_many, [model] * 400, 2, threads=n) for n in (1, 2)), budget=4
+    )
     few, many = best(*(partial(mk.picard, model, 2, n, 4) for n in (400, 4000)))
     plain, loaded = best(
-        *(partial(subprocess.run, [sys.executable, "-c", f"import {name}"]) for name in ("numpy", "mkvlevy")), budget=3
+        *(
+            partial(subprocess.run, [sys.executable, "-c", f"import {name}"])
+            for name in ("numpy", "mkvlevy")
+        ),
+        budget=3,
     )
     rows = [
         ("`simulate`, particle steps a second", f"{20 / ours:.0f} million"),
         ("`simulate` against the numba loop", f"{theirs / ours:.1f}x faster"),
         ("`solve_many` of 400 models, gain from two threads", f"{one / two:.2f}x"),
         ("`picard` with ten times the steps", f"{many / few:.1f}x the time"),
-        ("`law(t).pdf` at 10,000 points", ms(*best(lambda: state.law(2).pdf(np.linspace(-5, 5, 10**4))))),
-        ("memory, turning flow in d = 3", f"{extra_memory('mk.solve(models.turning(3), 1)'):.0f} MiB"),
-        ("the same as callables", f"{extra_memory('mk.solve(models.turning(3, True), 1)'):.0f} MiB"),
-        ("memory, network in d = 300", f"{extra_memory('mk.solve(models.network(300), 2)'):.0f} MiB"),
+        (
+            "`law(t).pdf` at 10,000 points",
+            ms(*best(lambda: state.law(2).pdf(np.linspace(-5, 5, 10**4)))),
+        ),
+        (
+            "memory, turning flow in d = 3",
+            f"{extra_memory('mk.solve(models.turning(3), 1)'):.0f} MiB",
+        ),
+        (
+            "the same as callables",
+            f"{extra_memory('mk.solve(models.turning(3, True), 1)'):.0f} MiB",
+        ),
+        (
+            "memory, network in d = 300",
+            f"{extra_memory('mk.solve(models.network(300), 2)'):.0f} MiB",
+        ),
         ("`import mkvlevy` against `import numpy`", f"{loaded / plain:.2f}x"),
     ]
     return table("Other figures", "quantity | measured", rows)
@@ -163,12 +189,22 @@ def hardware() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--docs", type=Path, default=HERE.parent / "docs", help="the manual's folder")
+    parser.add_argument(
+        "--docs", type=Path, default=HERE.parent / "docs", help="the manual's folder"
+    )
     docs = parser.parse_args().docs
-    parts = [hardware(), against_peers(docs / "images" / "error-time.png"), solves(), growth(), others()]
+    parts = [
+        hardware(),
+        against_peers(docs / "images" / "error-time.png"),
+        solves(),
+        growth(),
+        others(),
+    ]
     page = docs / "performance.md"
     before, _, after = page.read_text().split("<!-- measured -->")
-    page.write_text("\n\n".join([before + "<!-- measured -->", *parts, "<!-- measured -->" + after]))
+    page.write_text(
+        "\n\n".join([before + "<!-- measured -->", *parts, "<!-- measured -->" + after])
+    )
 
 
 if __name__ == "__main__":

@@ -54,7 +54,8 @@ struct Setting {
   int threads;
 };
 
-/// The best time of each job in each setting. Settings take turns, so that a busy machine slows all.
+/// The best time of each job in each setting. Settings take turns, so that a busy machine slows
+/// all.
 Matrix best_times(const std::vector<Job>& jobs, const std::vector<Setting>& settings, int rounds) {
   Matrix best = Matrix::Constant(count(jobs), count(settings), kInfinity);
   for (int round = 0; round < rounds; ++round) {
@@ -87,20 +88,24 @@ bool other_paths_work() {
   Model model = turning_model(2);
   const Law line = Law::of(family("cgmy", {3, 4, 1.2}), 0.5);
   const Law heavy = Law::of(family("cauchy", {}));
-  const Law points = Law::of(empirical(Matrix::Random(3000, 1), Vector::Constant(3000, 1.0 / 3000)));
+  const Law points =
+      Law::of(empirical(Matrix::Random(3000, 1), Vector::Constant(3000, 1.0 / 3000)));
   model.dynamics.jumps.add(independent(std::vector{line, line}));
   model.dynamics.alpha.constant *= 30;
-  model.terms[1] = {sampled_function(1, 1, [](const Matrix& z) { return Matrix(z.cwiseAbs()); }, {}),
-                    Matrix::Ones(1, 2), Vector::Zero(1)};
+  model.terms[1] = {
+      sampled_function(1, 1, [](const Matrix& z) { return Matrix(z.cwiseAbs()); }, {}),
+      Matrix::Ones(1, 2), Vector::Zero(1)};
   const Solution solution = solve(model, 5, 1e-4);
   Law law = window_laws(turning_model(2)).back();
   const double light_error = JointDensity(law, 1e-6).error();
   law.add(independent(std::vector{heavy, points}));
   const Law first = coordinates({&law, 1}, 0, 1).front();
-  const auto smooth = sampled_function(2, 1, [](const Matrix& x) { return Matrix(x.col(1).array().sin()); }, {});
-  const double worst = std::max({light_error, JointDensity(law, 1e-6).error(), LineDensity(first).error(),
-                                 ridge_function("step")->mean({&first, 1}, 1e-8).error,
-                                 smooth->mean({&model.initial, 1}, 1e-8).error, solution.error});
+  const auto smooth =
+      sampled_function(2, 1, [](const Matrix& x) { return Matrix(x.col(1).array().sin()); }, {});
+  const double worst =
+      std::max({light_error, JointDensity(law, 1e-6).error(), LineDensity(first).error(),
+                ridge_function("step")->mean({&first, 1}, 1e-8).error,
+                smooth->mean({&model.initial, 1}, 1e-8).error, solution.error});
   return worst <= 1e-4 && std::isfinite(picard(model, 0.2, 20, 2).error);
 }
 
@@ -121,7 +126,8 @@ int main(int argc, char** argv) {
   const auto exponentials = [](Index d, int repeats) {
     const Matrix alpha = Matrix::Random(d, d);
     return [=] {
-      for (int k = 0; k < repeats; ++k) static_cast<void>(ConstantStep(alpha, Matrix::Identity(d, d), 1));
+      for (int k = 0; k < repeats; ++k)
+        static_cast<void>(ConstantStep(alpha, Matrix::Identity(d, d), 1));
     };
   };
   const Vector mesh = Vector::LinSpaced(11, 0, 1);
@@ -135,17 +141,21 @@ int main(int argc, char** argv) {
       {"10^6 particle steps, d = 2", [&] { simulate(plane, mesh, quick ? 3000 : 100'000, 1); }}};
 
   std::vector<Setting> settings;
-  for (const std::string& set : simd::instruction_sets()) settings.insert(settings.end(), {{set, 1}, {set, 2}});
+  for (const std::string& set : simd::instruction_sets())
+    settings.insert(settings.end(), {{set, 1}, {set, 2}});
   const Matrix times = best_times(jobs, settings, quick ? 1 : 15);
 
   std::printf("%-30s", "milliseconds; set, threads");
-  for (const Setting& setting : settings) std::printf("%10s %d", setting.set.c_str(), setting.threads);
+  for (const Setting& setting : settings)
+    std::printf("%10s %d", setting.set.c_str(), setting.threads);
   for (Index j = 0; j < count(jobs); ++j) {
     std::printf("\n%-30s", jobs[j].name);
     for (const double time : times.row(j)) std::printf("%12.2f", time);
   }
-  std::printf("\n\ncubature: %.1fx from %s, %.2fx from two threads, %.0f%% of the limit of exp and sincos\n",
-              times(0, count(settings) - 2) / times(0, 0), settings[0].set.c_str(), times(0, 0) / times(0, 1),
-              100 * times(1, 0) / times(0, 0));
+  std::printf(
+      "\n\ncubature: %.1fx from %s, %.2fx from two threads, %.0f%% of the limit of exp and "
+      "sincos\n",
+      times(0, count(settings) - 2) / times(0, 0), settings[0].set.c_str(),
+      times(0, 0) / times(0, 1), 100 * times(1, 0) / times(0, 0));
   return quick && !other_paths_work() ? 1 : 0;
 }

@@ -26,7 +26,9 @@ def fokker_planck(t: Array, points: int, half: float, rtol: float) -> Array:
         return fft.irfft(symbol * fft.rfft(masses) - 1j * k * fft.rfft(flux), points)
 
     start = np.exp(-((x - 0.5) ** 2) / 0.72)
-    found = solve_ivp(rates, (0, t[-1]), start / start.sum(), "DOP853", t, rtol=rtol, atol=rtol / 100)
+    found = solve_ivp(
+        rates, (0, t[-1]), start / start.sum(), "DOP853", t, rtol=rtol, atol=rtol / 100
+    )
     return np.asarray(b @ found.y)
 
 
@@ -48,4 +50,6 @@ def _euler(T: float, particles: int, steps: int) -> Array:
 
 
 #: beta on the mesh, from Euler's scheme for particles on all threads.
-numba_particles: Callable[[float, int, int], Array] = numba.njit(parallel=True, fastmath=True)(_euler)
+numba_particles: Callable[[float, int, int], Array] = numba.njit(parallel=True, fastmath=True)(
+    _euler
+)

@@ -14,7 +14,13 @@ def test_moments_with_jumps():
         alpha, beta = 1 - y[1] - y[0] ** 2, 0.5 * y[0]
         return [alpha * y[0] + beta + 2 * 0.1, 2 * alpha * y[1] + 0.16 + 2 * 0.1], alpha, beta
 
-    model = mk.Model(1 - coef.Power(k=2), coef.Power() / 2, sigma=0.4, jumps=levy.Merton(2, 0.1, 0.3), initial=0.3)
+    model = mk.Model(
+        1 - coef.Power(k=2),
+        coef.Power() / 2,
+        sigma=0.4,
+        jumps=levy.Merton(2, 0.1, 0.3),
+        initial=0.3,
+    )
     check_solve(model, 3, ode(rates, [0.3, 0.0], 3))
 
 
@@ -26,7 +32,9 @@ def test_a_missing_moment_is_refused():
     close(mk.solve(mean_only, 1).beta(1), 2 * np.e, 1e-8)
 
 
-@pytest.mark.parametrize("model", [mk.Model(b=coef.Power(k=2), initial=2.0), mk.Model(coef.Power(), initial=2.0)])
+@pytest.mark.parametrize(
+    "model", [mk.Model(b=coef.Power(k=2), initial=2.0), mk.Model(coef.Power(), initial=2.0)]
+)
 def test_a_blow_up_is_reported_with_its_time(model):
     with pytest.raises(mk.ConvergenceError, match=r"t = 0\.(5|49999)") as caught:
         mk.solve(model, 1)
@@ -36,7 +44,11 @@ def test_a_blow_up_is_reported_with_its_time(model):
 def test_feedback_in_a_b_and_sigma():
     def rates(t, y):
         alpha, beta = -1 - y[1], np.tanh(y[0]) + np.sin(3 * t)
-        return [alpha * y[0] + beta, 2 * alpha * y[1] + (0.3 + np.hypot(y[0], 1) / 4) ** 2], alpha, beta
+        return (
+            [alpha * y[0] + beta, 2 * alpha * y[1] + (0.3 + np.hypot(y[0], 1) / 4) ** 2],
+            alpha,
+            beta,
+        )
 
     mean = coef.Power()
     variance = coef.Feedback(lambda t, m, s: s - m * m, mean, coef.Power(k=2))
@@ -54,7 +66,9 @@ def test_feedback_with_vectors_and_matrices():
         return np.array([[-1, m[0]], [np.cos(t), -2]])
 
     model = mk.Model(coef.Feedback(alpha, coef.Power()), [1, 0], sigma=0.3, initial=[1, 2])
-    reference = normal_ode(lambda t, m, c: (alpha(t, m), [1, 0]), 0.09 * np.eye(2), [1, 2], np.zeros((2, 2)), 1)
+    reference = normal_ode(
+        lambda t, m, c: (alpha(t, m), [1, 0]), 0.09 * np.eye(2), [1, 2], np.zeros((2, 2)), 1
+    )
     check_solve(model, 1, reference)
 
 
@@ -75,7 +89,11 @@ def test_a_short_pulse_is_not_stepped_over(width, options):
 
 def test_no_noise_at_all():
     def rates(t, y):
-        return [np.tanh(y[0]) - np.exp(-y[0] ** 2 / 2) * y[0]], -np.exp(-y[0] ** 2 / 2), np.tanh(y[0])
+        return (
+            [np.tanh(y[0]) - np.exp(-(y[0] ** 2) / 2) * y[0]],
+            -np.exp(-(y[0] ** 2) / 2),
+            np.tanh(y[0]),
+        )
 
     for b in coef.Tanh(), np.tanh:
         check_solve(mk.Model(-coef.Gaussian(), b, initial=0.5), 3, ode(rates, [0.5], 3))
@@ -96,10 +114,15 @@ def test_noise_on_the_velocity_alone():
     base, stiffening = np.array([[0, 1], [-1, -0.5]]), np.array([[0, 0], [-1.5, 0]])
 
     def coefficients(t, m, c):
-        return base + stiffening * np.pi * special.voigt_profile(m[0], np.sqrt(max(c[0, 0], 0)), 1), [0, 0]
+        return base + stiffening * np.pi * special.voigt_profile(
+            m[0], np.sqrt(max(c[0, 0], 0)), 1
+        ), [0, 0]
 
     reference = normal_ode(coefficients, np.diag([0, 0.49]), [1, 0], np.zeros((2, 2)), 4)
-    for a in (base + stiffening * coef.Lorentzian([1, 0]), lambda x: base + stiffening / (1 + x[:, :1, None] ** 2)):
+    for a in (
+        base + stiffening * coef.Lorentzian([1, 0]),
+        lambda x: base + stiffening / (1 + x[:, :1, None] ** 2),
+    ):
         check_solve(mk.Model(a, sigma=[[0], [0.7]], initial=[1, 0]), 4, reference, 1e-8)
 
 
@@ -112,12 +135,18 @@ def test_stable_jumps_alone():
         beta = integral(lambda u: cf(u).imag / np.sinh(np.pi * u / 2), 0, 1, 30)
         return [alpha * y[0] + beta, 1.3 * alpha * y[1] + 0.5**1.3], alpha, beta
 
-    model = mk.Model(-1 + 0.6 * coef.Cos(), coef.Tanh(), jumps=levy.Stable(1.3, scale=0.5), initial=0.4)
+    model = mk.Model(
+        -1 + 0.6 * coef.Cos(), coef.Tanh(), jumps=levy.Stable(1.3, scale=0.5), initial=0.4
+    )
     check_solve(model, 1, ode(rates, [0.4, 0.0], 1))
 
 
 def test_stable_jumps_under_a_turning_flow():
-    model = mk.Model([[0, 1], [-1, 0]], 0 * coef.Cos([1, 0]) + [0, 1e-30] * coef.Cos([1, 0]), jumps=levy.Stable(1.5, scale=0.3))
+    model = mk.Model(
+        [[0, 1], [-1, 0]],
+        0 * coef.Cos([1, 0]) + [0, 1e-30] * coef.Cos([1, 0]),
+        jumps=levy.Stable(1.5, scale=0.3),
+    )
     exponent = integral(lambda s: abs(np.cos(s)) ** 1.5 + abs(np.sin(s)) ** 1.5, 0, np.pi / 2, 3)
     solution = mk.solve(model, 3)
     close(solution.beta(3)[1] * 1e30, np.exp(-(0.3**1.5) * exponent), 1e-7)
@@ -127,15 +156,26 @@ def test_stable_jumps_under_a_turning_flow():
 @pytest.mark.parametrize("initial", [law.Uniform(-1, 3), law.Empirical([-1.0, 0.2, 2.0])], ids=repr)
 def test_a_rough_start_under_a_step(initial):
     nodes, weights = np.polynomial.legendre.leggauss(400)
-    x, masses = (0.5 + 1.5 * nodes, weights / 2) if isinstance(initial, law.Uniform) else ([-1, 0.2, 2], np.ones(3) / 3)
+    x, masses = (
+        (0.5 + 1.5 * nodes, weights / 2)
+        if isinstance(initial, law.Uniform)
+        else ([-1, 0.2, 2], np.ones(3) / 3)
+    )
 
     def rates(t, y):
         t = max(t, 1e-300)
         if isinstance(initial, law.Uniform):
             z = (np.array([2, -1]) + y[0]) / np.sqrt(t)
-            beta = np.sqrt(t) / 3 * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi)) @ [1, -1]
+            beta = (
+                np.sqrt(t)
+                / 3
+                * (z * special.ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+                @ [1, -1]
+            )
         else:
             beta = special.ndtr((np.array(x) + y[0]) / np.sqrt(t)) @ masses
         return [beta], 0, beta
 
-    check_solve(mk.Model(b=coef.Step(), sigma=1, initial=initial), 1, ode(rates, [0.0], 1), 1e-8, 1e-11)
+    check_solve(
+        mk.Model(b=coef.Step(), sigma=1, initial=initial), 1, ode(rates, [0.0], 1), 1e-8, 1e-11
+    )

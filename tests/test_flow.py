@@ -65,7 +65,11 @@ def test_a_varying_flow_solves_its_equations():
 
     def rates(t, y):
         alpha, flow, m, c = solution.alpha(t), y[:4].reshape(2, 2), y[4:6], y[6:].reshape(2, 2)
-        moved = alpha @ flow, alpha @ m + solution.beta(t), alpha @ c + c @ alpha.T + sigma @ sigma.T
+        moved = (
+            alpha @ flow,
+            alpha @ m + solution.beta(t),
+            alpha @ c + c @ alpha.T + sigma @ sigma.T,
+        )
         return np.concatenate([part.ravel() for part in moved])
 
     t = np.array([0.3, 1.1, 2.0])
@@ -77,7 +81,9 @@ def test_a_varying_flow_solves_its_equations():
 
 @pytest.mark.parametrize("a", [-0.7 * np.eye(2), [[0, 1], [-1, 0]], [[-0.01, 1], [-2, 0]]])
 def test_a_compressed_history_keeps_the_characteristic_function(a):
-    model = mk.Model(a, 0 * coef.Cos(), jumps=levy.Kou(0.02, 0.4, 3.0, 2.5), initial=law.Dirac([0, 0]))
+    model = mk.Model(
+        a, 0 * coef.Cos(), jumps=levy.Kou(0.02, 0.4, 3.0, 2.5), initial=law.Dirac([0, 0])
+    )
     u = np.array([[0.3, 0.1], [-2, 1], [7, 20]])
     s, weights = np.polynomial.legendre.leggauss(200)
     flows = linalg.expm(np.multiply.outer((s + 1) / 2, a))

@@ -89,8 +89,15 @@ def test_independent_blocks_solve_as_they_do_alone(blocks):
         jumps=levy.Independent(*jumps),
         initial=law.Independent(*starts),
     )
-    alone = [mk.Model(rate * coef.Cos(), ridge(), sigma=0.4, jumps=j, initial=s) for ridge, j, s, rate in blocks]
-    close(mk.solve(together, 1).beta(TIMES), np.hstack([s.beta(TIMES) for s in mk.solve_many(alone, 1)]), 2e-8)
+    alone = [
+        mk.Model(rate * coef.Cos(), ridge(), sigma=0.4, jumps=j, initial=s)
+        for ridge, j, s, rate in blocks
+    ]
+    close(
+        mk.solve(together, 1).beta(TIMES),
+        np.hstack([s.beta(TIMES) for s in mk.solve_many(alone, 1)]),
+        2e-8,
+    )
 
 
 @given(families(2))

@@ -42,28 +42,63 @@ def test_inversion_matches_scipy(frozen):
     close([state.mean()[0], state.cov()[0, 0]], frozen.stats(), 1e-11)
 
 
-@pytest.mark.parametrize("frozen", [stats.beta(0.5, 0.5), stats.triang(0.3), stats.uniform(1, 2), stats.pareto(1.5), stats.truncnorm(-1, 2)], ids=name)
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.beta(0.5, 0.5),
+        stats.triang(0.3),
+        stats.uniform(1, 2),
+        stats.pareto(1.5),
+        stats.truncnorm(-1, 2),
+    ],
+    ids=name,
+)
 def test_rough_densities_have_accurate_transforms(frozen):
     state = carried(frozen, sigma=0.3)
-    close(state.cdf(1.2), integral(lambda q: special.ndtr((1.2 - frozen.ppf(q)) / 0.3), 0, 0.3, 0.9, 1), 1e-10)
+    close(
+        state.cdf(1.2),
+        integral(lambda q: special.ndtr((1.2 - frozen.ppf(q)) / 0.3), 0, 0.3, 0.9, 1),
+        1e-10,
+    )
     close(state.mean(), frozen.mean(), 1e-10)
 
 
-@pytest.mark.parametrize("frozen", [stats.poisson(3), stats.binom(10, 0.3, loc=-2), stats.geom(0.4), stats.rv_discrete(values=([0, 2], [0.3, 0.7]))()], ids=name)
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.poisson(3),
+        stats.binom(10, 0.3, loc=-2),
+        stats.geom(0.4),
+        stats.rv_discrete(values=([0, 2], [0.3, 0.7]))(),
+    ],
+    ids=name,
+)
 def test_discrete_scipy_laws(frozen):
     k = np.arange(-5, 120)
     close(carried(frozen).cf(0.7), frozen.pmf(k) @ np.exp(0.7j * k), 1e-14)
     close(carried(frozen).cdf(X), frozen.cdf(X), 1e-12)
-    close(carried(frozen, sigma=0.01).pdf(2.005), frozen.pmf(2) * stats.norm.pdf(0.005, 0, 0.01), 1e-10)
+    close(
+        carried(frozen, sigma=0.01).pdf(2.005),
+        frozen.pmf(2) * stats.norm.pdf(0.005, 0, 0.01),
+        1e-10,
+    )
 
 
 def test_other_scipy_forms():
     close(carried(stats.norm([1, 2], [3, 4])).cov(), np.diag([9, 16]), 1e-14)
-    close(carried(stats.multivariate_normal([1, 2], [[2, 1], [1, 3]])).cov(), [[2, 1], [1, 3]], 1e-14)
-    close(carried(stats.levy_stable(1.5, 0.3, 1, 2)).cf(0.4), law.Stable(1.5, 0.3, 1, 2).cf(0.4), 1e-15)
+    close(
+        carried(stats.multivariate_normal([1, 2], [[2, 1], [1, 3]])).cov(), [[2, 1], [1, 3]], 1e-14
+    )
+    close(
+        carried(stats.levy_stable(1.5, 0.3, 1, 2)).cf(0.4),
+        law.Stable(1.5, 0.3, 1, 2).cf(0.4),
+        1e-15,
+    )
 
 
-@pytest.mark.parametrize(("loc", "sigma", "t"), [(0, 0.1, 1e-6), (1e4, 1, 1), (0, 1e-6, 1), (0, 1e6, 1)])
+@pytest.mark.parametrize(
+    ("loc", "sigma", "t"), [(0, 0.1, 1e-6), (1e4, 1, 1), (0, 1e-6, 1), (0, 1e6, 1)]
+)
 def test_ranges_come_from_the_law(loc, sigma, t):
     state, scale = mk.solve(mk.Model(sigma=sigma, initial=loc), 1).law(t), sigma * t**0.5
     close(scale * state.pdf(loc + scale * X), stats.norm.pdf(X), 1e-11)
@@ -85,7 +120,11 @@ def test_a_transform_that_hardly_decays():
     x = np.array([1e-12, 1e-3, 0.5, 3])
     np.testing.assert_allclose(state.pdf(x), stats.gamma.pdf(x, 0.01), rtol=1e-9)
     close(state.cdf(x), stats.gamma.cdf(x, 0.01), 1e-11)
-    close(state.expect(coef.Tanh()), float(mp.quad(lambda x: mp.tanh(x) * x**-0.99 * mp.exp(-x), [0, 1, 50]) / mp.gamma(0.01)), 1e-11)
+    close(
+        state.expect(coef.Tanh()),
+        float(mp.quad(lambda x: mp.tanh(x) * x**-0.99 * mp.exp(-x), [0, 1, 50]) / mp.gamma(0.01)),
+        1e-11,
+    )
     with pytest.raises(ValueError, match="infinite"):
         state.pdf(0.0)
 
@@ -95,7 +134,13 @@ def test_an_atom_has_a_distribution_function_but_no_density():
     close(state.cdf([-1e-9, 0]), (1 + np.exp(-1) * np.array([-1, 1])) / 2, 1e-9)
     close(state.sf(1.0), stats.poisson(1).pmf(n) @ special.ndtr(-(n**-0.5)), 1e-12)
     close(state.expect(coef.Step()), (1 - np.exp(-1)) / 2, 1e-12)
-    for atomic in state, law.Dirac(1), carried(0.0), carried([0, 0], sigma=[[1], [1]]), carried(stats.poisson(2)):
+    for atomic in (
+        state,
+        law.Dirac(1),
+        carried(0.0),
+        carried([0, 0], sigma=[[1], [1]]),
+        carried(stats.poisson(2)),
+    ):
         with pytest.raises(ValueError, match="no density"):
             atomic.pdf(np.full(atomic.dim, 0.3))
 
@@ -137,7 +182,11 @@ def test_marginals_and_projections_in_many_dimensions():
 @pytest.mark.parametrize(("n", "dim"), [(50, 1), (10**6, 1), (10**5, 2), (200, 5)])
 def test_empirical_transform(n, dim):
     rng = np.random.default_rng(n)
-    x, weights, u = rng.normal(size=(n, dim)) + 3, rng.random(n), rng.normal(size=(6, dim)) * np.geomspace(0.1, 30, 6)[:, None]
+    x, weights, u = (
+        rng.normal(size=(n, dim)) + 3,
+        rng.random(n),
+        rng.normal(size=(6, dim)) * np.geomspace(0.1, 30, 6)[:, None],
+    )
     state = law.Empirical(x, weights)
     close(state.cf(u).ravel(), np.exp(1j * u @ x.T) @ weights / weights.sum(), 1e-12)
     close(state.cov(), np.atleast_2d(np.cov(x.T, aweights=weights, ddof=0)), 1e-12)
@@ -145,7 +194,11 @@ def test_empirical_transform(n, dim):
 
 def test_a_million_samples_start_a_model():
     samples = stats.norm.ppf((np.arange(10**6) + 0.5) / 10**6, 0.5, 0.6)
-    close(mk.solve(bump_model(initial=law.Empirical(samples)), 2).beta(2), mk.solve(bump_model(), 2).beta(2), 1e-6)
+    close(
+        mk.solve(bump_model(initial=law.Empirical(samples)), 2).beta(2),
+        mk.solve(bump_model(), 2).beta(2),
+        1e-6,
+    )
 
 
 def test_empirical_distribution_function():
@@ -159,7 +212,11 @@ def test_mixtures_and_independent_blocks():
     mixture = law.Mixture([law.Normal(-2, 0.5), stats.laplace(3), law.Normal(50, 0.1)], [3, 6, 1])
     want = 0.3 * stats.norm.pdf(X, -2, 0.5) + 0.6 * stats.laplace.pdf(X, 3)
     close(mixture.pdf(X), want, 1e-15)
-    close(carried(law.Mixture([law.Normal(-2, 0.5), law.Normal(3)], [1, 2])).pdf(X), (stats.norm.pdf(X, -2, 0.5) + 2 * stats.norm.pdf(X, 3)) / 3, 1e-12)
+    close(
+        carried(law.Mixture([law.Normal(-2, 0.5), law.Normal(3)], [1, 2])).pdf(X),
+        (stats.norm.pdf(X, -2, 0.5) + 2 * stats.norm.pdf(X, 3)) / 3,
+        1e-12,
+    )
     close(mixture.cdf(mixture.ppf(Q)), Q, 1e-13)
     blocks = law.Independent(mixture, law.Uniform([0, 1], 2))
     close(blocks.mean(), [6.2, 1, 2], 1e-13)
@@ -191,7 +248,17 @@ def test_restarting_equals_solving_on(model):
 
 @pytest.mark.parametrize(
     "state",
-    [law.Normal(1, 2), law.Laplace(1, 2), law.Cauchy(1, 2), law.Uniform(1, 2), law.Exponential(1, 2), law.Stable(1, 0.7, 1, 2), law.Stable(0.6, -0.5), law.Mixture([law.Normal(), stats.beta(2, 3)], [1, 2]), mk.solve(bump_model(), 2).law(2)],
+    [
+        law.Normal(1, 2),
+        law.Laplace(1, 2),
+        law.Cauchy(1, 2),
+        law.Uniform(1, 2),
+        law.Exponential(1, 2),
+        law.Stable(1, 0.7, 1, 2),
+        law.Stable(0.6, -0.5),
+        law.Mixture([law.Normal(), stats.beta(2, 3)], [1, 2]),
+        mk.solve(bump_model(), 2).law(2),
+    ],
     ids=repr,
 )
 def test_samples_follow_the_law(state):

@@ -24,8 +24,14 @@ FORMULAS = [
     (levy.Kou(1.5, 0.4, 3, 2.5), lambda u: kou_exponent(u, p=mp.mpf(0.4))),
     (levy.VarianceGamma(0.25, 0.5, -0.125), lambda u: -2 * mp.log(1 + 0.0625j * u + u * u / 64)),
     (levy.NIG(4, -1, 1.5), lambda u: 1.5 * (mp.sqrt(15) - mp.sqrt(16 - (1j * u - 1) ** 2))),
-    *[(levy.CGMY(0.7, 3, 5, Y), lambda u, Y=Y: cgmy(u, Y)) for Y in (-1.5, 0, 1e-9, 0.49, 0.5, 1 - 1e-9, 1, 1 + 1e-9, 1.8)],
-    *[(levy.Stable(*p), lambda u, p=p: stable(u, *p)) for p in ((0.6, 1, 2), (1, 0.5, 3), (1.5, -0.3, 0.5), (2, 0, 1))],
+    *[
+        (levy.CGMY(0.7, 3, 5, Y), lambda u, Y=Y: cgmy(u, Y))
+        for Y in (-1.5, 0, 1e-9, 0.49, 0.5, 1 - 1e-9, 1, 1 + 1e-9, 1.8)
+    ],
+    *[
+        (levy.Stable(*p), lambda u, p=p: stable(u, *p))
+        for p in ((0.6, 1, 2), (1, 0.5, 3), (1.5, -0.3, 0.5), (2, 0, 1))
+    ],
 ]
 
 
@@ -62,14 +68,31 @@ def cgmy_density(Y):
 
 
 DENSITIES = [
-    (levy.Kou(1.5, 0.4, 3, 2.5), lambda y: 1.5 * np.where(y > 0, 1.2 * np.exp(-3 * y), 1.5 * np.exp(2.5 * y))),
+    (
+        levy.Kou(1.5, 0.4, 3, 2.5),
+        lambda y: 1.5 * np.where(y > 0, 1.2 * np.exp(-3 * y), 1.5 * np.exp(2.5 * y)),
+    ),
     (levy.Merton(2, 0.1, 0.3), lambda y: 2 * stats.norm.pdf(y, 0.1, 0.3)),
     (levy.Merton(2, 10, 0.05), lambda y: 2 * stats.norm.pdf(y, 10, 0.05)),
     (levy.CompoundPoisson(2, law.Uniform(0.3, 2)), lambda y: 1.0 * ((y > 0.3) & (y < 2.3))),
-    (levy.VarianceGamma(0.5, 0.5, -0.25), lambda y: 2 * np.exp(-y - 17**0.5 * np.abs(y)) / np.abs(y)),
-    (levy.NIG(4, -1, 1.5), lambda y: 6 / np.pi * np.exp(-y) * special.k1(4 * np.abs(y)) / np.abs(y)),
+    (
+        levy.VarianceGamma(0.5, 0.5, -0.25),
+        lambda y: 2 * np.exp(-y - 17**0.5 * np.abs(y)) / np.abs(y),
+    ),
+    (
+        levy.NIG(4, -1, 1.5),
+        lambda y: 6 / np.pi * np.exp(-y) * special.k1(4 * np.abs(y)) / np.abs(y),
+    ),
     *[(levy.CGMY(0.7, 3, 5, Y), cgmy_density(Y)) for Y in (-0.5, 0, 0.5, 1, 1.9)],
-    *[(levy.Stable(a), lambda y, a=a: special.gamma(1 + a) * np.sin(np.pi * a / 2) / np.pi / np.abs(y) ** (1 + a)) for a in (0.5, 1, 1.7)],
+    *[
+        (
+            levy.Stable(a),
+            lambda y, a=a: (
+                special.gamma(1 + a) * np.sin(np.pi * a / 2) / np.pi / np.abs(y) ** (1 + a)
+            ),
+        )
+        for a in (0.5, 1, 1.7)
+    ],
 ]
 
 
@@ -90,9 +113,15 @@ def test_from_measure_compensates_below_one(Y):
 
 def test_from_measure_in_a_model():
     def solved(jumps):
-        return mk.solve(mk.Model(-coef.Gaussian(), coef.Tanh(), jumps=jumps, initial=0.5), 1).beta(1)
+        return mk.solve(mk.Model(-coef.Gaussian(), coef.Tanh(), jumps=jumps, initial=0.5), 1).beta(
+            1
+        )
 
-    close(solved(levy.FromMeasure(lambda y: np.exp(-3 * np.abs(y)) / np.abs(y) ** 2.2)), solved(levy.CGMY(1, 3, 3, 1.2)), 1e-8)
+    close(
+        solved(levy.FromMeasure(lambda y: np.exp(-3 * np.abs(y)) / np.abs(y) ** 2.2)),
+        solved(levy.CGMY(1, 3, 3, 1.2)),
+        1e-8,
+    )
 
 
 def test_nig_matches_scipy():
@@ -116,12 +145,14 @@ def test_from_exponent_gives_moments_or_says_that_there_are_none():
     close(state.mean(), 1.5 * (0.4 / 3 - 0.6 / 2.5), 1e-12)
     close(state.cov(), 3 * (0.4 / 9 + 0.6 / 6.25), 1e-10)
     with pytest.raises(ValueError, match="does not exist"):
-        at_time(levy.FromExponent(lambda u: -np.abs(u) ** 1.5)).cov()
+        at_time(levy.FromExponent(lambda u: -(np.abs(u) ** 1.5))).cov()
 
 
 def black_put(mean, variance, strike):
     z = (np.log(strike) - mean) / np.sqrt(variance)
-    return strike * special.ndtr(z) - np.exp(mean + variance / 2) * special.ndtr(z - np.sqrt(variance))
+    return strike * special.ndtr(z) - np.exp(mean + variance / 2) * special.ndtr(
+        z - np.sqrt(variance)
+    )
 
 
 def put(strike):
@@ -133,7 +164,9 @@ def put(strike):
 def test_put_prices(T, strike):
     start, n = np.log(100), np.arange(100)
     merton = at_time(levy.Merton(1.0, -0.1, 0.15), T, b=0.03, sigma=0.2, initial=start)
-    series = stats.poisson(T).pmf(n) @ black_put(start + 0.03 * T - 0.1 * n, 0.04 * T + 0.0225 * n, strike)
+    series = stats.poisson(T).pmf(n) @ black_put(
+        start + 0.03 * T - 0.1 * n, 0.04 * T + 0.0225 * n, strike
+    )
     close(merton.expect(put(strike)), series, 1e-8)
 
     def given_clock(log_clock):
@@ -143,4 +176,6 @@ def test_put_prices(T, strike):
 
     payoff = max(strike - 100 * np.exp(0.03 * T), 0)
     gamma = at_time(levy.VarianceGamma(0.12, 0.2, -0.14), T, b=0.03, initial=start)
-    close(gamma.expect(put(strike)), payoff + integral(given_clock, -60, -20, -8, -2, 1, 3, 5), 1e-8)
+    close(
+        gamma.expect(put(strike)), payoff + integral(given_clock, -60, -20, -8, -2, 1, 3, 5), 1e-8
+    )

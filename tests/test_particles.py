@@ -62,10 +62,15 @@ def test_any_model_agrees_with_solve(model):
 
 
 def test_a_seed_gives_the_same_particles_on_any_thread_count():
-    runs = [mk.simulate(turning_model(), 1, particles=20_001, steps=5, rng=7, threads=n) for n in (1, 2, 3)]
+    runs = [
+        mk.simulate(turning_model(), 1, particles=20_001, steps=5, rng=7, threads=n)
+        for n in (1, 2, 3)
+    ]
     for run in runs[1:]:
         assert np.array_equal(run.x, runs[0].x) and np.array_equal(run.alpha, runs[0].alpha)
-    assert not np.array_equal(mk.simulate(turning_model(), 1, particles=20_001, steps=5, rng=8).x, runs[0].x)
+    assert not np.array_equal(
+        mk.simulate(turning_model(), 1, particles=20_001, steps=5, rng=8).x, runs[0].x
+    )
 
 
 def test_particles_are_kept_at_the_times_asked():

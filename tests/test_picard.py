@@ -52,7 +52,9 @@ def test_first_order_convergence_with_matrices_that_do_not_commute():
     errors = []
     for steps in 16, 32, 64:
         solution = mk.picard(turning_model(), 1, steps, 8)
-        errors.append(np.abs(solution.alpha(1) - alpha[-1]).max() + np.abs(solution.beta(1) - beta[-1]).max())
+        errors.append(
+            np.abs(solution.alpha(1) - alpha[-1]).max() + np.abs(solution.beta(1) - beta[-1]).max()
+        )
     close(np.log2(np.divide(errors[:-1], errors[1:])), 1, 0.1)
 
 

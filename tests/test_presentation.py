@@ -49,7 +49,9 @@ def test_plots_use_the_axes_given():
 
 
 def command(*arguments):
-    return subprocess.run([sys.executable, "-m", "mkvlevy", *arguments], capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, "-m", "mkvlevy", *arguments], capture_output=True, text=True
+    )
 
 
 def test_the_command_line(tmp_path):

@@ -23,7 +23,13 @@ BLOWING_UP = mk.Model(b=coef.Power(k=2), initial=2.0)
 
 
 def python(code, **environment):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=100, env=os.environ | environment)
+    return subprocess.run(
+        [sys.executable, "-c", code],
+        capture_output=True,
+        text=True,
+        timeout=100,
+        env=os.environ | environment,
+    )
 
 
 def large_models():
@@ -31,7 +37,9 @@ def large_models():
     gains = np.sin(np.arange(144.0)).reshape(12, 12)
     return [
         mk.Model(-1 + coef.Gaussian(), coef.Tanh(), sigma=0.5, jumps=jumps, initial=[1, 0, 0.5]),
-        mk.Model(-np.eye(12) + gains / 9, gains @ coef.Tanh(), sigma=0.5, jumps=jumps, initial=gains[0]),
+        mk.Model(
+            -np.eye(12) + gains / 9, gains @ coef.Tanh(), sigma=0.5, jumps=jumps, initial=gains[0]
+        ),
         turning_model(a=turning_a),
     ]
 
@@ -88,7 +96,9 @@ def test_concurrent_calls_on_one_model():
 
     def models():
         samples = law.Empirical(np.random.default_rng(0).normal(size=5000))
-        return turning_model(a=turning_a), bump_model(initial=samples, jumps=levy.CompoundPoisson(1, stats.beta(2, 3)))
+        return turning_model(a=turning_a), bump_model(
+            initial=samples, jumps=levy.CompoundPoisson(1, stats.beta(2, 3))
+        )
 
     for shared, fresh in zip(models(), models(), strict=True):
         with ThreadPoolExecutor(4) as pool:
@@ -102,7 +112,9 @@ def threaded_solve(_=None):
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_solve_after_fork_does_not_hang():
     want, results = threaded_solve(), multiprocessing.get_context("fork").Queue()
-    child = multiprocessing.get_context("fork").Process(target=lambda: results.put(threaded_solve()), daemon=True)
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: results.put(threaded_solve()), daemon=True
+    )
     child.start()
     assert results.get(timeout=60) == want == threaded_solve()
 
@@ -137,7 +149,9 @@ def test_models_solutions_and_laws_pickle():
         state = solution.law(1)
         density = state.pdf(0.2)
         copies = pickle.loads(module.dumps((model, solution, state)))
-        assert mk.solve(copies[0], 1, tol=1e-6).beta(0.4) == copies[1].beta(0.4) == solution.beta(0.4)
+        assert (
+            mk.solve(copies[0], 1, tol=1e-6).beta(0.4) == copies[1].beta(0.4) == solution.beta(0.4)
+        )
         assert copies[2].pdf(0.2) == density
     assert pickle.loads(pickle.dumps(mk.ConvergenceError("stopped", 0.5))).time == 0.5
 
@@ -167,8 +181,16 @@ def test_a_sweep_on_processes():
 def test_a_sweep_on_a_dask_cluster():
     from dask.distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         check_sweep(client.get_executor())
 
 

@@ -36,7 +36,10 @@ def test_each_tolerance_is_met(bump_reference, tol):
         {"b": 1.2 * coef.Ridge(np.tanh)},
         {"a": -1 + 0.8 * coef.FromTransform(lambda u: np.sqrt(2 * np.pi) * np.exp(-u * u / 2))},
         {"jumps": levy.FromExponent(ref.kou_exponent)},
-        {"jumps": levy.CompoundPoisson(0.6, stats.expon(0, 1 / 3)) + [[-1]] @ levy.Kou(0.9, 1, 2.5, 1)},
+        {
+            "jumps": levy.CompoundPoisson(0.6, stats.expon(0, 1 / 3))
+            + [[-1]] @ levy.Kou(0.9, 1, 2.5, 1)
+        },
         {"initial": law.FromCF(lambda u: np.exp(0.5j * u - 0.18 * u * u))},
         {"initial": stats.skewnorm(0, 0.5, 0.6)},
     ],
@@ -55,7 +58,11 @@ def random_normal_model(rng):
     d, size = rng.integers(1, 4), 10 ** rng.uniform(-3, 3)
     base = rng.normal(size=(d, d)) - rng.uniform(0, 3) * np.eye(d)
     slopes, pushes = rng.normal(size=(2, d, d)), size * rng.normal(size=(2, d)) * rng.uniform(0, 3)
-    w, shifts, center = rng.normal(size=(3, d)) / size, rng.normal(size=3), size * rng.normal(size=d)
+    w, shifts, center = (
+        rng.normal(size=(3, d)) / size,
+        rng.normal(size=3),
+        size * rng.normal(size=d),
+    )
     sigma = size * rng.normal(size=(d, rng.integers(1, 4))) * 10 ** rng.uniform(-1.5, 0)
     mean, root = size * rng.normal(size=d), size * rng.normal(size=(d, d)) * rng.uniform(0.1, 1)
     kinds = [
@@ -70,7 +77,10 @@ def random_normal_model(rng):
     terms = [kind(w[k], shifts[k]) for k, (kind, _) in enumerate(chosen)]
 
     def coefficients(t, m, c):
-        e = [f(w[k] @ m * size + shifts[k], w[k] @ c @ w[k] * size**2) for k, (_, f) in enumerate(chosen)]
+        e = [
+            f(w[k] @ m * size + shifts[k], w[k] @ c @ w[k] * size**2)
+            for k, (_, f) in enumerate(chosen)
+        ]
         alpha = base + slopes[0] * e[0] + slopes[1] * bump_mean(m - center / size, c)
         return alpha, (pushes[0] * e[1] + pushes[1] * e[2]) / size
 
@@ -81,7 +91,9 @@ def random_normal_model(rng):
         initial=law.MultivariateNormal(mean, root @ root.T),
     )
     T = 10 ** rng.uniform(-2, 0.4)
-    t, alpha, beta = normal_ode(coefficients, sigma @ sigma.T / size**2, mean / size, root @ root.T / size**2, T)
+    t, alpha, beta = normal_ode(
+        coefficients, sigma @ sigma.T / size**2, mean / size, root @ root.T / size**2, T
+    )
     return model, T, (t, alpha, size * np.array(beta))
 
 
@@ -176,7 +188,9 @@ def test_everything_scaled(size):
     close(mk.solve(model, 2).beta(t) / size, plain.beta(t), 1e-8)
 
 
-@pytest.mark.parametrize("term", [coef.Gaussian, lambda c: coef.Function(lambda x: np.exp(-((x - c) ** 2) / 2))])
+@pytest.mark.parametrize(
+    "term", [coef.Gaussian, lambda c: coef.Function(lambda x: np.exp(-((x - c) ** 2) / 2))]
+)
 def test_everything_shifted(term):
     def solved(center):
         return mk.solve(bump_model(a=0, b=term(center), initial=law.Normal(center + 0.5, 0.6)), 2)
@@ -204,19 +218,36 @@ def test_a_transient_before_the_first_node_is_seen():
     close(solution.beta(t)[:, 1], np.exp(-5e5 * t), 1e-8)
 
 
-@pytest.mark.parametrize("term", [coef.Step(), coef.Tanh(), coef.Function(np.sign, breaks=0)], ids=repr)
+@pytest.mark.parametrize(
+    "term", [coef.Step(), coef.Tanh(), coef.Function(np.sign, breaks=0)], ids=repr
+)
 def test_jumps_alone_leave_an_atom(term):
-    model = mk.Model(b=[0, 1] * coef.Ridge(term, [1, 0], breaks=0), initial=[0.3, 0], jumps=[[1], [0]] @ levy.Merton(2, 0, 0.5))
+    model = mk.Model(
+        b=[0, 1] * coef.Ridge(term, [1, 0], breaks=0),
+        initial=[0.3, 0],
+        jumps=[[1], [0]] @ levy.Merton(2, 0, 0.5),
+    )
     counts = np.arange(1, 40)
-    each = [ref.integral(lambda x, n=n: term(x) * stats.norm.pdf(x, 0.3, 0.5 * n**0.5), -40, 0, 40) for n in counts[:22]]
+    each = [
+        ref.integral(lambda x, n=n: term(x) * stats.norm.pdf(x, 0.3, 0.5 * n**0.5), -40, 0, 40)
+        for n in counts[:22]
+    ]
     want = np.exp(-2) * term(0.3) + stats.poisson(2).pmf(counts[:22]) @ each
     close(mk.solve(model, 1).beta(1)[1], want, 1e-8)
-    close(mk.solve(mk.Model(initial=0.3, jumps=levy.Merton(2, 0, 0.5)), 1).law(1).expect(term), want, 1e-9)
+    close(
+        mk.solve(mk.Model(initial=0.3, jumps=levy.Merton(2, 0, 0.5)), 1).law(1).expect(term),
+        want,
+        1e-9,
+    )
 
 
 def test_a_network_in_thirty_dimensions_matches_its_normal_equations():
     rng = np.random.default_rng(1)
-    a, gains, x0 = -np.eye(30) + 0.3 * np.eye(30, k=1), rng.normal(size=(30, 30)) / 4, rng.normal(size=30)
+    a, gains, x0 = (
+        -np.eye(30) + 0.3 * np.eye(30, k=1),
+        rng.normal(size=(30, 30)) / 4,
+        rng.normal(size=30),
+    )
 
     def coefficients(t, m, c):
         return a, gains @ [normal_mean(np.tanh, m[i], c[i, i]) for i in range(30)]
@@ -254,7 +285,9 @@ def test_noisy_coefficients_are_reported():
 def test_shapes_and_reprs():
     solution = mk.solve(ref.turning_model(), 1)
     assert solution.alpha(0.5).shape == solution.flow(0.5).shape == (2, 2)
-    assert solution.beta(np.zeros((3, 4))).shape == solution.shift(np.zeros((3, 4))).shape == (3, 4, 2)
+    assert (
+        solution.beta(np.zeros((3, 4))).shape == solution.shift(np.zeros((3, 4))).shape == (3, 4, 2)
+    )
     assert solution.diffusion_cov([]).shape == solution.alpha([]).shape == (0, 2, 2)
     assert solution.t[[0, -1]].tolist() == [0, 1]
     assert solution.stats.windows == len(solution.t) - 1

@@ -57,7 +57,15 @@ def test_ambiguous_arithmetic_is_refused():
 @pytest.mark.parametrize("kind", [coef.Tanh, coef.Arctan, coef.Lorentzian, coef.Step])
 @pytest.mark.parametrize(
     "frozen",
-    [stats.norm(0.4, 0.01), stats.norm(3, 30), stats.laplace(-40, 2), stats.cauchy(1, 0.5), stats.gamma(0.7, -0.3), stats.uniform(-1, 3), stats.t(2.5)],
+    [
+        stats.norm(0.4, 0.01),
+        stats.norm(3, 30),
+        stats.laplace(-40, 2),
+        stats.cauchy(1, 0.5),
+        stats.gamma(0.7, -0.3),
+        stats.uniform(-1, 3),
+        stats.t(2.5),
+    ],
     ids=lambda frozen: f"{frozen.dist.name}{frozen.args}",
 )
 def test_ridge_means_match_quadrature(kind, frozen):
@@ -72,16 +80,25 @@ def test_ridge_means_match_quadrature(kind, frozen):
 @pytest.mark.parametrize("dim", [1, 2, 3, 4, 6, 10])
 def test_bump_with_jumps_in_any_dimension(dim):
     rng = np.random.default_rng(dim)
-    mean, root, center = rng.normal(size=dim) / 2, rng.normal(size=(dim, dim)) / dim, rng.normal(size=dim) / 4
+    mean, root, center = (
+        rng.normal(size=dim) / 2,
+        rng.normal(size=(dim, dim)) / dim,
+        rng.normal(size=dim) / 4,
+    )
     initial = law.MultivariateNormal(mean, root @ root.T)
-    state = mk.solve(mk.Model(jumps=levy.Merton(0.7, np.full(dim, 0.1), 0.2), initial=initial), 1).law(1)
+    state = mk.solve(
+        mk.Model(jumps=levy.Merton(0.7, np.full(dim, 0.1), 0.2), initial=initial), 1
+    ).law(1)
     want = sum(
-        stats.poisson(0.7).pmf(n) * bump_mean(mean + 0.1 * n - center, root @ root.T + 0.04 * n * np.eye(dim))
+        stats.poisson(0.7).pmf(n)
+        * bump_mean(mean + 0.1 * n - center, root @ root.T + 0.04 * n * np.eye(dim))
         for n in range(25)
     )
     tol = 1e-10 if dim <= 3 else 1e-8 if dim <= 6 else 1e-4
     close(state.expect(coef.Gaussian(center), tol=tol), want, tol)
-    by_transform = coef.FromTransform(lambda u: np.exp(1j * u @ center - (u * u).sum(1) / 2) * (2 * np.pi) ** (dim / 2))
+    by_transform = coef.FromTransform(
+        lambda u: np.exp(1j * u @ center - (u * u).sum(1) / 2) * (2 * np.pi) ** (dim / 2)
+    )
     close(state.expect(by_transform, tol=tol), want, tol)
 
 
@@ -111,7 +128,16 @@ def test_the_papers_damped_cosine_agrees_with_every_other_route():
     close(damped.beta(t), mk.solve(bump_model(b=coef.Cos()), 1).beta(t), 1e-8)
 
 
-@pytest.mark.parametrize("jumps", [levy.NIG(3, 1, 1), levy.VarianceGamma(0.3, 0.5, 0.1), levy.CGMY(1, 4, 5, 1), levy.CompoundPoisson(1, law.Uniform())], ids=repr)
+@pytest.mark.parametrize(
+    "jumps",
+    [
+        levy.NIG(3, 1, 1),
+        levy.VarianceGamma(0.3, 0.5, 0.1),
+        levy.CGMY(1, 4, 5, 1),
+        levy.CompoundPoisson(1, law.Uniform()),
+    ],
+    ids=repr,
+)
 def test_damping_a_discontinuous_function(jumps):
     def transform(u):
         # Of sign(x) / (1 + x^2).
@@ -127,7 +153,11 @@ def test_damping_in_two_dimensions():
     product = coef.Damped(cosine_over_square, kind="product")
     close(state.expect(product), state.cf([[1, 1], [1, -1]]).real.mean(), 1e-9)
     summed = coef.Damped(lambda u: 2 * np.pi * np.exp(-(u * u).sum(1) / 2), kind="sum")
-    close(state.expect(summed), state.expect(lambda x: (1 + (x**4).sum(1)) * np.exp(-(x * x).sum(1) / 2)), 1e-9)
+    close(
+        state.expect(summed),
+        state.expect(lambda x: (1 + (x**4).sum(1)) * np.exp(-(x * x).sum(1) / 2)),
+        1e-9,
+    )
 
 
 def test_damping_refuses_a_law_without_moments():
@@ -150,22 +180,37 @@ def test_a_kink_is_resolved_whether_declared_or_not(breaks):
         z = (m[0] - 0.37) / np.sqrt(c[0, 0])
         return -1 - special.ndtr(z), np.sqrt(c[0, 0]) * (z * special.ndtr(z) + stats.norm.pdf(z))
 
-    a, b = coef.Function(lambda x: -1.0 - (x > 0.37), breaks), coef.Ridge(lambda z: np.maximum(z - 0.37, 0), breaks=breaks)
+    a, b = (
+        coef.Function(lambda x: -1.0 - (x > 0.37), breaks),
+        coef.Ridge(lambda z: np.maximum(z - 0.37, 0), breaks=breaks),
+    )
     check_solve(bump_model(a=a, b=b, jumps=None), 2, normal_ode(coefficients, 0.49, 0.5, 0.36, 2))
 
 
 def test_a_jump_in_the_plane_is_warned_about():
-    model = mk.Model(-1, lambda x: (x[:, 0] + 0.3 * x[:, 1] > 0.2), sigma=1, initial=law.Normal([0, 0]))
+    model = mk.Model(
+        -1, lambda x: x[:, 0] + 0.3 * x[:, 1] > 0.2, sigma=1, initial=law.Normal([0, 0])
+    )
     with pytest.warns(mk.AccuracyWarning, match="ridge"):
         solution = mk.solve(model, 0.3)
-    exact = mk.solve(mk.Model(-1, coef.Step([1, 0.3], -0.2), sigma=1, initial=law.Normal([0, 0])), 0.3)
+    exact = mk.solve(
+        mk.Model(-1, coef.Step([1, 0.3], -0.2), sigma=1, initial=law.Normal([0, 0])), 0.3
+    )
     close(solution.beta([0.1, 0.3]), exact.beta([0.1, 0.3]), solution.error)
 
 
 def test_callables_in_three_dimensions():
-    parts = {"sigma": 0.5, "jumps": levy.Merton(0.5, 0.1, 0.2), "initial": law.Normal([0.5, 0, -0.3], 0.5)}
+    parts = {
+        "sigma": 0.5,
+        "jumps": levy.Merton(0.5, 0.1, 0.2),
+        "initial": law.Normal([0.5, 0, -0.3], 0.5),
+    }
     ours = mk.solve(mk.Model(-1, lambda x: np.sin(x[:, ::-1]), **parts), 0.5, tol=1e-6)
-    close(ours.beta(0.5), mk.solve(mk.Model(-1, coef.Sin(np.eye(3)[::-1]), **parts), 0.5).beta(0.5), 1e-6)
+    close(
+        ours.beta(0.5),
+        mk.solve(mk.Model(-1, coef.Sin(np.eye(3)[::-1]), **parts), 0.5).beta(0.5),
+        1e-6,
+    )
 
 
 def test_callables_in_the_plane_with_heavy_tails_or_no_density():
@@ -173,17 +218,25 @@ def test_callables_in_the_plane_with_heavy_tails_or_no_density():
     want = heavy.expect(coef.Arctan([1, 0])) * heavy.expect(coef.Lorentzian([0, 1]))
     close(heavy.expect(lambda x: np.arctan(x[:, 0]) / (1 + x[:, 1] ** 2)), want, 1e-8)
     atomic = evolved(2, jumps=levy.Merton(1, [0.2, 0.1], 0.3))
-    close(atomic.expect(lambda x: np.tanh(x @ [1, -0.5])), atomic.expect(coef.Tanh([1, -0.5])), 1e-8)
+    close(
+        atomic.expect(lambda x: np.tanh(x @ [1, -0.5])), atomic.expect(coef.Tanh([1, -0.5])), 1e-8
+    )
 
 
 def test_a_ufunc_works_in_any_dimension():
     x0 = np.linspace(-1, 1, 8)
-    solved = [mk.solve(mk.Model(-1, b, sigma=0.5, initial=x0), 1).beta(1) for b in (np.tanh, coef.Tanh())]
+    solved = [
+        mk.solve(mk.Model(-1, b, sigma=0.5, initial=x0), 1).beta(1) for b in (np.tanh, coef.Tanh())
+    ]
     close(*solved, 1e-8)
 
 
 def test_a_narrow_feature_under_a_wide_law():
-    close(law.Normal(30, 500).expect(lambda x: np.exp(-x * x / 2)), bump_mean(np.array([30.0]), 500**2), 1e-11)
+    close(
+        law.Normal(30, 500).expect(lambda x: np.exp(-x * x / 2)),
+        bump_mean(np.array([30.0]), 500**2),
+        1e-11,
+    )
 
 
 def test_a_mean_that_does_not_exist_is_not_returned_silently():

@@ -15,7 +15,9 @@ _STEPS = (16, 32, 64, 128, 256)
 _TOL = 1e-10
 
 
-def _timed(run: Callable[..., Solution], *arguments: object, **named: object) -> tuple[Solution, float]:
+def _timed(
+    run: Callable[..., Solution], *arguments: object, **named: object
+) -> tuple[Solution, float]:
     """The solution, and the best of three times in milliseconds."""
     best = np.inf
     for _ in range(3):
@@ -76,7 +78,9 @@ def _main(argv: Sequence[str] | None = None) -> None:
         description=f"{__doc__} For n steps and m = log2 n iterations it prints the scheme's "
         "error against the semi-explicit solution, and then that of solve.",
     )
-    parser.add_argument("names", nargs="*", metavar="EXAMPLE", help=f"any of {', '.join(examples)}; by default all")
+    parser.add_argument(
+        "names", nargs="*", metavar="EXAMPLE", help=f"any of {', '.join(examples)}; by default all"
+    )
     parser.add_argument("--plot", metavar="DIR", type=Path, help="draw the figures in this folder")
     arguments = parser.parse_args(argv)
     if unknown := [name for name in arguments.names if name not in examples]:

@@ -25,7 +25,9 @@ class Law:
     @staticmethod
     def empirical(points: Array, weights: Array, /) -> Law: ...
     @staticmethod
-    def tabulated(kind: DensityKind, lo: Array, hi: Array, values: Array, tail: float, /) -> Law: ...
+    def tabulated(
+        kind: DensityKind, lo: Array, hi: Array, values: Array, tail: float, /
+    ) -> Law: ...
     @staticmethod
     def user_defined(
         dim: int, process: bool, transform: _Transform, cumulants: Callable[[Array, int], Array], /

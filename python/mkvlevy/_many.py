@@ -47,7 +47,9 @@ class _Sweep:
 
             try:
                 payload = cloudpickle.dumps(model)
-                future = self._executor.submit(_solve_pickled, payload, self._request, self._threads)
+                future = self._executor.submit(
+                    _solve_pickled, payload, self._request, self._threads
+                )
             except Exception as error:
                 future = Future()
                 future.set_exception(error)

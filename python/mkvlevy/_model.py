@@ -116,7 +116,10 @@ class Model:
             )
         terms = {"a": as_term(a, "a"), "b": as_term(b, "b"), "sigma": as_term(sigma, "sigma")}
         start = as_law(initial, "initial")
-        sizes = {"initial": start.dim, "jumps": 1 if jumps is None else as_jumps(jumps, "jumps").dim}
+        sizes = {
+            "initial": start.dim,
+            "jumps": 1 if jumps is None else as_jumps(jumps, "jumps").dim,
+        }
         given_dim = None if dim is None else _checks.integer(dim, "dim", 1, _checks.MAX_DIM)
         d = _infer_dim(terms, sizes, given_dim)
         self._arguments: dict[str, Any] = {

@@ -149,7 +149,9 @@ def plot_solution(solution: Solution, given: Any) -> Any:
         raise ValueError(f"ax holds {len(axes)} axes; give one, two or three")
     mesh = solution.t
     most = int(np.clip(10**7 // solution.model.dim**2, 20, 5000))
-    t = np.interp(np.linspace(0, 1, min(200 + 8 * len(mesh), most)), np.linspace(0, 1, len(mesh)), mesh)
+    t = np.interp(
+        np.linspace(0, 1, min(200 + 8 * len(mesh), most)), np.linspace(0, 1, len(mesh)), mesh
+    )
     for_beta = axes[1] if len(axes) == 3 else axes[0]
     _paths(axes[0], t, solution.alpha(t), "alpha")
     _paths(for_beta, t, solution.beta(t), "beta")

@@ -51,7 +51,9 @@ def finished(model: Model, result: _core.Result, tol: float, name: str = "solve"
             why = "the coefficients are noisy at that level; compute them in double precision"
         else:
             why = _CUBATURE_ADVICE
-        warn_accuracy(f"{name} reached an error of {error:.1e}, not tol = {tol:g}: {why}, or loosen tol")
+        warn_accuracy(
+            f"{name} reached an error of {error:.1e}, not tol = {tol:g}: {why}, or loosen tol"
+        )
     return _packed(model, result)
 
 

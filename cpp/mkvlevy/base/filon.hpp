@@ -15,7 +15,8 @@ inline double legendre_sum(const double* coefficients, double x) {
   double sum = 0;
 #pragma GCC unroll 16
   for (int k = kPanelTerms - 1; k >= 0; --k) {
-    later = std::exchange(sum, (2.0 * k + 1) / (k + 1) * x * sum + (coefficients[k] - (k + 1) / (k + 2.0) * later));
+    later = std::exchange(
+        sum, (2.0 * k + 1) / (k + 1) * x * sum + (coefficients[k] - (k + 1) / (k + 2.0) * later));
   }
   return sum;
 }

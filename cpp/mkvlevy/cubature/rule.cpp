@@ -19,11 +19,13 @@ Rule Rule::scalar(Matrix nodes, const ComplexVector& weights, double constant, M
 
 Matrix Rule::weighted_sum(Index first, const Split& cf) const {
   const Index n = cf.re.rows();
-  if (re.rows() > 1) return product(re.middleCols(first, n), cf.re) + product(im.middleCols(first, n), cf.im);
+  if (re.rows() > 1)
+    return product(re.middleCols(first, n), cf.re) + product(im.middleCols(first, n), cf.im);
   const Eigen::Map<const Vector> on_re(re.data() + first, n);
   const Eigen::Map<const Vector> on_im(im.data() + first, n);
   Matrix values(1, cf.re.cols());
-  for (Index j = 0; j < values.cols(); ++j) values(j) = on_re.dot(cf.re.col(j)) + on_im.dot(cf.im.col(j));
+  for (Index j = 0; j < values.cols(); ++j)
+    values(j) = on_re.dot(cf.re.col(j)) + on_im.dot(cf.im.col(j));
   return values;
 }
 
@@ -42,7 +44,8 @@ Matrix Rule::apply(Laws laws) const {
   }
   // Blocks are added in order, whichever thread made them.
   std::vector<Matrix> parts;
-  for_characteristic_blocks(laws, nodes, [&](Index blocks) { parts.resize(blocks); },
+  for_characteristic_blocks(
+      laws, nodes, [&](Index blocks) { parts.resize(blocks); },
       [&](Index block, Index first, const Split& cf) { parts[block] = weighted_sum(first, cf); });
   Matrix values = constant.replicate(1, count(laws));
   for (const Matrix& part : parts) values += part;

@@ -133,8 +133,6 @@ class ExplicitFlow final : public WindowFlow {
   }
 
  private:
-  
-
   [[nodiscard]] bool by_lag() const { return !window_.dynamics.alpha.varies(); }
 
   [[nodiscard]] const Source* past(Index s) const {

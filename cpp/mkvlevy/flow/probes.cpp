@@ -1,22 +1,25 @@
 #include "mkvlevy/flow/probes.hpp"
 
-
 namespace mkvlevy {
 namespace {
 
 /// Without a normal part the probes span this factor beyond the finest scale of the jumps.
 constexpr double kUndampedSpan = 1e6;
 
-/// Along each row of u, or each axis if it is null: the variance of the sources, and the size of the largest single jump.
+/// Along each row of u, or each axis if it is null: the variance of the sources, and the size of
+/// the largest single jump.
 std::pair<Vector, Vector> jump_sizes(const Law& law, const Matrix* u) {
   const Index n = u != nullptr ? u->rows() : law.dim();
   std::pair<Vector, Vector> sizes{Vector::Zero(n), Vector::Zero(n)};
   for (const Source& source : law.sources) {
-    const Matrix squares = (u != nullptr ? product(*u, *source.loadings) : *source.loadings).cwiseAbs2();
-    const Vector weights = source.weights.transpose().replicate(source.atom_columns(), 1).reshaped();
+    const Matrix squares =
+        (u != nullptr ? product(*u, *source.loadings) : *source.loadings).cwiseAbs2();
+    const Vector weights =
+        source.weights.transpose().replicate(source.atom_columns(), 1).reshaped();
     const double unit = largest(source.primitive->spread());
     sizes.first += unit * product(squares, weights);
-    if (u != nullptr) sizes.second = sizes.second.cwiseMax((unit * squares.rowwise().maxCoeff()).cwiseSqrt());
+    if (u != nullptr)
+      sizes.second = sizes.second.cwiseMax((unit * squares.rowwise().maxCoeff()).cwiseSqrt());
   }
   return sizes;
 }
@@ -26,7 +29,7 @@ std::pair<Vector, Vector> jump_sizes(const Law& law, const Matrix* u) {
 Matrix probe_frequencies(const Law& law, Index n, std::uint64_t seed, double tolerance,
                          double bandwidth) {
   const Index d = law.dim();
-  
+
   Matrix u = Matrix::Ones(n, d);
   if (d > 1) {
     Random(seed, 0).normals(u.data(), u.size());
@@ -40,7 +43,8 @@ Matrix probe_frequencies(const Law& law, Index n, std::uint64_t seed, double tol
     for (Index i = 0; i < n; i += 2) u.row(i) = whitened.row(i);
   }
   const auto [jump_variance, jump] = jump_sizes(law, &u);
-  const Vector normal = product(u, law.gauss).cwiseProduct(u).rowwise().sum().cwiseAbs().cwiseSqrt();
+  const Vector normal =
+      product(u, law.gauss).cwiseProduct(u).rowwise().sum().cwiseAbs().cwiseSqrt();
   const Vector total = (normal.cwiseAbs2() + jump_variance).cwiseSqrt();
   const double damped = std::sqrt(-2 * std::log(tolerance));
   const double offset = seed % 2 == 0 ? 0.25 : 0.75;

@@ -22,12 +22,14 @@ Matrix second_moment(const Source& source, const Matrix& cov) {
   const Index width = cov.rows();
   const Index columns = source.atom_columns();
   for (Index atom = 0; atom < source.atoms(); ++atom) {
-    scaled.middleCols(atom * columns, columns) = source.weights[atom] * loadings.middleCols(atom * columns, columns);
+    scaled.middleCols(atom * columns, columns) =
+        source.weights[atom] * loadings.middleCols(atom * columns, columns);
   }
   if (width == 1) return cov(0) * product(scaled, loadings.transpose());
   Matrix mixed(d, loadings.cols());
   for (Index first = 0; first < loadings.cols(); first += width) {
-    simd::kernels().multiply(d, width, width, {&scaled(0, first), d}, {cov.data(), width}, {&mixed(0, first), d}, false);
+    simd::kernels().multiply(d, width, width, {&scaled(0, first), d}, {cov.data(), width},
+                             {&mixed(0, first), d}, false);
   }
   return product(mixed, loadings.transpose());
 }

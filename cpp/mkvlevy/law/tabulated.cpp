@@ -30,7 +30,9 @@ struct DensityPanel {
       : lo(table.lo[row]),
         hi(table.hi[row]),
         radius(std::max(-lo, hi)),
-        values(table.values.row(row)), coefficients(product(values, gauss_grid(kPanelTerms).analysis)), bound(coefficients.cwiseAbs().sum()),
+        values(table.values.row(row)),
+        coefficients(product(values, gauss_grid(kPanelTerms).analysis)),
+        bound(coefficients.cwiseAbs().sum()),
         moments(kTaylorTerms + simd::kMaxOrder + 1),
         first_power(table.kind == DensityTable::Kind::probability ? 0 : 1),
         plain(weighted(0)) {
@@ -59,7 +61,8 @@ struct DensityPanel {
   [[nodiscard]] double sample(Random& random) const {
     while (true) {
       const double x = random.uniform();
-      if (random.uniform() * bound <= legendre_sum(coefficients.data(), 2 * x - 1)) return lo + (hi - lo) * x;
+      if (random.uniform() * bound <= legendre_sum(coefficients.data(), 2 * x - 1))
+        return lo + (hi - lo) * x;
     }
   }
 };

@@ -44,7 +44,8 @@ Matrix reach(Laws laws, const Vector& direction, double tolerance, Softness soft
     for (Index j = 0; j < best.size(); ++j) {
       bool lowest_is_best = false;
       for (Index k = 0; k < trials; ++k) {
-        const double bound = (cumulant(j * trials + k) + log_odds) / rates[k] + softness.variance * rates[k] / 2;
+        const double bound =
+            (cumulant(j * trials + k) + log_odds) / rates[k] + softness.variance * rates[k] / 2;
         lowest_is_best = std::isfinite(bound) && bound < best(j);
         if (lowest_is_best) best(j) = bound;
       }

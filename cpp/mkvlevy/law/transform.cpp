@@ -166,14 +166,16 @@ void for_frequency_blocks(Laws laws, Index n, Task task) {
   const Law& last = laws.back();
   const Index block = block_size(last, n);
   const double work = last.calls_back() ? 0 : last.cost() * static_cast<double>(n * count(laws));
-  parallel_for((n + block - 1) / block, work, [&](Index b) { task(b, b * block, std::min(block, n - b * block)); });
+  parallel_for((n + block - 1) / block, work,
+               [&](Index b) { task(b, b * block, std::min(block, n - b * block)); });
 }
 
 Split evaluate(Quantity quantity, Laws laws, const Matrix& u, bool centered) {
   const Index n = u.rows();
   Split out(n, count(laws));
   for_frequency_blocks(laws, n, [&](Index /*block*/, Index first, Index rows) {
-    BlockEvaluator(quantity, {&u(first, 0), n}, rows, laws).run(laws, centered, {&out.re(first, 0), &out.im(first, 0)}, n, 0);
+    BlockEvaluator(quantity, {&u(first, 0), n}, rows, laws)
+        .run(laws, centered, {&out.re(first, 0), &out.im(first, 0)}, n, 0);
   });
   return out;
 }

@@ -110,11 +110,13 @@ class Marcher {
     const double start = now();
     const double stop = next_stop();
     // Jumps are located to 1e-13 of the horizon, while a rough start may be graded much further.
-    const double shortest = std::clamp(1e-3 * start, 1e-80 * settings_.horizon, 1e-13 * settings_.horizon);
+    const double shortest =
+        std::clamp(1e-3 * start, 1e-80 * settings_.horizon, 1e-13 * settings_.horizon);
     if (rate_ < 0 || model_.dynamics.alpha.varies()) rate_ = model_.dynamics.rate(left_);
     // A start is rarely as smooth as the flow allows, and a rejected window costs a whole one.
     const double caution = start == 0 && settings_.guide == nullptr ? 0.55 : 1;
-    const double explicit_length = caution * explicit_limit(grid_.size(), settings_.tolerance) / rate_;
+    const double explicit_length =
+        caution * explicit_limit(grid_.size(), settings_.tolerance) / rate_;
     StepControl::Step step = control_.propose(
         stop - start, explicit_length, start > 0 && allows_stiff_flow(model_.dynamics, state_),
         settings_.guide != nullptr);
@@ -190,7 +192,8 @@ class Marcher {
         sweeps.norm(model_.signals(times, expected.topRows(means_.outputs())) - expected) / 10);
   }
 
-  /// Small roughness that shortening does not reduce, in one place after another, is rounding noise.
+  /// Small roughness that shortening does not reduce, in one place after another, is rounding
+  /// noise.
   void watch_for_noise(double roughness) {
     const double before = std::exchange(last_roughness_, roughness);
     if (!(roughness < kLargestNoise && before > 0 && roughness > 0.3 * before)) return;

@@ -22,7 +22,8 @@ bool outgrown(const Matrix& planned, const MatrixView& now) {
 
 }  // namespace
 
-Means::Means(const std::vector<Term>& terms, Index dim, bool keeps_shapes) : keeps_shapes_(keeps_shapes) {
+Means::Means(const std::vector<Term>& terms, Index dim, bool keeps_shapes)
+    : keeps_shapes_(keeps_shapes) {
   Index rows = 0;
   for (const Term& term : terms) {
     const Function::Traits& traits = term.function->traits;
@@ -60,7 +61,9 @@ void Means::reshape(std::vector<Law> laws) {
 }
 
 // A large rule is summed block by block, without storing the transform.
-bool Means::streams(const Slot& slot) const { return !keeps_shapes_ && slot.rule->nodes.rows() > 256; }
+bool Means::streams(const Slot& slot) const {
+  return !keeps_shapes_ && slot.rule->nodes.rows() > 256;
+}
 
 void Means::project() {
   if (!identity_ && projected_.empty()) projected_ = mapped(laws_, map_);
@@ -78,11 +81,13 @@ Laws Means::laws_of(Slot& slot) {
 void Means::plan(Slot& slot, double tolerance) {
   if (slot.rule && slot.rule->slack.size() == 0) return;
   const Index dim = slot.centers.rows();
-  
-  const bool holds = tolerance >= 0.5 * slot.tolerance &&
-                     (!slot.rule || largest(product(slot.rule->slack,
-                                                    slot.centers - slot.planned_centers)) <= 1) &&
-                     !(reshaped_ && outgrown(slot.planned_spread, spread_.block(slot.first_row, slot.first_row, dim, dim)));
+
+  const bool holds =
+      tolerance >= 0.5 * slot.tolerance &&
+      (!slot.rule ||
+       largest(product(slot.rule->slack, slot.centers - slot.planned_centers)) <= 1) &&
+      !(reshaped_ &&
+        outgrown(slot.planned_spread, spread_.block(slot.first_row, slot.first_row, dim, dim)));
   if (holds) return;
   slot.rule = slot.term->function->rule(laws_of(slot), tolerance);
   slot.tolerance = tolerance;
@@ -92,7 +97,9 @@ void Means::plan(Slot& slot, double tolerance) {
 }
 
 void Means::transform_together() {
-  const auto waiting = [this](const Slot& slot) { return slot.rule && !slot.centered && !streams(slot); };
+  const auto waiting = [this](const Slot& slot) {
+    return slot.rule && !slot.centered && !streams(slot);
+  };
   Index total = 0;
   for (const Slot& slot : slots_) total += waiting(slot) ? slot.rule->nodes.rows() : 0;
   if (total == 0) return;
@@ -120,8 +127,10 @@ void Means::finish(Slot& slot, double tolerance, Estimate& all) {
   auto values = all.values.middleRows(slot.first_output, function.traits.outputs);
   auto scale = all.scale.segment(slot.first_output, function.traits.outputs);
   if (slot.rule) {
-    if (!slot.centered && !streams(slot)) slot.centered = centered_characteristic(laws_of(slot), slot.rule->nodes);
-    values = slot.centered ? slot.rule->apply(*slot.centered, slot.centers) : slot.rule->apply(laws_of(slot));
+    if (!slot.centered && !streams(slot))
+      slot.centered = centered_characteristic(laws_of(slot), slot.rule->nodes);
+    values = slot.centered ? slot.rule->apply(*slot.centered, slot.centers)
+                           : slot.rule->apply(laws_of(slot));
     scale = slot.rule->scale;
     slot.error = slot.rule->error;
   } else {

@@ -26,7 +26,9 @@ class _RidgeTerm(Term):
             self._dims, self._shape = frozenset(self._w.shape[-1:]), self._w.shape[:-1]
             values = len(np.atleast_2d(self._w))
             if self._shift.size not in (1, values):
-                raise ValueError(f"shift has length {self._shift.size}, but w gives {values} values")
+                raise ValueError(
+                    f"shift has length {self._shift.size}, but w gives {values} values"
+                )
         elif self._shift.size > 1:
             self._dims = frozenset(self._shift.shape)
 

@@ -23,7 +23,9 @@ class UserFunction:
     takes and returns shape (n,).
     """
 
-    def __init__(self, f: Callable[..., Any], name: str, center: Array, *, flat: bool = False) -> None:
+    def __init__(
+        self, f: Callable[..., Any], name: str, center: Array, *, flat: bool = False
+    ) -> None:
         self._f, self._flat = f, flat
         self._label = f"the function {brief(f)} in {name}"
         # Seven points, so that no axis of the value is mistaken for that of the points.
@@ -107,7 +109,9 @@ class Function(Term):
         if self._breaks and setting.dim > 1:
             raise ValueError("breaks needs d = 1; use coef.Ridge(f, w, breaks=...) along a line")
         sample = UserFunction(self._f, setting.name, setting.center)
-        return Linear.of(SampledLeaf((id(self._f), self._breaks), sample.shape, sample, self._breaks))
+        return Linear.of(
+            SampledLeaf((id(self._f), self._breaks), sample.shape, sample, self._breaks)
+        )
 
     def __repr__(self) -> str:
         return _checks.call_text("Function", self._f)

@@ -85,7 +85,9 @@ class Signals:
         signals = np.empty((self.size, len(times)))
         signals[: len(means)] = means
         for leaf in self.feedback:
-            values = feedback_values(leaf.fn, times, [self.value(a, signals) for a in leaf.arguments])
+            values = feedback_values(
+                leaf.fn, times, [self.value(a, signals) for a in leaf.arguments]
+            )
             if values[0].size != leaf.size:
                 raise ValueError(f"fn = {brief(leaf.fn)} must return the same shape every time")
             signals[self._rows[leaf.key]] = values.reshape(len(times), -1).T

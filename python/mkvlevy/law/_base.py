@@ -167,7 +167,9 @@ class Law(Described):
         matrix = _checks.finite_array(w, "w")
         matrix = matrix * np.eye(self.dim) if matrix.ndim == 0 else np.atleast_2d(matrix)
         if matrix.shape[1] != self.dim:
-            raise ValueError(f"w has shape {np.shape(w)}; its last axis must have length {self.dim}")
+            raise ValueError(
+                f"w has shape {np.shape(w)}; its last axis must have length {self.dim}"
+            )
         return self if np.array_equal(matrix, np.eye(self.dim)) else self._project(matrix)
 
     def plot(self, ax: Axes | None = None) -> Axes:

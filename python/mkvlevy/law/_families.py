@@ -73,7 +73,9 @@ class KnownToScipy(LocationScale):
         if error <= tol or self.dim > 1:
             return value, error
         # A rough function of a rough law is hard in frequency and easy over the quantiles.
-        panels = _core.integrate(lambda q: expectation.at(self._ppf(q)[:, None]).reshape(len(q), -1))
+        panels = _core.integrate(
+            lambda q: expectation.at(self._ppf(q)[:, None]).reshape(len(q), -1)
+        )
         return (panels[0].reshape(value.shape), panels[1]) if panels[1] < error else (value, error)
 
     def _project(self, matrix: Array) -> Law:
