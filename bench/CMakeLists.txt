@@ -1,5 +1,2 @@
 add_executable(mkvlevy_bench main.cpp)
 target_link_libraries(mkvlevy_bench PRIVATE mkvlevy::core)
-
-add_executable(mkvlevy_example example.cpp)
-target_link_libraries(mkvlevy_example PRIVATE mkvlevy::core)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import os
 import platform
 import re
@@ -14,12 +15,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import models
 import numpy as np
-import peers
 from matplotlib.figure import Figure
 
 import mkvlevy as mk
+import models
+import peers
 from mkvlevy import _core
 
 HERE = Path(__file__).parent
@@ -128,7 +129,7 @@ def growth() -> str:
     rows = []
     for make in models.bump, models.oscillating, models.rotating, models.drifting:
         times = best(*(partial(mk.solve, make(), horizon) for horizon in (10, 100, 1000)))
-        ratios = (f"{long / short:.1f}x" for short, long in zip(times, times[1:], strict=False))
+        ratios = (f"{long / short:.1f}x" for short, long in itertools.pairwise(times))
         memory = extra_memory(f"mk.solve(models.{make.__name__}(), 1000)")
         rows.append((make.__doc__, ms(times[0]), *ratios, f"{memory:.0f} MiB"))
     return table(

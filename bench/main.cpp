@@ -54,8 +54,7 @@ struct Setting {
   int threads;
 };
 
-/// The best time of each job in each setting. Settings take turns, so that a busy machine slows
-/// all.
+/// The best time of each job in each setting. Settings take turns, so a busy machine slows all.
 Matrix best_times(const std::vector<Job>& jobs, const std::vector<Setting>& settings, int rounds) {
   Matrix best = Matrix::Constant(count(jobs), count(settings), kInfinity);
   for (int round = 0; round < rounds; ++round) {

@@ -10,6 +10,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--draw", action="store_true", help="redraw the manual's pictures")
+
+
 @pytest.fixture(params=_core.instruction_sets())
 def instruction_set(request):
     _core.use_instruction_set(request.param)

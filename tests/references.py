@@ -1,5 +1,7 @@
 """Solvers that share nothing with the library, and models that several tests use."""
 
+import itertools
+
 import numpy as np
 from scipy import fft
 from scipy.integrate import quad, solve_ivp
@@ -67,7 +69,7 @@ def bump_mean(mean, cov):
 
 
 def integral(f, *edges):
-    pieces = zip(edges, edges[1:], strict=False)
+    pieces = itertools.pairwise(edges)
     return sum(quad(f, lo, hi, epsabs=1e-13, epsrel=1e-12, limit=500)[0] for lo, hi in pieces)
 
 

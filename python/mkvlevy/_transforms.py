@@ -68,13 +68,14 @@ class UserTransform:
 
     def cumulant_series(self, direction: Array, order: int) -> Array:
         """Estimate cumulants over k! by interpolating the exponent on an interval around zero."""
-        cheb, degree = np.polynomial.chebyshev, 20
+        cheb: Any = np.polynomial.chebyshev
+        degree = 20
 
         def exponent(s: Array) -> ComplexArray:
             values = self(s[:, None] * direction)
             return values if self._exponent else np.log(values + 1e-300)
 
-        radii = 2.0 ** np.arange(-60, 30)
+        radii = np.exp2(np.arange(-60, 30), dtype=np.float64)
         sizes = np.abs(exponent(radii))
         natural = radius = float(radii[np.argmax(sizes >= min(0.5, 0.5 * sizes.max()))])
         while 1e-15 * (degree * natural / radius) ** order / math.factorial(order) < 1e-7:

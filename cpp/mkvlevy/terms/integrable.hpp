@@ -6,8 +6,7 @@
 
 namespace mkvlevy {
 
-/// A function known by its Fourier transform: E f(X) is the integral of conj(fhat) cf over (2
-/// pi)^d.
+/// A function known by its Fourier transform: (2 pi)^d E f(X) is the integral of conj(fhat) cf.
 class Integrable : public Function {
  public:
   Integrable(Traits description, Transform fhat);

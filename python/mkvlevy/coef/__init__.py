@@ -1,8 +1,8 @@
 """Terms: the functions a and b whose means drive the drift.
 
-Terms combine with ``+``, ``-``, ``array * term``, ``term / number`` and ``matrix @ term``, and can be
-called on points. A ridge term is a function of z = w.x + shift: a vector w gives one value, a k x d
-matrix gives k, and a number applies it to each coordinate.
+Terms combine with ``+``, ``-``, ``array * term``, ``term / number`` and ``matrix @ term``, and can
+be called on points. A ridge term is a function of z = w.x + shift: a vector w gives one value, a
+k x d matrix gives k, and a number applies it to each coordinate.
 """
 
 from ._algebra import Term

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
@@ -29,9 +30,13 @@ def invert_cdf(cdf: Callable[[Array], Array], q: Array, center: float, width: fl
     known = cdf(grid)
     upper = np.searchsorted(np.maximum.accumulate(known), levels).clip(1, len(grid) - 1)
     quantiles = np.where(q == 0, -np.inf, np.inf)
+
+    def excess(x: Array, /, *level: Any, **_: Any) -> Array:
+        return np.asarray(cdf(x.ravel()).reshape(x.shape) - level[0])
+
     if levels.size:
         found = find_root(
-            lambda x, level: cdf(x.ravel()).reshape(x.shape) - level,
+            excess,
             (grid[upper - 1], grid[upper]),
             args=(levels,),
             tolerances={"xatol": 1e-18 * width, "fatol": 2e-16},

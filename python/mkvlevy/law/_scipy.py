@@ -31,7 +31,7 @@ _MOST_ATOMS = 2**22
 
 
 class FromScipy(_families.KnownToScipy):
-    """A continuous distribution: in closed form if it is a Lévy process at some time, or tabulated."""
+    """A continuous distribution: in closed form if a built-in process has it, or else tabulated."""
 
     def __init__(self, family: Any, shapes: list[float], loc: float, scale: float) -> None:
         super().__init__(loc, scale)

@@ -86,7 +86,8 @@ class FromExponent(Jumps):
         super().__init__(dim, psi, dim=dim)
         self._transform = UserTransform(_checks.function(psi, "psi"), "psi", exponent=True)
         self._transform.check_origin(dim)
-        if self._transform(np.kron([[0.1], [1], [10]], np.eye(dim))).real.max() > 1e-9:
+        axes = np.concatenate([size * np.eye(dim) for size in (0.1, 1, 10)])
+        if self._transform(axes).real.max() > 1e-9:
             raise ValueError("psi must not have a positive real part; check its sign")
 
     def _build(self) -> _core.Law:
