@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.21...4.0)
 project(mkvlevy LANGUAGES CXX)
 
-option(MKVLEVY_PYTHON "Build the Python module" ${SKBUILD})
+option(MKVLEVY_PYTHON "Build the Python module" OFF)
 option(MKVLEVY_BENCH "Build the benchmark executable" OFF)
 option(MKVLEVY_OPENMP "Use OpenMP where the compiler has it" ON)
 option(MKVLEVY_WERROR "Turn on -Wall -Wextra, as errors" OFF)

@@ -22,9 +22,9 @@ struct Kou {
   }
 
   void sample(Random& random, Draw draw, double* out) const {
+    const double means[] = {-1 / down, 1 / up};
     random.events(draw.time, draw.n, [&](std::ptrdiff_t i) {
-      const double rate = random.uniform() < p ? up : -down;
-      out[i] += random.exponential() / rate;
+      out[i] += random.exponential() * means[random.uniform() < p];
     });
   }
 };

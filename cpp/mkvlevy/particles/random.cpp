@@ -5,34 +5,22 @@
 
 #include "mkvlevy/base/context.hpp"
 #include "mkvlevy/base/tuning.hpp"
-#include "mkvlevy/particles/threefry.hpp"
-#include "mkvlevy/simd/kernels.hpp"
 
 namespace mkvlevy {
 
-double Random::uniform() {
-  std::uint64_t word = spare_;
-  if (!has_spare_) {
-    word = counter_++;
-    spare_ = stream_;
-    threefry(word, spare_, key_);
-    if (counter_ % 0x10000 == 0) poll();
-  }
-  has_spare_ = !has_spare_;
-  return (static_cast<double>(word >> 12U) + 0.5) * 0x1p-52;
+void Random::fill(simd::Variate kind, double* out, std::ptrdiff_t pairs) {
+  simd::kernels().variates(kind, key_, stream_, counter_, pairs, {out, out + pairs});
+  counter_ += static_cast<std::uint64_t>(pairs);
 }
 
-double Random::exponential() { return -std::log(uniform()); }
-
-double Random::normal() {
-  const double radius = std::sqrt(2 * exponential());
-  return radius * std::cos(2 * kPi * uniform());
+void Random::refill(simd::Variate kind, Pool& pool) {
+  fill(kind, pool.values.data(), std::ssize(pool.values) / 2);
+  pool.left = pool.values.size();
+  if (++refills_ % 4096 == 0) poll();
 }
 
 void Random::normals(double* out, std::ptrdiff_t n) {
-  const std::ptrdiff_t pairs = n / 2;
-  simd::kernels().normals(key_, stream_, counter_, pairs, {out, out + pairs});
-  counter_ += static_cast<std::uint64_t>(pairs);
+  fill(simd::Variate::normal, out, n / 2);
   if (n % 2 == 1) out[n - 1] = normal();
 }
 

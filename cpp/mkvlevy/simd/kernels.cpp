@@ -2,9 +2,9 @@
 #include "mkvlevy/simd/kernels.hpp"
 
 #include "mkvlevy/law/families.hpp"
-#include "mkvlevy/particles/threefry.hpp"
 #include "mkvlevy/simd/multiply.hpp"
 #include "mkvlevy/simd/series.hpp"
+#include "mkvlevy/simd/threefry.hpp"
 
 namespace mkvlevy::simd::MKVLEVY_ISA {
 namespace {
@@ -129,21 +129,36 @@ void profile(Profile f, double* z, Size n) {
     case Profile::arctan: apply([](Vec x) { return atan2(x, splat(1)); }); break;
     case Profile::lorentzian: apply([](Vec x) { return 1.0 / (1.0 + x * x); }); break;
     case Profile::step: apply([](Vec x) { return x > 0.0 ? splat(1) : Vec{}; }); break;
-    case Profile::bump: apply([](Vec x) { return exp(-0.5 * x * x); }); break;
   }
 }
 
-// Box and Muller's transform of two uniforms in (0, 1].
-void normals(std::uint64_t key, std::uint64_t stream, std::uint64_t first, Size n, Pair out) {
-  const auto uniform = [](Bits word) { return 2.0 - from_bits((word >> 12U) | to_bits(splat(1))); };
+void variates(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64_t first, Size n,
+              Pair out) {
+  const auto uniform = [](Bits word) {
+    return from_bits((word >> 12U) | to_bits(splat(1))) - (1 - 0x1p-53);
+  };
   Bits lane{};
   for (Size l = 0; l < kLanes; ++l) lane[l] = first + static_cast<std::uint64_t>(l);
-  for (Size i = 0; i < n; i += kLanes) {
-    Bits a = lane + static_cast<std::uint64_t>(i);
-    Bits b = Bits{} + stream;
-    threefry(a, b, key);
-    write(out, i, n - i, sqrt(-2.0 * log(uniform(a))) * unit(2 * kPi * uniform(b)));
+  // In two passes, since one long chain of dependent steps would leave the processor idle.
+  for_vectors(
+      n, MKVLEVY_BODY {
+        Bits a = lane + static_cast<std::uint64_t>(i);
+        Bits b = Bits{} + stream;
+        threefry(a, b, key);
+        write(out, i, count, {uniform(a), uniform(b)});
+      });
+  if (kind == Variate::uniform) return;
+  transform_in_place(out.re, n, [](Vec x) { return -log(x); });
+  if (kind == Variate::exponential) {
+    transform_in_place(out.im, n, [](Vec x) { return -log(x); });
+    return;
   }
+  // Box and Muller's transform.
+  for_vectors(
+      n, MKVLEVY_BODY {
+        const auto [exponential, turn] = read(out, i, count);
+        write(out, i, count, sqrt(2.0 * exponential) * unit(2 * kPi * turn));
+      });
 }
 
 /// Vector types are built in, so a formula on them cannot find these functions by lookup.
@@ -215,7 +230,7 @@ const Kernels& table() {
                            rotate,
                            filon,
                            profile,
-                           normals,
+                           variates,
                            family_table(Families{})};
   return all;
 }

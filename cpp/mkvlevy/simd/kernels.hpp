@@ -45,7 +45,9 @@ struct FilonPanel {
 };
 
 /// The functions of one variable that particles evaluate without leaving the core.
-enum class Profile : std::uint8_t { cos, sin, tanh, arctan, lorentzian, step, bump };
+enum class Profile : std::uint8_t { cos, sin, tanh, arctan, lorentzian, step };
+
+enum class Variate : std::uint8_t { uniform, exponential, normal };
 
 /// A family's formula K, for a family passed by address.
 struct FamilyKernels {
@@ -74,8 +76,9 @@ struct Kernels {
                 Pair out);
   /// z becomes f(z).
   void (*profile)(Profile f, double* z, Size n);
-  /// 2 n standard normals from counters (stream, first), (stream, first + 1), ...
-  void (*normals)(std::uint64_t key, std::uint64_t stream, std::uint64_t first, Size n, Pair out);
+  /// 2 n random numbers from the counters (stream, first), (stream, first + 1), ...
+  void (*variates)(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64_t first,
+                   Size n, Pair out);
   /// In the order of `Families`.
   const FamilyKernels* families;
 };
