@@ -25,6 +25,9 @@ struct Cubature {
   double error = kInfinity;
 };
 
+/// One rule, whose error is unknown.
+Cubature integrate_on(Nodes nodes, const Integrand& integrand);
+
 /// Takes rules from `rule_at(0)` on, until there is none. The error is the last difference, or
 /// `caution` times the one before if that is more, since two rules can agree by chance.
 Cubature refine(const Integrand& integrand, const std::function<std::optional<Nodes>(int)>& rule_at,

@@ -1,85 +1,60 @@
-#include <utility>
-
 #include "mkvlevy/cubature/refinement.hpp"
+#include "mkvlevy/cubature/smolyak.hpp"
 #include "mkvlevy/particles/random.hpp"
 
 namespace mkvlevy {
 namespace {
 
 /// Coordinates that one rule may hold, so that memory and time do not grow with the dimension.
-constexpr Index kSparseBudget = 1'500'000;
+constexpr Index kSparseBudget = 3'000'000;
 
-/// Gauss's rule of 2 level + 1 nodes for the standard normal law.
-Nodes hermite(int level) {
-  const Index n = 2 * level + 1;
-  if (n == 1) return {Matrix::Zero(1, 1), Vector::Ones(1)};
-  const Vector beside = Vector::LinSpaced(n - 1, 1, static_cast<double>(n - 1)).cwiseSqrt();
-  Nodes rule{tridiagonal_eigenvalues(Vector::Zero(n), beside), Vector(n)};
-  for (Index j = 0; j < n; ++j) {
-    double before = 0;
-    double current = 1;
-    double sum = 1;
-    for (Index k = 0; k + 1 < n; ++k) {
-      before =
-          std::exchange(current, (rule.points(j) * current - std::sqrt(k) * before) / beside[k]);
-      sum += current * current;
-    }
-    rule.weights[j] = 1 / sum;
-  }
-  return rule;
+/// The values of the middle function at some points, over its value at zero.
+ComplexVector relative_values(const Integrand& integrand, const Matrix& points) {
+  const ComplexMatrix at_zero = integrand(Matrix::Zero(1, points.cols())).joined();
+  return integrand(points).joined().col(at_zero.size() / 2) / at_zero(at_zero.size() / 2);
 }
 
-/// Smolyak's rule sums products of differences of rules whose levels total at most `level`. With
-/// t marking levels, a node's weight is the sum of the coefficients of a truncated product.
-class Smolyak {
- public:
-  Smolyak(Index dim, int level) : level_(level), at_zero_(level + 1), point_(Vector::Zero(dim)) {
-    for (int l = 0; l <= level; ++l) {
-      rules_.push_back(hermite(l));
-      at_zero_[l] = rules_[l].weights[l] - (l > 0 ? rules_[l - 1].weights[l - 1] : 0);
-    }
+/// Coordinates in which the integrand's modulus is the standard normal one at a sparse grid's first
+/// nodes. The identity if it is nothing like a normal density there.
+Matrix fitted_frame(const Integrand& integrand, Index dim) {
+  constexpr double kSquaredRadius = 3;
+  // Entry (i, j) stands for the direction e_i + e_j if i <= j, and otherwise for e_i - e_j.
+  Matrix rays = Matrix::Zero(dim * dim, dim);
+  for (Index k = 0; k < rays.rows(); ++k) {
+    rays(k, k / dim) = k % dim <= k / dim ? 1 : -1;
+    rays(k, k % dim) = 1;
   }
-
-  std::optional<Nodes> nodes() {
-    visit(0, 0, Vector::Unit(level_ + 1, 0));
-    if (count(points_) > kSparseBudget) return std::nullopt;
-    return Nodes{
-        Eigen::Map<const Matrix>(points_.data(), point_.size(), count(weights_)).transpose(),
-        to_vector(weights_)};
+  const Vector falls =
+      -2 / kSquaredRadius *
+      relative_values(integrand, std::sqrt(kSquaredRadius) * rays.rowwise().normalized())
+          .array()
+          .abs()
+          .log();
+  Matrix precision = with_rows(Matrix(falls), dim);
+  for (Index j = 0; j < dim; ++j) {
+    for (Index i = 0; i < j; ++i)
+      precision(i, j) = precision(j, i) = (precision(i, j) - precision(j, i)) / 2;
   }
+  const Matrix root = cholesky(precision);
+  const bool normal = largest(root) < 4 && root.diagonal().minCoeff() > 0.25;
+  return normal ? inverse(root) : Matrix::Identity(dim, dim);
+}
 
- private:
-  /// `series` is the product so far, divided by t^used.
-  void visit(Index axis, int used, const Vector& series) {
-    const int left = level_ - used;
-    if (count(points_) > kSparseBudget) return;
-    if (axis == point_.size() || left == 0) {
-      points_.insert(points_.end(), point_.begin(), point_.end());
-      weights_.push_back((used > 0 ? 2 : 1) * series.head(left + 1).sum());
-      return;
-    }
-    Vector next(left + 1);
-    for (int k = 0; k <= left; ++k)
-      next[k] = series.head(k + 1).dot(at_zero_.head(k + 1).reverse());
-    visit(axis + 1, used, next);
-    next = series.head(left + 1);
-    next.tail(left) -= series.head(left);
-    for (int l = 1; l <= left; ++l) {
-      // Of each conjugate pair, the node whose first non-zero coordinate is positive.
-      for (Index j = used > 0 ? 0 : l + 1; j <= 2 * static_cast<Index>(l); ++j) {
-        if (j == l) continue;
-        point_[axis] = rules_[l].points(j);
-        visit(axis + 1, used + l, rules_[l].weights[j] * next);
-      }
-    }
-    point_[axis] = 0;
+/// The gradient of the integrand's phase at zero, along the rows of a frame.
+Vector oscillation(const Integrand& integrand, const Matrix& frame) {
+  constexpr double kStep = 0.05;
+  const Vector slopes = relative_values(integrand, kStep * frame).array().arg() / kStep;
+  return slopes.allFinite() ? slopes : Vector::Zero(frame.rows());
+}
+
+/// The first level at which Gauss and Hermite's rule has three digits of a wave of this frequency.
+int level_for_wave(double frequency) {
+  int level = 0;
+  for (double n = 1; level < 16; ++level, n += 2) {
+    if (std::pow(frequency, 2 * n) * std::tgamma(n + 1) / std::tgamma(2 * n + 1) < 1e-3) break;
   }
-
-  int level_;
-  std::vector<Nodes> rules_;
-  Vector at_zero_, point_;
-  std::vector<double> points_, weights_;
-};
+  return level;
+}
 
 /// A Kronecker sequence on square roots of primes, shifted at random and made normal by pairs.
 Nodes shifted_sequence(Index dim, Index n, int seed) {
@@ -105,33 +80,57 @@ Nodes shifted_sequence(Index dim, Index n, int seed) {
   return rule;
 }
 
-/// A rule for the standard normal law becomes one for Lebesgue's measure.
-std::optional<Nodes> unweighted_rule(std::optional<Nodes> rule) {
-  if (rule) {
-    const double log_volume = 0.5 * static_cast<double>(rule->points.cols()) * std::log(2 * kPi);
-    rule->weights.array() *=
-        (0.5 * rule->points.rowwise().squaredNorm().array() + log_volume).exp();
-  }
+/// A rule for the standard normal law in a frame becomes one for Lebesgue's measure.
+Nodes unweighted_rule(Nodes rule, const Matrix& frame) {
+  const double log_volume = 0.5 * static_cast<double>(frame.rows()) * std::log(2 * kPi);
+  rule.weights.array() *= std::abs(determinant(frame)) *
+                          (0.5 * rule.points.rowwise().squaredNorm().array() + log_volume).exp();
+  rule.points = product(rule.points, frame);
   return rule;
+}
+
+/// The average over independent shifts of the sequence, whose scatter gives the error.
+Cubature quasi_monte_carlo(const Integrand& integrand, const Matrix& frame, Index nodes) {
+  constexpr int kShifts = 12;
+  // Student's law with that many degrees of freedom exceeds this once in a thousand times.
+  constexpr double kStandardErrors = 4.5;
+  const Index n = nodes / kShifts;
+  Cubature all{{Matrix(n * kShifts, frame.cols()), Vector(n * kShifts)}, {}, Vector(n * kShifts)};
+  Matrix values;
+  for (int shift = 0; shift < kShifts; ++shift) {
+    const Cubature own =
+        integrate_on(unweighted_rule(shifted_sequence(frame.cols(), n, shift), frame), integrand);
+    all.nodes.points.middleRows(shift * n, n) = own.nodes.points;
+    all.nodes.weights.segment(shift * n, n) = own.nodes.weights / kShifts;
+    all.worth.segment(shift * n, n) = own.worth / kShifts;
+    values.conservativeResize(own.values.size(), kShifts);
+    values.col(shift) = own.values;
+  }
+  all.values = values.rowwise().mean();
+  all.error = kStandardErrors * largest((values.colwise() - all.values).rowwise().norm()) /
+              std::sqrt(kShifts * (kShifts - 1));
+  return all;
 }
 
 }  // namespace
 
 Cubature sparse_cubature(const Integrand& integrand, Index dim, double tolerance) {
-  Cubature grid = refine(
-      integrand,
-      [&](int level) {
-        return level > 16 ? std::nullopt : unweighted_rule(Smolyak(dim, level + 1).nodes());
-      },
-      tolerance, 0.1);
-  if (grid.error <= std::max(tolerance, 1e-5 * largest(grid.values))) return grid;
-  Cubature random = refine(
-      integrand,
-      [&](int level) {
-        const Index n = std::max<Index>(kSparseBudget / dim >> (5 - std::min(level, 5)), 16);
-        return level > 4 ? std::nullopt : unweighted_rule(shifted_sequence(dim, n, level));
-      },
-      tolerance, 2);
+  Matrix frame = fitted_frame(integrand, dim);
+  // Sparse grids are poor at waves, so a reflection turns the wave onto one well-resolved axis.
+  Vector normal = oscillation(integrand, frame);
+  const int head_start = level_for_wave(normal.norm());
+  if (head_start > 0) {
+    normal[0] += std::copysign(normal.norm(), normal[0]);
+    frame -= 2 / normal.squaredNorm() * product(normal, product(normal.transpose(), frame));
+  }
+  const Index most = kSparseBudget / dim;
+  const auto rule_at = [&](int level) {
+    const auto rule = level > 16 ? std::nullopt : smolyak(dim, level + 1, head_start, most);
+    return rule ? std::optional(unweighted_rule(*rule, frame)) : std::nullopt;
+  };
+  Cubature grid = refine(integrand, rule_at, tolerance, 0.1);
+  if (grid.error <= std::max(tolerance, 1e-4 * largest(grid.values))) return grid;
+  Cubature random = quasi_monte_carlo(integrand, frame, most / 2);
   return random.error < grid.error ? random : grid;
 }
 

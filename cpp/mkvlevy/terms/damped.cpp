@@ -56,7 +56,7 @@ class Damped final : public Integrable {
 
   [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
     require_moments(laws.back(), order_, "Damped");
-    return by_tensor(laws, tolerance);
+    return by_cubature(laws, tolerance);
   }
 
  protected:

@@ -67,6 +67,11 @@ std::optional<Rule> Integrable::rule(Laws laws, double tolerance) const {
   // Kinks turn with the flow, and a rule would have to turn with them.
   if (traits.dim <= 3 && has_kinks(laws.back())) return std::nullopt;
   const Cubature found = integrate(representatives(laws), tolerance);
+  // A sparse grid that is fitted to one law may reach what a shared one cannot.
+  if (traits.dim > 3 && laws.size() > 1 && found.error > tolerance && laws.back().sources.empty() &&
+      integrate(laws.last(1), tolerance).error <= tolerance) {
+    return std::nullopt;
+  }
   const Matrix& nodes = found.nodes.points;
   Rule planned =
       Rule::scalar(nodes, weights(nodes).cwiseProduct(found.nodes.weights), 0,
@@ -75,11 +80,12 @@ std::optional<Rule> Integrable::rule(Laws laws, double tolerance) const {
   return planned;
 }
 
-Estimate Integrable::by_tensor(Laws laws, double tolerance) const {
+Estimate Integrable::by_cubature(Laws laws, double tolerance) const {
   Estimate estimate{Matrix(1, count(laws)), Vector::Ones(1)};
   for (Index first = 0, n = 0; first < count(laws); first += n) {
     const Matrix basis = kink_basis(laws[first]);
-    for (n = 1; first + n < count(laws) && largest(kink_basis(laws[first + n]) - basis) < 1e-13;)
+    for (n = 1; traits.dim <= 3 && first + n < count(laws) &&
+                largest(kink_basis(laws[first + n]) - basis) < 1e-13;)
       ++n;
     const Cubature found = integrate(laws.subspan(first, n), tolerance);
     estimate.values.middleCols(first, n) = found.values.transpose();
@@ -90,7 +96,7 @@ Estimate Integrable::by_tensor(Laws laws, double tolerance) const {
 
 Estimate Integrable::direct(Laws laws, double tolerance) const {
   if (traits.dim == 1) return Spectrum(laws, line_kernel(), tolerance).means(laws);
-  return by_tensor(laws, tolerance);
+  return by_cubature(laws, tolerance);
 }
 
 FunctionPtr transformed_function(Index dim, Transform fhat) {

@@ -19,8 +19,8 @@ class Integrable : public Function {
   [[nodiscard]] ComplexVector weights(const Matrix& u) const;
   /// What the weights multiply, with a column for each law.
   [[nodiscard]] virtual Split law_transform(Laws laws, const Matrix& u) const;
-  /// On a tensor grid, which laws share if their kinks lie in the same planes.
-  [[nodiscard]] Estimate by_tensor(Laws laws, double tolerance) const;
+  /// Without a rule. Laws share a tensor grid if their kinks lie in the same planes.
+  [[nodiscard]] Estimate by_cubature(Laws laws, double tolerance) const;
 
  private:
   [[nodiscard]] LineKernel line_kernel() const;
