@@ -110,7 +110,7 @@ bool other_paths_work() {
 
 }  // namespace
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   const bool quick = argc == 2 && std::string(argv[1]) == "--quick";
   if (argc > 1 && !quick) {
     std::puts("usage: mkvlevy_bench [--quick]");
@@ -157,4 +157,7 @@ int main(int argc, char** argv) {
       times(0, count(settings) - 2) / times(0, 0), settings[0].set.c_str(),
       times(0, 0) / times(0, 1), 100 * times(1, 0) / times(0, 0));
   return quick && !other_paths_work() ? 1 : 0;
+} catch (const std::exception& error) {
+  std::puts(error.what());
+  return 1;
 }

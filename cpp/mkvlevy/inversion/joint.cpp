@@ -101,6 +101,7 @@ bool JointDensity::split_unresolved(double tolerance) {
   const Index d = count(edges_);
   const Matrix last_terms = gauss_grid(kPanelTerms).analysis.rightCols(1).transpose();
   std::vector<Vector> gauss_weights;
+  gauss_weights.reserve(d);
   for (const auto& edges : edges_)
     gauss_weights.push_back(composite_gauss(edges, kPanelTerms).weights);
   auto finer = edges_;
@@ -166,6 +167,7 @@ Vector JointDensity::at(const Matrix& x) const {
                0.5 * static_cast<double>(x.rows() * samples_.re.size()), [&](Index b) {
                  const Index n = std::min(block, x.rows() - b * block);
                  std::vector<Split> axes;
+                 axes.reserve(x.cols());
                  for (Index i = 0; i < x.cols(); ++i)
                    axes.push_back(weights(i, y.col(i).segment(b * block, n)));
                  density.segment(b * block, n) =

@@ -15,9 +15,9 @@ struct RidgePolynomial {
 /// 1 + the sum of x_j^q, with q the least even number above the dimension.
 std::vector<RidgePolynomial> sum_weight(Index dim) {
   const Index q = 2 * (dim / 2 + 1);
-  std::vector<RidgePolynomial> parts;
+  std::vector<RidgePolynomial> parts(dim);
   for (Index j = 0; j < dim; ++j) {
-    parts.push_back({Vector::Unit(dim, j), std::tgamma(q + 1) * Vector::Unit(q + 1, q)});
+    parts[j] = {Vector::Unit(dim, j), std::tgamma(q + 1) * Vector::Unit(q + 1, q)};
   }
   parts.front().coefficients[0] = 1;
   return parts;
