@@ -74,12 +74,14 @@ Matrix best_times(const std::vector<Job>& jobs, const std::vector<Setting>& sett
 /// As many exp and sincos pairs as the cubature needs, on data that stays in the cache.
 void bare_exponentials(Index evaluations) {
   constexpr Index kBatch = 1024;
-  const Buffer z(2 * kBatch);
-  for (Index done = 0; done < evaluations; done += kBatch) {
-    // Iterating in place would reach subnormal numbers, which are slow.
-    if (done % (16 * kBatch) == 0) std::fill_n(z.data(), 2 * kBatch, 0.3);
-    simd::kernels().complex_exp({z.data(), z.data() + kBatch}, kBatch, -1.5);
-  }
+  // Iterating in place for longer would reach subnormal numbers, which are slow.
+  constexpr Index kRounds = 8;
+  parallel_for(evaluations / (kRounds * kBatch), kInfinity, [](Index /*task*/) {
+    const Buffer z(2 * kBatch);
+    std::fill_n(z.data(), 2 * kBatch, 0.3);
+    for (Index round = 0; round < kRounds; ++round)
+      simd::kernels().complex_exp({z.data(), z.data() + kBatch}, kBatch, -1.5);
+  });
 }
 
 /// Reaches the paths that the timed jobs do not, and fails if one loses its accuracy.

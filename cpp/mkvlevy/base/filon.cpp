@@ -65,8 +65,11 @@ Split filon_integral(const std::vector<simd::FilonPanel>& panels, const Vector& 
   const double work = 15.0 * static_cast<double>(x.size() * count(panels));
   parallel_for((x.size() + kBlock - 1) / kBlock, work, [&](Index block) {
     const Index first = block * kBlock;
-    for (const auto& panel : panels) {
-      simd::kernels().filon(panel, nodes, &x[first], std::min(kBlock, x.size() - first),
+    for (auto run = panels.begin(), end = run; run != panels.end(); run = end) {
+      end = std::find_if(run + 1, panels.end(), [&](const auto& panel) {
+        return panel.hi - panel.lo != run->hi - run->lo;
+      });
+      simd::kernels().filon(&*run, end - run, nodes, &x[first], std::min(kBlock, x.size() - first),
                             {&sum.re(first), &sum.im(first)});
     }
   });

@@ -3,6 +3,24 @@
 #include "mkvlevy/law/transform.hpp"
 
 namespace mkvlevy {
+namespace {
+
+/// The ellipsoids of a window are mostly nested. Drops those that another holds, to within 1%.
+std::vector<Matrix> outermost(const std::vector<Matrix>& forms) {
+  const auto holds = [](const Matrix& outer, const Matrix& inner) {
+    return cholesky(1.01 * inner - outer).diagonal().minCoeff() > 0;
+  };
+  std::vector<Matrix> kept;
+  const bool growing = forms.back().trace() < forms.front().trace();
+  for (Index k = 0; k < count(forms); ++k) {
+    const Matrix& form = forms[growing ? count(forms) - 1 - k : k];
+    if (std::ranges::none_of(kept, [&](const Matrix& outer) { return holds(outer, form); }))
+      kept.push_back(form);
+  }
+  return kept;
+}
+
+}  // namespace
 
 Rule Rule::scalar(Matrix nodes, const ComplexVector& weights, double constant, Matrix slack,
                   double error) {
@@ -72,8 +90,8 @@ Matrix slack_for(const Matrix& frame, const Vector& lengths) {
   return ((tuning::kRuleMargin - 1) / 2 * lengths).cwiseInverse().asDiagonal() * frame;
 }
 
-std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matrix>& forms,
-                                   Index most) {
+std::optional<Matrix> half_lattice(const Vector& spacing, std::vector<Matrix> forms, Index most) {
+  forms = outermost(forms);
   const Index d = spacing.size();
   Vector extent = Vector::Zero(d);
   for (const Matrix& form : forms) {

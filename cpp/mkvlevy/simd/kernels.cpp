@@ -81,13 +81,12 @@ void rotate(const double* re, const double* im, const double* phase, Size n, Pai
 
 MKVLEVY_INLINE Complex spread(const double (&z)[2]) { return {splat(z[0]), splat(z[1])}; }
 
-Complex filon_by_gauss(const FilonPanel& panel, const double* nodes, Vec x, Vec kappa) {
+Complex filon_by_gauss(const FilonPanel& panel, const SinCos* waves, Vec x) {
   Complex even{};
   Complex odd{};
   for (int j = 0; j < FilonPanel::kPairs; ++j) {
-    const auto [s, c] = sincos(kappa * nodes[j]);
-    even = even + c * spread(panel.even[j]);
-    odd = odd + s * spread(panel.odd[j]);
+    even = even + waves[j].cos * spread(panel.even[j]);
+    odd = odd + waves[j].sin * spread(panel.odd[j]);
   }
   return Complex{even.re - odd.im, even.im + odd.re} * unit(0.5 * (panel.lo + panel.hi) * x);
 }
@@ -107,14 +106,23 @@ Complex filon_by_parts(const FilonPanel& panel, Vec x, Vec kappa) {
   return panel.open ? lower : lower - end_term(panel.at_hi, panel.hi);
 }
 
-void filon(const FilonPanel& panel, const double* nodes, const double* x, Size n, Pair out) {
-  const double half = 0.5 * (panel.hi - panel.lo);
+void filon(const FilonPanel* panels, Size run, const double* nodes, const double* x, Size n,
+           Pair out) {
+  const double half = 0.5 * (panels->hi - panels->lo);
   for (Size i = 0; i < n; i += kLanes) {
     const Vec at = load(x + i, n - i);
     const Vec kappa = half * at;
     const auto slow = abs(kappa) < FilonPanel::kSwitch;
-    const Complex near = any(slow) ? filon_by_gauss(panel, nodes, at, kappa) : Complex{};
-    const Complex far = any(~slow) ? filon_by_parts(panel, at, kappa) : Complex{};
+    Complex near{};
+    if (any(slow)) {
+      SinCos waves[FilonPanel::kPairs];
+      for (int j = 0; j < FilonPanel::kPairs; ++j) waves[j] = sincos(kappa * nodes[j]);
+      for (Size k = 0; k < run; ++k) near = near + filon_by_gauss(panels[k], waves, at);
+    }
+    Complex far{};
+    if (any(~slow)) {
+      for (Size k = 0; k < run; ++k) far = far + filon_by_parts(panels[k], at, kappa);
+    }
     const Complex value{slow ? near.re : far.re, slow ? near.im : far.im};
     write(out, i, n - i, read(out, i, n - i) + half * value);
   }

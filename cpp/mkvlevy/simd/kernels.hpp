@@ -71,9 +71,9 @@ struct Kernels {
   void (*real_exp)(double* x, Size n);
   /// (re + i im) e^{i phase}.
   void (*rotate)(const double* re, const double* im, const double* phase, Size n, Pair out);
-  /// Adds the integral of the panel's polynomial times e^{iux} du, for each x.
-  void (*filon)(const FilonPanel& panel, const double* gauss_nodes, const double* x, Size n,
-                Pair out);
+  /// Adds the integral against e^{iux} du over a run of panels of equal width, for each x.
+  void (*filon)(const FilonPanel* panels, Size run, const double* gauss_nodes, const double* x,
+                Size n, Pair out);
   /// z becomes f(z).
   void (*profile)(Profile f, double* z, Size n);
   /// 2 n random numbers from the counters (stream, first), (stream, first + 1), ...

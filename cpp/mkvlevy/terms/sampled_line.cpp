@@ -80,8 +80,11 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
   const Matrix frame = sampling_frame(laws);
   const std::optional<Box> box = Box::around(laws, frame, tolerance);
   if (!box) return std::nullopt;
-  const double origin = box->middle()[0] / frame(0);
-  const double half = box->lengths()[0] / (2 * frame(0));
+  const double radius = box->lengths()[0] / (2 * frame(0));
+  // On a binary grid, neighbouring panels have exactly equal widths and share their waves.
+  const double grain = std::ldexp(1, std::ilogb(radius) - 6);
+  const double origin = grain * std::round(box->middle()[0] / frame(0) / grain);
+  const double half = grain * std::ceil(radius / grain + 0.5);
   const double range = damped_range(laws, tolerance, kMostModes * kPi / half);
   const double ramp = range * half / kPi > kPlainModes ? half : 0;
   const double spacing = kPi / (half + ramp);
@@ -99,7 +102,10 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
     return 0.25 * misfit.cwiseQuotient(scale).maxCoeff() *
            std::min(1.0, peak_density * panel.width());
   };
-  std::vector<double> candidates = even_edges(-half - ramp, half + ramp, 5);
+  const double piece = (ramp > 0 ? 16 : 32) * grain;
+  std::vector<double> candidates;
+  for (int k = -17; k <= 17; ++k)
+    candidates.push_back(piece * (std::round(origin / piece) + k) - origin);
   for (const double place : landmarks(breaks)) candidates.push_back(place - origin);
   const std::vector<Panel> panels =
       adapt({sample, judge}, edges_within(-half - ramp, half + ramp, candidates), tolerance);
