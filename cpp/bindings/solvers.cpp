@@ -30,10 +30,11 @@ void register_path(py::module_& module) {
       .def("at", &Path::at, WithoutGil())
       .def(py::pickle(
           [](const Path& self) {
-            return std::tuple(self.mesh, self.pieces, self.right_continuous);
+            return std::tuple(self.mesh, self.pieces, self.right_continuous, self.rooted);
           },
-          [](const std::tuple<std::vector<double>, std::vector<Matrix>, bool>& state) {
-            return Path{std::get<0>(state), std::get<1>(state), std::get<2>(state)};
+          [](const std::tuple<std::vector<double>, std::vector<Matrix>, bool, bool>& state) {
+            const auto& [mesh, pieces, right_continuous, rooted] = state;
+            return Path{mesh, pieces, right_continuous, rooted};
           }));
   module.def(
       "law_at",

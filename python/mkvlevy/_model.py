@@ -45,7 +45,9 @@ def as_matrix(value: Array, name: str, dim: int) -> Array:
         return value
     if value.shape == () or value.size == dim == 1:
         return value.item() * np.eye(dim)
-    raise ValueError(f"{name} has shape {value.shape}; give a scalar or a {dim} x {dim} matrix")
+    raise ValueError(
+        f"{name} has shape {value.shape}; give a scalar or a {dim} x {dim} matrix, or change dim"
+    )
 
 
 def as_vector(value: Array, name: str, dim: int) -> Array:
@@ -53,7 +55,9 @@ def as_vector(value: Array, name: str, dim: int) -> Array:
         return value
     if value.shape == () or value.size == dim == 1:
         return np.full(dim, value.item())
-    raise ValueError(f"{name} has shape {value.shape}; give a scalar or a vector of length {dim}")
+    raise ValueError(
+        f"{name} has shape {value.shape}; give a scalar or a vector of length {dim}, or change dim"
+    )
 
 
 def _as_noise(value: Array, name: str, dim: int) -> Array:

@@ -49,9 +49,14 @@ Index Path::window_of(double t) const {
          first;
 }
 
+Vector Path::coordinate(Index window, const Vector& t) const {
+  Vector x = (t.array() - mesh[window]) / (mesh[window + 1] - mesh[window]);
+  if (rooted && window == 0) x = x.cwiseSqrt();
+  return x;
+}
+
 Matrix Path::in_window(Index window, const Vector& t) const {
-  const Vector x = (t.array() - mesh[window]) / (mesh[window + 1] - mesh[window]);
-  return product(pieces[window], legendre(pieces[window].cols(), x));
+  return product(pieces[window], legendre(pieces[window].cols(), coordinate(window, t)));
 }
 
 Matrix Path::at(const Vector& t) const {

@@ -44,8 +44,12 @@ struct Path {
   std::vector<Matrix> pieces;
   /// Whether a time on the mesh belongs to the window that it starts, or to the one that it ends.
   bool right_continuous = false;
+  /// Whether the first piece is a polynomial in the square root of time.
+  bool rooted = false;
 
   [[nodiscard]] Index window_of(double t) const;
+  /// The variable of a window's polynomial, which runs over [0, 1].
+  [[nodiscard]] Vector coordinate(Index window, const Vector& t) const;
   /// A window's polynomial at times that may lie outside it.
   [[nodiscard]] Matrix in_window(Index window, const Vector& t) const;
   [[nodiscard]] Matrix at(const Vector& t) const;

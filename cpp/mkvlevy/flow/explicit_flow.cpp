@@ -20,7 +20,10 @@ Matrix each_times(const Matrix& columns, Index dim, const Matrix& right) {
 class ExplicitFlow final : public WindowFlow {
  public:
   explicit ExplicitFlow(const Window& window)
-      : window_(window), d_(window.dynamics.dim()), p_(window.grid.size()) {}
+      : window_(window),
+        d_(window.dynamics.dim()),
+        p_(window.grid.size()),
+        speeds_(window.length * window.pace(window.grid.nodes)) {}
 
   bool follow(const Matrix& signals) override {
     const Dynamics& dynamics = window_.dynamics;
@@ -29,16 +32,15 @@ class ExplicitFlow final : public WindowFlow {
             1.3 * explicit_limit(p_, window_.tolerance))) {
         return false;
       }
-      integrate(window_.length * dynamics.alpha.at(signals));
+      integrate(dynamics.alpha.at(signals) * speeds_.asDiagonal());
     } else if (forward_.size() == 0) {
       exponentiate(window_.length * dynamics.alpha.constant.reshaped(d_, d_));
     }
     Matrix pulled(d_ * d_, p_);
     Matrix theta;
     for (Index j = 0; j < p_; ++j) {
-      if (j == 0 || dynamics.sigma.varies())
-        theta = window_.length * dynamics.diffusion(signals.col(j));
-      pulled.col(j) = congruence(square(backward_, j, d_), theta).reshaped();
+      if (j == 0 || dynamics.sigma.varies()) theta = dynamics.diffusion(signals.col(j));
+      pulled.col(j) = speeds_[j] * congruence(square(backward_, j, d_), theta).reshaped();
     }
     gathered_ = product(pulled, window_.grid.running);
     gathered_.colwise() += window_.start.noise.gauss.reshaped();
@@ -60,7 +62,8 @@ class ExplicitFlow final : public WindowFlow {
               congruence(square(forward_, p_ - 1, d_), square(gathered_, p_ - 1, d_)),
               {}};
     for (Index s = 0; s < count(trajectories_); ++s) {
-      fresh.sources.push_back(atoms(s, at_end(trajectories_[s]), window_.grid.weights));
+      fresh.sources.push_back(
+          atoms(s, at_end(trajectories_[s]), window_.grid.nodes, window_.grid.weights));
     }
     // A probe sees every copy at once, so many copies need few probes.
     const Index probes = fresh.sources.front().copies >= 8 ? 8 : d_ == 1 ? 16 : 32;
@@ -79,14 +82,17 @@ class ExplicitFlow final : public WindowFlow {
       if (error == 0 || pieces_ == 4 * p_) break;
       if (nodes == 32) pieces_ = std::min(2 * pieces_, 4 * p_);
     }
+    // The pace of a bent window raises the integrand's degree.
+    if (window_.bend > 0) ++order_;
     rule_ = composite_gauss(even_edges(0, 1, pieces_), order_);
     to_atoms_.resize(0, 0);
     return error;
   }
 
   Matrix centers(const Matrix& signals) override {
-    Matrix sums = product(applied(backward_, window_.length * window_.dynamics.drift(signals)),
-                          window_.grid.running);
+    Matrix sums =
+        product(applied(backward_, window_.dynamics.drift(signals) * speeds_.asDiagonal()),
+                window_.grid.running);
     sums.colwise() += window_.start.noise.center;
     return applied(forward_, sums);
   }
@@ -126,8 +132,8 @@ class ExplicitFlow final : public WindowFlow {
         start.compressed_atoms};
     for (Index s = 0; s < count(trajectories_); ++s) {
       const Matrix values = product(trajectories_[s], window_.grid.interpolation(rule_.nodes));
-      state.noise.sources.push_back(
-          joined(past(s), by_lag() ? nullptr : &flow, atoms(s, at_end(values), rule_.weights)));
+      state.noise.sources.push_back(joined(past(s), by_lag() ? nullptr : &flow,
+                                           atoms(s, at_end(values), rule_.nodes, rule_.weights)));
     }
     return state;
   }
@@ -146,10 +152,12 @@ class ExplicitFlow final : public WindowFlow {
     return product(square(forward_, p_ - 1, d_), with_rows(values, d_));
   }
 
-  /// Atoms of jump source s, with weights that are fractions of the window.
-  [[nodiscard]] Source atoms(Index s, Matrix loadings, const Vector& fractions) const {
+  /// Atoms of jump source s, for a quadrature in the grid's coordinate.
+  [[nodiscard]] Source atoms(Index s, Matrix loadings, const Vector& x,
+                             const Vector& weights) const {
     const Source& source = window_.dynamics.jumps.sources[s];
-    return source.with(std::move(loadings), window_.length * source.weights[0] * fractions);
+    return source.with(std::move(loadings),
+                       window_.length * source.weights[0] * weights.cwiseProduct(window_.pace(x)));
   }
 
   /// Matrix j times vector j, for each node.
@@ -200,12 +208,12 @@ class ExplicitFlow final : public WindowFlow {
     constexpr Index kMostTerms = 40;
     Matrix terms(d_ * d_, kMostTerms);
     Matrix powers(kMostTerms, p_);
+    const Vector shares = window_.elapsed(window_.grid.nodes) / window_.length;
     Matrix term = Matrix::Identity(d_, d_);
     Index n = 0;
     for (; n < kMostTerms && largest(term) > 1e-4 * window_.tolerance; ++n) {
       terms.col(n) = term.reshaped();
-      for (Index j = 0; j < p_; ++j)
-        powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * window_.grid.nodes[j];
+      for (Index j = 0; j < p_; ++j) powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * shares[j];
       term = product(step, term) / static_cast<double>(n + 1);
     }
     forward_ = product(terms.leftCols(n), powers.topRows(n));
@@ -240,11 +248,12 @@ class ExplicitFlow final : public WindowFlow {
     const Grid& shared = gauss_grid(2 * order_);
     const Matrix values = product(trajectories_[s], window_.grid.interpolation(shared.nodes));
     const Matrix fractions = shared.integration(window_.grid.nodes);
-    const Source all = joined(past(s), nullptr, atoms(s, with_rows(values, d_), shared.weights));
-    const double duration = all.weights.tail(shared.size()).sum();
+    const Source all =
+        joined(past(s), nullptr,
+               atoms(s, with_rows(values, d_), shared.nodes, Vector::Ones(shared.size())));
     for (Index i = 0; i < p_; ++i) {
       laws[i].sources.push_back(all);
-      laws[i].sources.back().weights.tail(shared.size()) = duration * fractions.col(i);
+      laws[i].sources.back().weights.tail(shared.size()).array() *= fractions.col(i).array();
     }
   }
 
@@ -269,7 +278,8 @@ class ExplicitFlow final : public WindowFlow {
       simd::kernels().multiply(path.rows(), p_, n, {path.data(), path.rows()},
                                {&to_atoms_(0, i * n), p_},
                                {loadings.data() + old_atoms * path.rows(), path.rows()}, false);
-      weights.tail(n) = window_.length * jumps.weights[0] * nodes[i] * rule_.weights;
+      weights.tail(n) = window_.length * jumps.weights[0] * nodes[i] *
+                        rule_.weights.cwiseProduct(window_.pace(nodes[i] * rule_.nodes));
       laws[i].sources.push_back(
           jumps.with(by_lag() ? loadings : product(square(forward_, i, d_), loadings), weights));
     }
@@ -277,6 +287,8 @@ class ExplicitFlow final : public WindowFlow {
 
   Window window_;
   Index d_, p_;
+  /// Time per unit of the grid's coordinate, at each node.
+  Vector speeds_;
   /// Flattened matrices, one node a column: F, its inverse, and C before F is applied.
   Matrix forward_, backward_, gathered_;
   /// For each source of the jumps, its flattened loadings along the window.

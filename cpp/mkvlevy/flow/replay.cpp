@@ -22,12 +22,16 @@ const Grid& replay_grid(double reach, Index terms) {
 State Replay::along_polynomial(State state, const Dynamics& dynamics, const Path& path,
                                Index window, double from, double to) {
   const Vector samples = Vector::LinSpaced(3, from, to);
-  const double reach = dynamics.rate(path.in_window(window, samples)) * (to - from);
+  const bool bent = path.rooted && window == 0;
+  const double reach =
+      dynamics.rate(path.in_window(window, samples)) * (to - from) / (bent ? kBentShare : 1);
   const Grid& grid = replay_grid(reach, path.pieces[window].cols());
   const auto cross = [&](double lo, double hi, bool stiff) {
     poll();
-    const Matrix signals = path.in_window(window, lo + (hi - lo) * grid.nodes.array());
-    const Window span{dynamics, state, grid, hi - lo, kReplayTolerance};
+    const double bend =
+        bent ? (std::sqrt(hi) - std::sqrt(lo)) / (std::sqrt(hi) + std::sqrt(lo)) : 0;
+    const Window span{dynamics, state, grid, hi - lo, kReplayTolerance, bend};
+    const Matrix signals = path.in_window(window, lo + span.elapsed(grid.nodes).array());
     const auto flow = stiff ? stiff_flow(span) : explicit_flow(span);
     if (!flow->follow(signals)) return false;
     unresolved_ += flow->resolve_jumps(bandwidth_, kReplayTolerance);
@@ -38,7 +42,8 @@ State Replay::along_polynomial(State state, const Dynamics& dynamics, const Path
   };
   const double pieces =
       std::max(std::ceil(reach / explicit_limit(grid.size(), kReplayTolerance)), 1.0);
-  const bool worth_stiff = pieces > 8 * tuning::kStiffGain && allows_stiff_flow(dynamics, state);
+  const bool worth_stiff =
+      !bent && pieces > 8 * tuning::kStiffGain && allows_stiff_flow(dynamics, state);
   if (worth_stiff && cross(from, to, true)) return state;
   if (!(pieces <= limits::kWindows)) {
     throw ConvergenceError(

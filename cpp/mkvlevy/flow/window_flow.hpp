@@ -13,6 +13,16 @@ struct Window {
   const Grid& grid;
   double length;
   double tolerance;
+  /// Time is linear in the grid's coordinate x for a bend of 0, and length x^2 for a bend of 1,
+  /// which makes the square root of time smooth. Stiff flows do not bend.
+  double bend = 0;
+
+  /// The time since the window's start.
+  [[nodiscard]] Vector elapsed(const Vector& x) const {
+    return length * x.array() * (1 - bend + bend * x.array());
+  }
+  /// Its derivative, over the length.
+  [[nodiscard]] Vector pace(const Vector& x) const { return 1 - bend + 2 * bend * x.array(); }
 };
 
 class WindowFlow {
@@ -35,6 +45,8 @@ std::unique_ptr<WindowFlow> explicit_flow(const Window& window);
 
 /// The largest rate times length at which it is one, to the tolerance, on a grid of this size.
 double explicit_limit(Index nodes, double tolerance);
+/// The share of that limit that is left to a bent window.
+inline constexpr double kBentShare = 0.25;
 
 /// For windows far longer than the fastest time scale. Its cost grows with the log of the ratio.
 std::unique_ptr<WindowFlow> stiff_flow(const Window& window);

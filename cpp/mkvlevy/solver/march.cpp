@@ -48,39 +48,24 @@ class Marcher {
   [[nodiscard]] double now() const { return result_.path.mesh.back(); }
   [[nodiscard]] double next_break() const { return *std::ranges::upper_bound(breaks_, now()); }
 
-  /// The signals after an instant: a point mass on a discontinuity has left it, and nothing else
-  /// has moved.
-  void probe_start(const Vector& guess, double instant) {
-    const Dynamics& dynamics = model_.dynamics;
-    Law law = dynamics.jumps;
-    law.center =
-        instant * (dynamics.drift(guess) +
-                   product(square(dynamics.alpha.at(guess), 0, law.dim()), model_.initial.center));
-    law.gauss = instant * dynamics.diffusion(guess);
-    for (Source& source : law.sources) source.weights *= instant;
-    law.add(model_.initial);
-    const Estimate estimate =
-        means_.of({&law, 1}, std::max(0.25 * settings_.tolerance, tuning::kRounding));
-    left_ = model_.signals(Vector::Constant(1, instant), estimate.values);
-    if (!left_.allFinite()) {
-      throw std::invalid_argument(
-          "a mean or a Feedback function is not finite at t = 0; check fn and the initial law");
-    }
-    result_.norm.observe(left_, estimate.scale);
-    result_.at_start = left_;
-    result_.start_error = left_error_ = estimate.error * std::max(result_.norm.gain(), 1.0);
+  void probe(const Vector& guess, double instant) {
+    result_.start = probe_start(model_, means_, result_.norm, guess, instant, settings_.tolerance);
+    left_ = result_.start.signals;
   }
 
   void find_start() {
     if (const March* guide = settings_.guide) {
       result_.norm = guide->norm;
       result_.noise = guide->noise;
-      result_.at_start = left_ = guide->at_start;
-      result_.start_error = left_error_ = guide->start_error;
+      result_.path.rooted = guide->path.rooted;
+      result_.start = guide->start;
+      left_ = guide->start.signals;
     } else {
-      probe_start(Vector::Zero(model_.signal_count()), kInstant * settings_.horizon);
+      probe(Vector::Zero(model_.signal_count()), kInstant * settings_.horizon);
     }
   }
+
+  [[nodiscard]] bool bent() const { return result_.path.rooted && now() == 0; }
 
   /// The guide's signals, or the last window's continued for as many terms as keep shrinking.
   [[nodiscard]] Matrix guess(const Vector& times) const {
@@ -89,8 +74,7 @@ class Marcher {
     }
     const Path& path = result_.path;
     if (path.pieces.empty() || restarted_) return left_.replicate(1, times.size());
-    const double before = path.mesh[path.mesh.size() - 2];
-    const Matrix basis = legendre(grid_.size(), (times.array() - before) / (now() - before));
+    const Matrix basis = legendre(grid_.size(), path.coordinate(count(path.pieces) - 1, times));
     const Vector sizes =
         result_.norm.of_columns(path.pieces.back()).cwiseProduct(basis.rightCols(1));
     Index terms = 0;
@@ -114,7 +98,9 @@ class Marcher {
         std::clamp(1e-3 * start, 1e-80 * settings_.horizon, 1e-13 * settings_.horizon);
     if (rate_ < 0 || model_.dynamics.alpha.varies()) rate_ = model_.dynamics.rate(left_);
     // A start is rarely as smooth as the flow allows, and a rejected window costs a whole one.
-    const double caution = start == 0 && settings_.guide == nullptr ? 0.55 : 1;
+    const double caution = bent()                                     ? kBentShare
+                           : start == 0 && settings_.guide == nullptr ? 0.55
+                                                                      : 1;
     const double explicit_length =
         caution * explicit_limit(grid_.size(), settings_.tolerance) / rate_;
     StepControl::Step step = control_.propose(
@@ -125,16 +111,14 @@ class Marcher {
     const bool is_shortest = step.length <= shortest || end - start <= shortest;
     step.length = end - start;
 
-    Vector times = start + step.length * grid_.nodes.array();
+    const Window window{model_.dynamics,   state_, grid_, step.length, settings_.tolerance,
+                        bent() ? 1.0 : 0.0};
+    Vector times = start + window.elapsed(grid_.nodes).array();
     // The feedback never sees a break itself, where it may already have its next value.
     times = times.cwiseMax(std::nextafter(start, kInfinity))
                 .cwiseMin(end == next_break() ? std::nextafter(end, 0) : end);
-    const SweepRequest request{{model_.dynamics, state_, grid_, step.length, settings_.tolerance},
-                               times,
-                               step.stiff,
-                               settings_.guide != nullptr,
-                               is_shortest,
-                               result_.noise};
+    const SweepRequest request{window,      times,        step.stiff, settings_.guide != nullptr,
+                               is_shortest, result_.noise};
     Sweeps sweeps = sweep(model_, means_, request, guess(times), result_.norm, stats_);
     const bool converged = sweeps.outcome == Sweeps::Outcome::converged;
     const double cubature = sweeps.cubature_error * std::max(sweeps.norm.gain(), 1.0);
@@ -153,6 +137,9 @@ class Marcher {
       ++stats_.rejected;
       watch_for_noise(excess * allowed);
       control_.rejected(step, sweeps, std::max(excess, 1.0), start == 0);
+      // A start that stays rough is usually a point mass, which spreads like the root of time.
+      const bool rough = converged || sweeps.outcome == Sweeps::Outcome::too_rough;
+      if (start == 0 && rough && ++rough_starts_ == 2) result_.path.rooted = true;
       return;
     } else {
       force(sweeps, excess * allowed);
@@ -165,14 +152,34 @@ class Marcher {
     check_pace(step.length);
   }
 
+  /// The polynomial of the window that is being tried, at some times.
+  [[nodiscard]] Matrix values_of(const Matrix& piece, double end, const Vector& times) const {
+    const Path window{{now(), end}, {piece}, false, bent()};
+    return window.in_window(0, times);
+  }
+
+  /// How far the first window is from the signals just after time zero.
+  double departure_at_start(const Norm& norm, const Matrix& piece, double end, double cubature) {
+    const auto at = [&](double time) { return values_of(piece, end, Vector::Constant(1, time)); };
+    const auto mismatch = [&] {
+      const Start& start = result_.start;
+      return norm(at(start.instant) - start.signals) - 2 * (cubature + start.error);
+    };
+    if (mismatch() > settings_.tolerance) probe(at(0), kInstant * end);
+    if (mismatch() > settings_.tolerance && bent()) {
+      const double later = std::min(rounding_forgotten(model_, at(0), settings_.tolerance),
+                                    0.1 * end * grid_.nodes[0] * grid_.nodes[0]);
+      if (later > kInstant * end) probe(at(later), later);
+    }
+    return mismatch();
+  }
+
   /// How far the window's polynomial is from what is known of the signals off its nodes.
   double departure(const Sweeps& sweeps, const Matrix& piece, double end, double cubature) {
-    const Vector at_left = product(piece, legendre(grid_.size(), Vector::Zero(1)));
-    const auto mismatch = [&] {
-      return sweeps.norm(at_left - left_) - 2 * (cubature + left_error_);
-    };
-    if (now() == 0 && mismatch() > settings_.tolerance) probe_start(at_left, kInstant * end);
-    const double at_edge = mismatch();
+    const double at_edge =
+        now() == 0 ? departure_at_start(sweeps.norm, piece, end, cubature)
+                   : sweeps.norm(values_of(piece, end, Vector::Constant(1, now())) - left_) -
+                         2 * (cubature + left_error_);
     if (model_.feedback.outputs == 0 || settings_.guide != nullptr) return at_edge;
 
     // A pulse in time could fall between the nodes, so the feedback is also read on a fixed grid.
@@ -185,8 +192,7 @@ class Marcher {
     }
     if (scan.empty()) return at_edge;
     const Vector times = to_vector(scan);
-    const Matrix expected =
-        product(piece, legendre(grid_.size(), (times.array() - now()) / (end - now())));
+    const Matrix expected = values_of(piece, end, times);
     return std::max(
         at_edge,
         sweeps.norm(model_.signals(times, expected.topRows(means_.outputs())) - expected) / 10);
@@ -280,6 +286,7 @@ class Marcher {
   bool restarted_ = false;
   /// Consecutive windows that were accepted for being too short to divide.
   int forced_ = 0;
+  int rough_starts_ = 0;
   /// The roughness of the window just rejected, and the recent rejections that did not reduce it.
   double last_roughness_ = 0, plateaus_since_ = 0;
   int plateaus_ = 0;

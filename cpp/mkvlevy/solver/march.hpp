@@ -3,6 +3,7 @@
 
 #include "mkvlevy/solver/norm.hpp"
 #include "mkvlevy/solver/solve.hpp"
+#include "mkvlevy/solver/start.hpp"
 
 namespace mkvlevy {
 
@@ -13,9 +14,7 @@ struct March {
   std::vector<double> jumps = {};
   /// In the norm of the tolerance.
   double cubature_error = 0, noise = 0;
-  /// The signals just after time zero, and their error.
-  Vector at_start = {};
-  double start_error = 0;
+  Start start = {};
 };
 
 struct MarchSettings {

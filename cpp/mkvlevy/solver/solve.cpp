@@ -31,8 +31,9 @@ double distance(const March& coarse, const March& fine, double near_jump) {
     const double hi = mesh[window + 1];
     const auto jump = std::ranges::lower_bound(jumps, hi - near_jump);
     if (jump != jumps.end() && *jump <= lo + near_jump) continue;
+    const Vector shares = fine.path.rooted && window == 0 ? x.cwiseAbs2() : x;
     const Matrix theirs =
-        coarse.path.in_window(coarse.path.window_of(hi), lo + (hi - lo) * x.array());
+        coarse.path.in_window(coarse.path.window_of(hi), lo + (hi - lo) * shares.array());
     farthest = std::max(
         farthest, fine.norm.of_coefficients(product(fine.path.pieces[window], basis) - theirs));
   }
