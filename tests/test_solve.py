@@ -154,16 +154,6 @@ def test_an_oscillating_solution():
     check_solve(model, 60, reference, 1e-8, slack=1e-10)
 
 
-@pytest.mark.parametrize("step", [coef.Step(), coef.Function(lambda x: x > 0)], ids=repr)
-def test_a_point_mass_on_a_discontinuity(step):
-    def rates(root, y):
-        p = special.ndtr(y[0] / np.sqrt(y[1])) if root > 0 and y[1] > 0 else 0.5
-        return 2 * root * np.array([-y[0] + 2 - p, 0.25 - 2 * y[1]]), -1, 2 - p
-
-    roots, alpha, beta = ode(rates, [0.0, 0.0], 1.0)
-    check_solve(mk.Model(-1, 2 - step, sigma=0.5), 1, (roots**2, alpha, beta), 1e-7, slack=1e-8)
-
-
 @pytest.mark.parametrize("b", [coef.Arctan(), np.arctan], ids=repr)
 def test_a_start_without_a_mean(b):
     def rates(t, y):

@@ -11,13 +11,13 @@ namespace mkvlevy {
 namespace {
 
 /// Stands for "just after zero", as a share of the length that follows.
-constexpr double kInstant = 1e-30;
+constexpr double kInstant = 1e-18;
 /// Roughness at the shortest length counts as noise if it is below this, and otherwise as failure.
 constexpr double kLargestNoise = 1e-4;
 
 class Marcher {
  public:
-  Marcher(const Model& model, const MarchSettings& settings, Stats& stats)
+  Marcher(const Model& model, const Norm& norm, const MarchSettings& settings, Stats& stats)
       : model_(model),
         settings_(settings),
         stats_(stats),
@@ -25,7 +25,7 @@ class Marcher {
         means_(model.terms, model.dynamics.dim(), !model.dynamics.reshapes()),
         state_(State::start(model.initial)),
         control_(settings.nodes, kInfinity),
-        result_{{}, Norm(model)} {
+        result_{{}, norm} {
     for (const double time : model.feedback.breaks) {
       if (time > 0 && time < settings.horizon) breaks_.push_back(time);
     }
@@ -166,10 +166,12 @@ class Marcher {
       return norm(at(start.instant) - start.signals) - 2 * (cubature + start.error);
     };
     if (mismatch() > settings_.tolerance) probe(at(0), kInstant * end);
-    if (mismatch() > settings_.tolerance && bent()) {
-      const double later = std::min(rounding_forgotten(model_, at(0), settings_.tolerance),
-                                    0.1 * end * grid_.nodes[0] * grid_.nodes[0]);
-      if (later > kInstant * end) probe(at(later), later);
+    // A mismatch that rounding can explain must have gone once rounding is forgotten.
+    const double latest = 0.1 * end * std::pow(grid_.nodes[0], bent() ? 2 : 1);
+    for (const auto& [explained, aim] : {std::pair(kInfinity, 1e-3), {1e-2, settings_.tolerance}}) {
+      if (mismatch() <= settings_.tolerance || mismatch() > explained) break;
+      const double later = std::min(rounding_forgotten(model_, at(0), aim), latest);
+      if (later > result_.start.instant) probe(at(later), later);
     }
     return mismatch();
   }
@@ -296,7 +298,8 @@ class Marcher {
 
 March march(const Model& model, const MarchSettings& settings, Stats& stats) {
   ++stats.marches;
-  return Marcher(model, settings, stats).run();
+  const std::optional<Model> centred = centred_on_discontinuity(model);
+  return Marcher(centred ? *centred : model, Norm(model), settings, stats).run();
 }
 
 }  // namespace mkvlevy

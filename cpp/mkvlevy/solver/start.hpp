@@ -17,8 +17,14 @@ struct Start {
 Start probe_start(const Model& model, Means& means, Norm& norm, const Vector& guess, double instant,
                   double tolerance);
 
-/// The time by which the noise has spread a point mass so far that rounding its place, or that of a
-/// discontinuity, no longer shows at the tolerance. No smooth term has changed much by then.
+/// The same model about the centre of its start, if that lies on a term's discontinuity. There the
+/// first tiny displacements decide the mean, and adding them to the centre would round them away.
+/// The signals are the same in both.
+std::optional<Model> centred_on_discontinuity(const Model& model);
+
+/// The same for callables, whose discontinuities are unknown: the time by which a point mass has
+/// moved so far that rounding no longer shows at the tolerance, and no smooth term has changed
+/// much.
 double rounding_forgotten(const Model& model, const Vector& signals, double tolerance);
 
 }  // namespace mkvlevy

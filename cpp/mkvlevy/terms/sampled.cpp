@@ -21,9 +21,10 @@ class Sampled final : public Function {
 
   [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
     Estimate all{Matrix(traits.outputs, count(laws)), Vector::Zero(traits.outputs)};
+    std::vector<double> breaks = breaks_;
     for (Index j = 0; j < count(laws); ++j) {
       poll();
-      const Estimate own = mean_of(laws[j], tolerance);
+      const Estimate own = mean_of(laws[j], breaks, tolerance);
       all.values.col(j) = own.values;
       all.scale = all.scale.cwiseMax(own.scale);
       all.error = std::max(all.error, own.error);
@@ -34,12 +35,13 @@ class Sampled final : public Function {
   [[nodiscard]] Matrix at(const Matrix& points) const override { return f_(points); }
 
  private:
-  [[nodiscard]] Estimate mean_of(const Law& law, double tolerance) const {
+  [[nodiscard]] Estimate mean_of(const Law& law, std::vector<double>& breaks,
+                                 double tolerance) const {
     if (law.is_point()) {
       const Matrix value = f_(law.center.transpose()).transpose();
       return {value, value.cwiseAbs(), tuning::kRounding};
     }
-    return traits.dim == 1 ? sampled_line_mean(f_, breaks_, law, tolerance)
+    return traits.dim == 1 ? sampled_line_mean(f_, breaks, law, tolerance)
                            : sampled_grid_mean(f_, law, tolerance);
   }
 

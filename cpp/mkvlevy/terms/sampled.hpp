@@ -10,8 +10,9 @@ namespace mkvlevy {
 std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double>& breaks,
                                       Laws laws, double tolerance);
 
-/// Against the distribution function, so atoms and infinite densities do no harm.
-Estimate sampled_line_mean(const Sampler& f, const std::vector<double>& breaks, const Law& law,
+/// Against the distribution function, so atoms and infinite densities do no harm. The jumps and
+/// kinks that it finds are added to `breaks`, for the next law.
+Estimate sampled_line_mean(const Sampler& f, std::vector<double>& breaks, const Law& law,
                            double tolerance);
 
 std::optional<Rule> sampled_grid_rule(const Sampler& f, Laws laws, double tolerance);

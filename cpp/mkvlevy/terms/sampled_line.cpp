@@ -73,6 +73,36 @@ Shells shells(const Sampler& f, const Law& law, const LineDistribution& distribu
   return result;
 }
 
+/// Adds the ends of the tiny panels at which bisection stopped, away from the law's own centre.
+void add_breaks(const std::vector<Panel>& panels, double center, std::vector<double>& breaks) {
+  for (Index i = 1; i + 1 < count(panels) && breaks.size() < 64; ++i) {
+    const Panel& panel = panels[i];
+    const bool tiny = panel.width() < 1e-3 * std::min(std::abs(panel.lo), std::abs(panel.hi));
+    if (tiny && panel.width() < 1.5 * std::min(panels[i - 1].width(), panels[i + 1].width())) {
+      for (const double end : {center + panel.lo, center + panel.hi}) {
+        if (std::ranges::find(breaks, end) == breaks.end()) breaks.push_back(end);
+      }
+    }
+  }
+}
+
+/// How much the mean of f, given on panels about the centre, moves when the centre is rounded.
+Vector rounding_effect(const std::vector<Panel>& panels, const LineDistribution& distribution,
+                       double center) {
+  const Index outputs = panels.front().edges.cols() - 1;
+  Matrix changes(outputs, count(panels));
+  Vector places(count(panels));
+  for (Index i = 0; i < count(panels); ++i) {
+    const Matrix& before = panels[std::max<Index>(i - 1, 0)].edges;
+    changes.col(i) = (panels[i].edges.row(1) - before.row(1)).head(outputs).cwiseAbs();
+    places[i] = panels[i].lo;
+  }
+  const double ulp = kEpsilon * std::abs(center);
+  return product(changes, (distribution.survival(places.array() - ulp) -
+                           distribution.survival(places.array() + ulp))
+                              .cwiseAbs());
+}
+
 }  // namespace
 
 std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double>& breaks,
@@ -175,7 +205,7 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
 
 // With G the distribution function less a unit step at the centre c, E f = f(c) - the integral of G
 // df.
-Estimate sampled_line_mean(const Sampler& f, const std::vector<double>& breaks, const Law& law,
+Estimate sampled_line_mean(const Sampler& f, std::vector<double>& breaks, const Law& law,
                            double tolerance) {
   const double center = law.center[0];
   const LineDistribution distribution(law, tolerance / 4);
@@ -237,7 +267,14 @@ Estimate sampled_line_mean(const Sampler& f, const std::vector<double>& breaks, 
     }
     total_variation += variation(panel);
   }
-  const double tails = (left.beyond + right.beyond).cwiseQuotient(scale).maxCoeff();
+  add_breaks(panels, center, breaks);
+  // Only a law that is very narrow for its place feels rounding. An atom is on one side or the
+  // other.
+  const Vector beside = distribution.survival(1e-4 * std::abs(center) * Vector{{-1.0, 1.0}});
+  const bool narrow = beside[0] - beside[1] > 0.1 && !has_atoms(law);
+  const Vector rounding =
+      narrow ? rounding_effect(panels, distribution, center) : Vector::Zero(outputs);
+  const double tails = (left.beyond + right.beyond + rounding).cwiseQuotient(scale).maxCoeff();
   return {sum, scale,
           total_error(panels) + tails + distribution.error() + kTailNoise * total_variation};
 }
