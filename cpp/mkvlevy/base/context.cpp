@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
+#include <stdexcept>
+#include <thread>
 #include <utility>
 
 #include "mkvlevy/base/tuning.hpp"
@@ -16,6 +18,8 @@ namespace mkvlevy {
 namespace {
 
 thread_local Context* current = nullptr;
+/// Inside a parallel loop: whether another task has failed, so that this one may stop.
+thread_local const std::atomic<bool>* abandoned = nullptr;
 
 #ifdef _OPENMP
 // A forked child would wait for ever on libgomp's workers, which fork does not copy. Dismissing
@@ -29,14 +33,32 @@ void run_on_threads(int threads, std::ptrdiff_t count,
                     const std::function<void(std::ptrdiff_t)>& task) {
   std::exception_ptr failure;
   std::atomic<bool> failed = false;
-#pragma omp parallel for schedule(dynamic) num_threads(threads)
-  for (std::ptrdiff_t i = 0; i < count; ++i) {
-    if (failed) continue;
+  const auto attempt = [&](const auto& action) {
     try {
-      task(i);
-      poll();
+      action();
     } catch (...) {
       if (!failed.exchange(true)) failure = std::current_exception();
+    }
+  };
+  std::atomic<std::ptrdiff_t> next = 0;
+  std::atomic<int> busy = 0;
+#pragma omp parallel num_threads(threads)
+  {
+    const bool is_caller = omp_get_thread_num() == 0;
+    if (!is_caller) abandoned = &failed;
+    ++busy;
+    attempt([&] {
+      for (std::ptrdiff_t i = next++; i < count && !failed; i = next++) {
+        task(i);
+        poll();
+      }
+    });
+    --busy;
+    if (!is_caller) abandoned = nullptr;
+    // The caller keeps serving the hook, however long the last task takes.
+    while (is_caller && busy > 0 && !failed) {
+      attempt(poll);
+      std::this_thread::yield();
     }
   }
   if (failure) std::rethrow_exception(failure);
@@ -54,6 +76,7 @@ Context::Context(int threads, std::function<void(double)> hook)
 Context::~Context() { current = outer_; }
 
 void poll() {
+  if (abandoned != nullptr && *abandoned) throw std::runtime_error("abandoned");
   if (current == nullptr || !current->hook_) return;
   const auto now = std::chrono::steady_clock::now();
   if (now - current->last_call_ < std::chrono::milliseconds(50)) return;

@@ -9,6 +9,22 @@
 #include "mkvlevy/simd/kernels.hpp"
 
 namespace mkvlevy {
+namespace {
+
+/// Calls task(first, n) on all columns at once, or on strips of them if `work` is worth sharing.
+template <class Task>
+void for_strips(Index columns, double work, Task task) {
+  constexpr Index kStrip = 64;
+  if (work < tuning::kParallelWork) {
+    task(0, columns);
+    return;
+  }
+  parallel_for((columns + kStrip - 1) / kStrip, work, [&](Index strip) {
+    task(strip * kStrip, std::min(kStrip, columns - strip * kStrip));
+  });
+}
+
+}  // namespace
 
 ComplexMatrix Split::joined() const {
   ComplexMatrix z(re.rows(), re.cols());
@@ -31,15 +47,7 @@ Matrix product(const MatrixView& a, const MatrixView& b) {
                              {b.data() + first * b.outerStride(), b.outerStride()},
                              {c.data() + first * c.rows(), c.rows()}, false);
   };
-  constexpr Index kStrip = 64;
-  const double work = 0.1 * static_cast<double>(a.size() * b.cols());
-  if (work < tuning::kParallelWork) {
-    columns(0, b.cols());
-  } else {
-    parallel_for((b.cols() + kStrip - 1) / kStrip, work, [&](Index strip) {
-      columns(strip * kStrip, std::min(kStrip, b.cols() - strip * kStrip));
-    });
-  }
+  for_strips(b.cols(), 0.1 * static_cast<double>(a.size() * b.cols()), columns);
   return c;
 }
 
@@ -56,7 +64,14 @@ Matrix congruence(const MatrixView& a, const MatrixView& c) {
   return product(a, product(c, turned));
 }
 
-Matrix solve_linear(const Matrix& a, const Matrix& b) { return a.partialPivLu().solve(b); }
+Matrix solve_linear(const Matrix& a, const Matrix& b) {
+  const Eigen::PartialPivLU<Matrix> lu(a);
+  Matrix x(b.rows(), b.cols());
+  for_strips(b.cols(), static_cast<double>(a.size() * b.cols()), [&](Index first, Index n) {
+    x.middleCols(first, n) = lu.solve(b.middleCols(first, n));
+  });
+  return x;
+}
 
 Matrix inverse(const Matrix& a) {
   if (a.size() == 1) return a.cwiseInverse();
@@ -73,16 +88,21 @@ Matrix matrix_exp(const Matrix& a) { return a.exp(); }
 Matrix cholesky(const Matrix& a, double floor) {
   const Index n = a.rows();
   Matrix root = Matrix::Zero(n, n);
+  Vector row(n);
   for (Index j = 0; j < n; ++j) {
-    const double pivot = a(j, j) - root.row(j).head(j).squaredNorm();
+    if (j % 32 == 31) poll();
+    row.head(j) = root.row(j).head(j);
+    const double pivot = a(j, j) - row.head(j).squaredNorm();
     if (pivot <= 16 * kEpsilon * a(j, j) || pivot <= floor * a(j, j)) {
       root(j, j) = std::sqrt(std::max(floor * a(j, j), 0.0));
       continue;
     }
     root(j, j) = std::sqrt(pivot);
-    for (Index i = j + 1; i < n; ++i) {
-      root(i, j) = (a(i, j) - root.row(i).head(j).dot(root.row(j).head(j))) / root(j, j);
-    }
+    const Index below = n - j - 1;
+    if (below == 0) break;
+    simd::kernels().multiply(below, j, 1, {&root(j + 1, 0), n}, {row.data(), j},
+                             {&root(j + 1, j), n}, false);
+    root.col(j).tail(below) = (a.col(j).tail(below) - root.col(j).tail(below)) / root(j, j);
   }
   return root;
 }

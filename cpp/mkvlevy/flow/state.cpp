@@ -4,6 +4,13 @@
 #include "mkvlevy/base/errors.hpp"
 
 namespace mkvlevy {
+namespace {
+
+/// Beyond this, a series on the vectorised product beats Eigen's exponential, and can be
+/// interrupted.
+constexpr Index kVanLoanDimension = 8;
+
+}  // namespace
 
 State State::start(const Law& initial) {
   State state{Matrix::Identity(initial.dim(), initial.dim()), initial, Law::zero(initial.dim())};
@@ -51,6 +58,35 @@ void State::check_finite(double time) const {
                          time);
 }
 
+void ConstantStep::by_van_loan(const Matrix& alpha, const Matrix& theta) {
+  const Index d = alpha.rows();
+  const double unit = std::max(largest(theta), 1e-300);
+  Matrix block = Matrix::Zero(2 * d, 2 * d);
+  block.topLeftCorner(d, d) = alpha;
+  block.topRightCorner(d, d).setIdentity();
+  const Matrix first = matrix_exp(block);
+  flow = first.topLeftCorner(d, d);
+  response = first.topRightCorner(d, d);
+  block.topRightCorner(d, d) = theta / unit;
+  block.bottomRightCorner(d, d) = -alpha.transpose();
+  diffusion = unit * product(matrix_exp(block).topRightCorner(d, d), flow.transpose());
+}
+
+void ConstantStep::by_series(const Matrix& alpha, const Matrix& theta) {
+  Matrix power = flow = response = Matrix::Identity(alpha.rows(), alpha.rows());
+  Matrix spread = diffusion = theta;
+  for (int k = 1; k < 60; ++k) {
+    poll();
+    power = product(alpha, power) / k;
+    const Matrix half = product(alpha, spread) / (k + 1);
+    spread = half + half.transpose();
+    flow += power;
+    response += power / (k + 1);
+    diffusion += spread;
+    if (largest(power) < 1e-18 && largest(spread) <= 1e-18 * largest(theta)) break;
+  }
+}
+
 // Van Loan's block holds e^{-alpha h}, which overflows for stiff alpha. So it is taken on a short
 // step, and the step is doubled.
 ConstantStep::ConstantStep(const Matrix& alpha, const Matrix& theta, double length) {
@@ -67,16 +103,13 @@ ConstantStep::ConstantStep(const Matrix& alpha, const Matrix& theta, double leng
   }
   const int doublings = std::ilogb(std::max(flow_rate(alpha) * length, 0.5)) + 1;
   const double h = std::ldexp(length, -doublings);
-  const double unit = std::max(largest(theta), 1e-300);
-  Matrix block = Matrix::Zero(2 * d, 2 * d);
-  block.topLeftCorner(d, d) = alpha * h;
-  block.topRightCorner(d, d).setIdentity();
-  const Matrix first = matrix_exp(block);
-  flow = first.topLeftCorner(d, d);
-  response = h * first.topRightCorner(d, d);
-  block.topRightCorner(d, d) = theta / unit;
-  block.bottomRightCorner(d, d) = -h * alpha.transpose();
-  diffusion = h * unit * product(matrix_exp(block).topRightCorner(d, d), flow.transpose());
+  if (d <= kVanLoanDimension) {
+    by_van_loan(alpha * h, theta);
+  } else {
+    by_series(alpha * h, theta);
+  }
+  response *= h;
+  diffusion *= h;
   for (int k = 0; k < doublings; ++k) {
     poll();
     response += product(flow, response);

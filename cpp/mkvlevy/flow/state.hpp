@@ -35,6 +35,11 @@ struct ConstantStep {
   Matrix flow, response, diffusion;
 
   ConstantStep(const Matrix& alpha, const Matrix& theta, double length);
+
+ private:
+  // For unit length, and alpha of about unit size.
+  void by_van_loan(const Matrix& alpha, const Matrix& theta);
+  void by_series(const Matrix& alpha, const Matrix& theta);
 };
 
 }  // namespace mkvlevy

@@ -21,6 +21,8 @@ class Empirical final : public Primitive {
         weights_(std::move(weights)),
         cumulative_(weights_.size()) {
     std::partial_sum(weights_.begin(), weights_.end(), cumulative_.begin());
+    // Each grid takes a pass over the points, and beyond a line a larger one costs no more to read.
+    while (traits.dim > 1 && first_level_ < 2 && affordable(first_level_ + 1)) ++first_level_;
   }
 
   // Each frequency takes the smallest grid that covers it, whatever else is in the batch.
@@ -95,18 +97,23 @@ class Empirical final : public Primitive {
     return std::ldexp(16, traits.dim == 1 ? 2 * level : level);
   }
 
-  /// kLevels stands for the direct sum, which has a sine and a cosine where a grid has two
-  /// products.
-  [[nodiscard]] int level_for(double frequency) const {
-    int level = 0;
-    while (level < kLevels && !(frequency <= bandwidth(level))) ++level;
-    const double size = std::pow(GriddedSum::side(bandwidth(level)), traits.dim);
+  /// A grid with far more points than the sample costs more than the direct sum.
+  [[nodiscard]] bool affordable(int level) const {
     const double direct_size = static_cast<double>(weights_.size()) * (traits.dim == 1 ? 0.25 : 4);
-    return traits.dim <= 3 && size < direct_size ? level : kLevels;
+    return traits.dim <= 3 &&
+           std::pow(GriddedSum::side(bandwidth(level)), traits.dim) < direct_size;
+  }
+
+  /// kLevels stands for the direct sum.
+  [[nodiscard]] int level_for(double frequency) const {
+    int level = first_level_;
+    while (level < kLevels && !(frequency <= bandwidth(level))) ++level;
+    return affordable(level) ? level : kLevels;
   }
 
   const GriddedSum& gridded(int level) const {
-    const std::scoped_lock lock(building_);
+    std::unique_lock lock(building_, std::defer_lock);
+    while (!lock.try_lock_for(std::chrono::milliseconds(20))) poll();
     auto& sum = grids_.at(level);
     if (!sum) {
       sum = std::make_unique<GriddedSum>(points_ * radius_.cwiseInverse().asDiagonal(), weights_,
@@ -139,7 +146,8 @@ class Empirical final : public Primitive {
   Matrix points_;
   Vector weights_;
   std::vector<double> cumulative_;
-  mutable std::mutex building_;
+  int first_level_ = 0;
+  mutable std::timed_mutex building_;
   mutable std::array<std::unique_ptr<GriddedSum>, kLevels> grids_;
   mutable std::once_flag moments_known_;
   mutable ComplexMatrix moments_;

@@ -6,7 +6,8 @@ namespace mkvlevy {
 
 /// The sum of weights[j] e^{iv.y_j} over many points y_j in [-1, 1]^d, for |v_i| <= bandwidth, from
 /// a small grid. The points are spread onto it once, with the "exponential of semicircle" kernel of
-/// Barnett, Magland and af Klinteberg (2019), whose transform is then divided out.
+/// Barnett, Magland and af Klinteberg (2019), whose transform is then divided out. Beyond one
+/// dimension the sum is taken on a grid of frequencies, and interpolated with the same kernel.
 class GriddedSum {
  public:
   GriddedSum(const Matrix& points, const Vector& weights, double bandwidth);
@@ -17,8 +18,9 @@ class GriddedSum {
   static double side(double bandwidth);
 
  private:
-  double spacing_;
+  double bandwidth_, spacing_, frequency_step_ = 0;
   Vector axis_;
+  /// In space for one dimension, and otherwise in frequency.
   Split grid_;
 };
 

@@ -8,16 +8,22 @@ void add_source_samples(const Law& law, Random& random, Draw draw, simd::Block o
   for (const Source& source : law.sources) {
     const Index width = source.primitive->traits.dim;
     const double total = source.weights.sum();
-    Matrix own(draw.n, width);
-    for (Index j = 0; j < source.atoms() * source.copies; ++j) {
-      const double weight = source.weights[j / source.copies];
-      const Matrix loading = source.loading(j / source.copies, j % source.copies).transpose();
-      if (weight <= 0 || loading.isZero(0)) continue;
-      own.setZero();
-      source.primitive->sample(random, {draw.time * weight, draw.horizon * total, draw.n},
-                               own.data());
-      simd::kernels().multiply(draw.n, width, law.dim(), {own.data(), draw.n},
-                               {loading.data(), width}, out, true);
+    // Copies are drawn in batches, which one product then loads onto the coordinates.
+    constexpr Index kBatch = 16;
+    const Index copies = source.atoms() * source.copies;
+    for (Index first = 0; first < copies; first += kBatch) {
+      if (first > 0) poll();
+      const Index n = std::min(kBatch, copies - first);
+      const Matrix loadings = source.loadings->middleCols(first * width, n * width).transpose();
+      Matrix own = Matrix::Zero(draw.n, n * width);
+      for (Index j = 0; j < n; ++j) {
+        const double weight = source.weights[(first + j) / source.copies];
+        if (weight <= 0 || loadings.middleRows(j * width, width).isZero(0)) continue;
+        source.primitive->sample(random, {draw.time * weight, draw.horizon * total, draw.n},
+                                 &own(0, j * width));
+      }
+      simd::kernels().multiply(draw.n, own.cols(), law.dim(), {own.data(), draw.n},
+                               {loadings.data(), own.cols()}, out, true);
     }
   }
 }

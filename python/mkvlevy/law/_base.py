@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,15 @@ if TYPE_CHECKING:
 
 #: Densities and probabilities that may be off by more than this come with a warning.
 ACCURACY = 1e-8
+#: Points evaluated at once, which bounds the scratch memory and the wait for Ctrl-C.
+_BATCH = 2**20
+_Values = TypeVar("_Values", Array, ComplexArray)
+
+
+def _in_batches(function: Callable[[Array], _Values], points: Array) -> _Values:
+    if len(points) <= _BATCH:
+        return function(points)
+    return np.concatenate([function(points[i : i + _BATCH]) for i in range(0, len(points), _BATCH)])
 
 
 class Law(Described):
@@ -40,7 +49,7 @@ class Law(Described):
             Frequencies.
         """
         rows, shape = _checks.finite_points(u, "u", self.dim)
-        return self._cf(rows).reshape(shape)[()]
+        return _in_batches(self._cf, rows).reshape(shape)[()]
 
     def pdf(self, x: ArrayLike) -> Array:
         """Evaluate the density. Beyond three dimensions, take a `marginal` first.
@@ -51,7 +60,7 @@ class Law(Described):
             Points.
         """
         rows, shape = _checks.points(x, "x", self.dim)
-        return self._pdf(rows).reshape(shape)[()]
+        return _in_batches(self._pdf, rows).reshape(shape)[()]
 
     def cdf(self, x: ArrayLike) -> Array:
         """Evaluate P(X <= x), for d = 1.
@@ -193,7 +202,7 @@ class Law(Described):
     def _on_line(self, name: str, function: Callable[[Array], Array], x: Array) -> Array:
         if self.dim != 1:
             raise ValueError(f"{name} needs d = 1, not {self.dim}; take marginal(i) or project(w)")
-        return function(x.ravel()).reshape(x.shape)[()]
+        return _in_batches(function, x.ravel()).reshape(x.shape)[()]
 
     @cached_property
     def _density(self) -> _core.LineDensity | _core.JointDensity:
