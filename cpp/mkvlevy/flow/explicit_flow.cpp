@@ -10,10 +10,10 @@ namespace {
 /// Columns of flattened matrices, each multiplied on the right.
 Matrix each_times(const Matrix& columns, Index dim, const Matrix& right) {
   Matrix result(dim * right.cols(), columns.cols());
-  for (Index j = 0; j < columns.cols(); ++j) {
+  parallel_for(columns.cols(), 0.1 * static_cast<double>(result.size() * dim), [&](Index j) {
     simd::kernels().multiply(dim, dim, right.cols(), {&columns(0, j), dim}, {right.data(), dim},
                              {&result(0, j), dim}, false);
-  }
+  });
   return result;
 }
 

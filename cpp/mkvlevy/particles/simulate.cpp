@@ -83,6 +83,7 @@ class Cloud {
       update(block, first, n);
       Index row = 0;
       for (const Term& term : model_.terms) {
+        if (row % 64 == 63) poll();
         const Function& f = *term.function;
         if (!f.traits.callback)
           sums_(row, block) = f.at(term.arguments(x_.middleRows(first, n))).sum();
