@@ -32,9 +32,11 @@ def best(*jobs: Job, budget: float = 1.0) -> list[float]:
     times, start, rounds = [np.inf] * len(jobs), time.perf_counter(), 0
     while (spent := time.perf_counter() - start) < budget or (rounds < 3 and spent < 4 * budget):
         for i, job in enumerate(jobs):
-            begin = time.perf_counter()
-            job()
-            times[i] = min(times[i], time.perf_counter() - begin)
+            # A short job is repeated, or it would pay for the caches that the last one emptied.
+            for _ in range(3 if times[i] < 0.02 else 1):
+                begin = time.perf_counter()
+                job()
+                times[i] = min(times[i], time.perf_counter() - begin)
         rounds += 1
     return times
 
@@ -127,13 +129,21 @@ def solves() -> str:
 
 def growth() -> str:
     rows = []
-    for make in models.bump, models.oscillating, models.rotating, models.drifting:
-        times = best(*(partial(mk.solve, make(), horizon) for horizon in (10, 100, 1000)))
+    cases: dict[str, Callable[[], mk.Model]] = {
+        "the README's model": models.bump,
+        "a kinetic model on its limit cycle": models.oscillating,
+        "a flow that turns and never contracts": models.rotating,
+        "a = 0": models.drifting,
+    }
+    for name, make in cases.items():
+        times = best(*(partial(mk.solve, make(), horizon) for horizon in (10, 100, 1000)), budget=5)
         ratios = (f"{long / short:.1f}x" for short, long in itertools.pairwise(times))
         memory = extra_memory(f"mk.solve(models.{make.__name__}(), 1000)")
-        rows.append((make.__doc__, ms(times[0]), *ratios, f"{memory:.0f} MiB"))
+        rows.append((name, ms(times[0]), *ratios, f"{memory:.0f} MiB"))
     return table(
-        "Longer horizons", "model | T = 10 | 10 to 100 | 100 to 1000 | memory at 1000", rows
+        "Longer horizons, with jumps",
+        "model | T = 10 | 10 to 100 | 100 to 1000 | memory at 1000",
+        rows,
     )
 
 

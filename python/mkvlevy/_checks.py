@@ -32,7 +32,7 @@ def real_array(value: object, name: str) -> Array:
     except ValueError:
         raise ValueError(f"{name} is ragged; give rows of equal length") from None
     except TypeError:
-        raise TypeError(f"{name} must hold real numbers only, and no terms") from None
+        raise TypeError(f"{name} must hold real numbers only, and no terms or jumps") from None
     if raw.dtype.kind == "c":
         raise TypeError(f"{name} is complex; give real numbers")
     try:

@@ -1,4 +1,4 @@
-// Every limit and tuning constant, with its reason. Timings are from the bench executable.
+// The limits and the main tuning constants, with their reasons. Timings are from the bench.
 #pragma once
 
 #include <cstddef>
@@ -33,7 +33,7 @@ inline constexpr std::ptrdiff_t kBlockDoubles = 2048;
 /// The same where Python evaluates the block, and a call costs microseconds.
 inline constexpr std::ptrdiff_t kCallbackBlockDoubles = 1 << 18;
 /// Nanoseconds of work below which waking a second thread costs more than it saves.
-inline constexpr double kParallelWork = 100'000;
+inline constexpr double kParallelWork = 250'000;
 
 /// Rules are this much wider than their bounds ask, so they outlast small changes of the law.
 inline constexpr double kRuleMargin = 1.04;

@@ -152,7 +152,7 @@ Estimate Means::at(const Matrix& centers, double tolerance) {
     // Many terms share the threads between them; a few share their nodes instead.
     project();
     const double work =
-        (reshaped_ ? last.cost() : 10) * static_cast<double>(32 * count(slots_) * centers.cols());
+        (reshaped_ ? last.cost() : 10) * static_cast<double>(80 * count(slots_) * centers.cols());
     parallel_for(count(slots_), work, [&](Index k) {
       plan(slots_[k], tolerance);
       finish(slots_[k], tolerance, all);

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class Jumps(Described):
         """
         rows, shape = _checks.finite_points(u, "u", self.dim)
         return self._built.exponent(rows).reshape(shape)[()]
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        # pandas asks for this before it gives way in `frame @ jumps`.
+        raise TypeError("a process is not an array; write frame.to_numpy() @ jumps")
 
     def __add__(self, other: Jumps) -> Jumps:
         return _Sum(self, other) if isinstance(other, Jumps) else NotImplemented
