@@ -29,6 +29,15 @@ thread_local const std::atomic<bool>* abandoned = nullptr;
     pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
 #endif
 
+thread_local std::chrono::steady_clock::time_point last_shared;
+
+/// Workers spin for a while after a loop, and then far less work pays for them.
+bool worth_threads(double work) {
+  if (work < tuning::kWarmParallelWork) return false;
+  return work >= tuning::kParallelWork ||
+         std::chrono::steady_clock::now() - last_shared < std::chrono::milliseconds(3);
+}
+
 void run_on_threads(int threads, std::ptrdiff_t count,
                     const std::function<void(std::ptrdiff_t)>& task) {
   std::exception_ptr failure;
@@ -102,8 +111,9 @@ int thread_count() {
 void parallel_for(std::ptrdiff_t count, double work,
                   const std::function<void(std::ptrdiff_t)>& task) {
 #ifdef _OPENMP
-  if (count > 1 && work >= tuning::kParallelWork && thread_count() > 1) {
+  if (count > 1 && worth_threads(work) && thread_count() > 1) {
     run_on_threads(static_cast<int>(std::min<std::ptrdiff_t>(thread_count(), count)), count, task);
+    last_shared = std::chrono::steady_clock::now();
     return;
   }
 #else

@@ -15,7 +15,7 @@ namespace {
 template <class Task>
 void for_strips(Index columns, double work, Task task) {
   constexpr Index kStrip = 64;
-  if (work < tuning::kParallelWork) {
+  if (work < tuning::kWarmParallelWork) {
     task(0, columns);
     return;
   }

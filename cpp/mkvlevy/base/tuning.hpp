@@ -34,6 +34,8 @@ inline constexpr std::ptrdiff_t kBlockDoubles = 2048;
 inline constexpr std::ptrdiff_t kCallbackBlockDoubles = 1 << 18;
 /// Nanoseconds of work below which waking a second thread costs more than it saves.
 inline constexpr double kParallelWork = 250'000;
+/// The same while it is still awake.
+inline constexpr double kWarmParallelWork = 30'000;
 
 /// Rules are this much wider than their bounds ask, so they outlast small changes of the law.
 inline constexpr double kRuleMargin = 1.04;

@@ -48,7 +48,17 @@ Matrix Rule::weighted_sum(Index first, const Split& cf) const {
 }
 
 Matrix Rule::apply(const Split& centered, const Matrix& centers) const {
-  Matrix values = weighted_sum(0, recentered(centered, nodes, centers.colwise() - origin));
+  const Matrix offsets = centers.colwise() - origin;
+  Matrix values(re.rows(), centers.cols());
+  if (re.rows() > 1 || nodes.rows() == 0) {
+    values = weighted_sum(0, recentered(centered, nodes, offsets));
+  } else {
+    const Matrix phase = product(nodes, offsets);
+    for (Index j = 0; j < values.cols(); ++j) {
+      values(j) = simd::kernels().rotated_sum(&centered.re(0, j), &centered.im(0, j), &phase(0, j),
+                                              re.data(), im.data(), nodes.rows());
+    }
+  }
   values.colwise() += constant;
   return values;
 }

@@ -37,11 +37,13 @@ class ExplicitFlow final : public WindowFlow {
       exponentiate(window_.length * dynamics.alpha.constant.reshaped(d_, d_));
     }
     Matrix pulled(d_ * d_, p_);
-    Matrix theta;
-    for (Index j = 0; j < p_; ++j) {
-      if (j == 0 || dynamics.sigma.varies()) theta = dynamics.diffusion(signals.col(j));
-      pulled.col(j) = speeds_[j] * congruence(square(backward_, j, d_), theta).reshaped();
-    }
+    const Matrix first = dynamics.diffusion(signals.col(0));
+    for_nodes([&](Index j) {
+      const Matrix own =
+          j > 0 && dynamics.sigma.varies() ? dynamics.diffusion(signals.col(j)) : Matrix();
+      pulled.col(j) = speeds_[j] *
+                      congruence(square(backward_, j, d_), own.size() > 0 ? own : first).reshaped();
+    });
     gathered_ = product(pulled, window_.grid.running);
     gathered_.colwise() += window_.start.noise.gauss.reshaped();
     // With constant alpha an atom depends on its lag alone, so the history grows at its far end.
@@ -101,12 +103,12 @@ class ExplicitFlow final : public WindowFlow {
     const Law& carried = window_.start.carried;
     const Matrix all_centers = centers(signals);
     std::vector<Law> result(p_);
-    for (Index i = 0; i < p_; ++i) {
+    for_nodes([&](Index i) {
       result[i].center = all_centers.col(i);
       result[i].gauss =
           congruence(square(forward_, i, d_), square(gathered_, i, d_) + carried.gauss);
       result[i].sources.reserve(trajectories_.size() + carried.sources.size());
-    }
+    });
     for (Index s = 0; s < count(trajectories_); ++s) {
       if (by_lag() && pieces_ == 1) {
         add_shared_history(s, result);
@@ -139,6 +141,11 @@ class ExplicitFlow final : public WindowFlow {
   }
 
  private:
+  /// Runs a task of about two matrix products at each node.
+  void for_nodes(const std::function<void(Index)>& task) const {
+    parallel_for(p_, 0.3 * static_cast<double>(p_ * d_ * d_ * d_), task);
+  }
+
   [[nodiscard]] bool by_lag() const { return !window_.dynamics.alpha.varies(); }
 
   [[nodiscard]] const Source* past(Index s) const {

@@ -12,12 +12,11 @@ std::pair<Vector, Vector> jump_sizes(const Law& law, const Matrix* u) {
   const Index n = u != nullptr ? u->rows() : law.dim();
   std::pair<Vector, Vector> sizes{Vector::Zero(n), Vector::Zero(n)};
   for (const Source& source : law.sources) {
-    const Matrix squares =
-        (u != nullptr ? product(*u, *source.loadings) : *source.loadings).cwiseAbs2();
-    const Vector weights =
-        source.weights.transpose().replicate(source.atom_columns(), 1).reshaped();
+    const Matrix projected = u != nullptr ? product(*u, *source.loadings) : Matrix();
+    const auto squares = (u != nullptr ? projected : *source.loadings).cwiseAbs2();
     const double unit = largest(source.primitive->spread());
-    sizes.first += unit * product(squares, weights);
+    for (Index j = 0; j < squares.cols(); ++j)
+      sizes.first += unit * source.weights[j / source.atom_columns()] * squares.col(j);
     if (u != nullptr)
       sizes.second = sizes.second.cwiseMax((unit * squares.rowwise().maxCoeff()).cwiseSqrt());
   }

@@ -82,9 +82,11 @@ class Ridge final : public Function {
     const Matrix tails =
         reach(laws, Vector::Ones(1), tolerance / 2, {.rate = smooth ? shape_.approach : kInfinity});
     const Matrix middles = centers(laws);
+    // Sweeps move a centre by about the width of f. Room for that costs less than a new rule.
+    const double room = 0.6 * shape_.kernel.width;
     const double period =
-        tuning::kRuleMargin * std::max({(tails.row(0) - middles).maxCoeff(),
-                                        (tails.row(1) + middles).maxCoeff(), 1 / range});
+        room + tuning::kRuleMargin * std::max({(tails.row(0) - middles).maxCoeff(),
+                                               (tails.row(1) + middles).maxCoeff(), 1 / range});
     // Gauss's rule needs a node for every four radians, and a few to settle.
     const double phase = range * std::hypot(period, shape_.decay) / 4;
     const double needed = smooth ? range * period / (2 * kPi) + 0.5
@@ -102,9 +104,10 @@ class Ridge final : public Function {
       rule =
           composite_gauss(even_edges(0, range, static_cast<Index>(phase / 36) + 1), kLargestGrid);
     }
-    return Rule::scalar(rule.nodes, shape_.kernel.k(rule.nodes).cwiseProduct(rule.weights),
-                        shape_.kernel.constant,
-                        slack_for(Matrix::Ones(1, 1), Vector::Constant(1, period)), tolerance);
+    return Rule::scalar(
+        rule.nodes, shape_.kernel.k(rule.nodes).cwiseProduct(rule.weights), shape_.kernel.constant,
+        Matrix::Constant(1, 1, 1 / (room + (tuning::kRuleMargin - 1) / 2 * (period - room))),
+        tolerance);
   }
 
   RidgeShape shape_;
