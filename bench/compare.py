@@ -118,10 +118,12 @@ def solves() -> str:
     rows = []
     for name, make, horizon, has_callables in cases:
         jobs = [partial(mk.solve, make(), horizon, threads=n) for n in (2, 1)]
+        two, one = best(*jobs, budget=3)
+        cost = ""
         if has_callables:
-            jobs.append(partial(mk.solve, make(callables=True), horizon, threads=2))
-        two, one, *slow = best(*jobs)
-        rows.append((name, ms(two), f"{one / two:.2f}x", f"{slow[0] / two:.1f}x" if slow else ""))
+            fast, slow = best(jobs[0], partial(mk.solve, make(callables=True), horizon, threads=2))
+            cost = f"{slow / fast:.1f}x"
+        rows.append((name, ms(two), f"{one / two:.2f}x", cost))
     return table(
         "solve at tol = 1e-8", "model | time | gain from two threads | cost as callables", rows
     )
