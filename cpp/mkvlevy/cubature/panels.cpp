@@ -15,13 +15,20 @@ constexpr double kNoisyInset = 1e-4;
 /// Panel errors below this are rounding noise.
 constexpr double kPanelNoise = 1e-14;
 
+/// Takes a panel's samples to its coefficients, and then to the polynomial's misses at the lower
+/// edge, at the upper edge, and at a noisy lower edge.
+Matrix make_fitting() {
+  const Grid& grid = gauss_grid(kPanelTerms);
+  Matrix fitting = Matrix::Zero(kPanelTerms + 3, kSamples);
+  fitting.topLeftCorner(kPanelTerms, kPanelTerms) = grid.analysis.transpose();
+  fitting.bottomLeftCorner(3, kPanelTerms) =
+      grid.interpolation(Vector{{kEdgeInset, 1 - kEdgeInset, kNoisyInset}}).transpose();
+  fitting.bottomRightCorner(3, 2) = Matrix{{-1, 0}, {0, -1}, {-1, 0}};
+  return fitting;
+}
+
 void fit(const Approximation& problem, std::vector<Panel>& panels) {
   const Grid& grid = gauss_grid(kPanelTerms);
-  static const Matrix analysis = grid.analysis.transpose();
-  static const Matrix at_edges =
-      legendre(kPanelTerms, Vector{{kEdgeInset, 1 - kEdgeInset}}).transpose();
-  static const Matrix at_noisy =
-      legendre(kPanelTerms, Vector{{kNoisyInset, 1 - kEdgeInset}}).transpose();
   const auto noisy = [&](const Panel& panel) { return problem.noisy_at_zero && panel.lo == 0; };
   Vector x(count(panels) * kSamples);
   for (Index i = 0; i < count(panels); ++i) {
@@ -33,23 +40,30 @@ void fit(const Approximation& problem, std::vector<Panel>& panels) {
     x[i * kSamples + kPanelTerms + 1] = panel.hi - inset;
   }
   const Matrix values = problem.sample(x);
+  static const Matrix fitting = make_fitting();
+  const Matrix fitted = product(fitting, with_rows(values, kSamples));
+  Vector misfit(values.cols());
   for (Index i = 0; i < count(panels); ++i) {
     Panel& panel = panels[i];
     const auto inner = values.middleRows(i * kSamples, kPanelTerms);
-    panel.coefficients = product(analysis, inner);
+    panel.coefficients.resize(kPanelTerms, values.cols());
     panel.edges = values.middleRows(i * kSamples + kPanelTerms, 2);
-    const Matrix missed =
-        product(noisy(panel) ? at_noisy : at_edges, panel.coefficients) - panel.edges;
     // The edges' gaps are a hundredth of the panel. Rounding blurs both the values and the points.
-    const double blur = 8 * kEpsilon * std::max(-panel.lo, panel.hi) / panel.width();
-    const Vector misfit = (panel.coefficients.bottomRows(2).cwiseAbs().colwise().sum() +
-                           0.01 * missed.cwiseAbs().colwise().sum() -
-                           std::min(blur, 1e-6) * panel.coefficients.row(1).cwiseAbs() -
-                           32 * kEpsilon * inner.cwiseAbs().colwise().maxCoeff())
-                              .cwiseMax(0.0);
+    const double blur =
+        std::min(8 * kEpsilon * std::max(-panel.lo, panel.hi) / panel.width(), 1e-6);
+    for (Index k = 0; k < values.cols(); ++k) {
+      const auto own = fitted.col(k * count(panels) + i);
+      panel.coefficients.col(k) = own.head<kPanelTerms>();
+      const double missed =
+          std::abs(own[kPanelTerms + (noisy(panel) ? 2 : 0)]) + std::abs(own[kPanelTerms + 1]);
+      const double rounding =
+          blur * std::abs(own[1]) + 32 * kEpsilon * inner.col(k).cwiseAbs().maxCoeff();
+      misfit[k] =
+          std::max(own.segment<2>(kPanelTerms - 2).lpNorm<1>() + 0.01 * missed - rounding, 0.0);
+    }
     panel.error =
         problem.judge ? problem.judge(panel, misfit) : 0.5 * panel.width() * misfit.maxCoeff();
-    if (std::isnan(inner.sum())) panel.error = kInfinity;
+    if (std::isnan(inner.sum() + panel.edges.sum())) panel.error = kInfinity;
   }
 }
 

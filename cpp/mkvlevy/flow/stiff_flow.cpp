@@ -4,6 +4,7 @@
 
 #include "mkvlevy/base/context.hpp"
 #include "mkvlevy/flow/window_flow.hpp"
+#include "mkvlevy/simd/kernels.hpp"
 
 namespace mkvlevy {
 namespace {
@@ -80,6 +81,11 @@ class StiffFlow final : public WindowFlow {
   [[nodiscard]] Matrix collocate(const Matrix& near, const Vector& positions,
                                  double duration) const {
     const Matrix alpha = duration * window_.dynamics.alpha.at(signals_at(positions));
+    if (d_ == 1) {
+      Matrix flows = product(alpha, window_.grid.running);
+      simd::kernels().real_exp(flows.data(), p_);
+      return near(0) * flows;
+    }
     Matrix system = Matrix::Identity(p_ * d_, p_ * d_);
     for (Index k = 0; k < p_; ++k) {
       for (Index j = 0; j < p_; ++j) {

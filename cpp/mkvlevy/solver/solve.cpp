@@ -15,6 +15,16 @@ Index nodes_for(const Model& model, double tolerance) {
   return std::lround((model.dynamics.reshapes() ? 4 : 8) - std::log10(tolerance));
 }
 
+/// Beyond a line solutions oscillate, and errors of phase add up over many time scales. Aiming
+/// lower at once saves a third march.
+double first_tolerance(const Model& model, double horizon, double tol) {
+  const double time_scales =
+      model.dynamics.dim() == 1 ? 0
+                                : horizon * model.dynamics.rate(Vector::Zero(model.signal_count()));
+  const double share = tuning::kFirstMarch / std::clamp(time_scales / 15, 1.0, 8.0);
+  return std::max(share * std::min(tol, 1e-3), tuning::kTightestMarch);
+}
+
 /// The largest difference, away from jumps: their times differ a little between marches.
 double distance(const March& coarse, const March& fine, double near_jump) {
   const std::vector<double>& mesh = fine.path.mesh;
@@ -54,9 +64,7 @@ Solution without_signals(const Model& model, double horizon) {
 Solution solve(const Model& model, double horizon, double tol, double max_step) {
   if (model.signal_count() == 0) return without_signals(model, horizon);
   Solution solution;
-  MarchSettings settings{
-      horizon, std::max(tuning::kFirstMarch * std::min(tol, 1e-3), tuning::kTightestMarch),
-      max_step, 0, nullptr};
+  MarchSettings settings{horizon, first_tolerance(model, horizon, tol), max_step, 0, nullptr};
   settings.nodes = nodes_for(model, settings.tolerance);
   March coarse = march(model, settings, solution.stats);
   for (bool last = false; !last;) {
