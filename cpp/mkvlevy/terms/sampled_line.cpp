@@ -116,7 +116,7 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
   const double origin = grain * std::round(box->middle()[0] / frame(0) / grain);
   const double half = grain * std::ceil(radius / grain + 0.5);
   const double range = damped_range(laws, tolerance, kMostModes * kPi / half);
-  const double ramp = range * half / kPi > kPlainModes ? half : 0;
+  const double ramp = range * half / kPi > kPlainModes ? half / 2 : 0;
   const double spacing = kPi / (half + ramp);
 
   Vector scale;
@@ -160,7 +160,7 @@ std::optional<Rule> sampled_line_rule(const Sampler& f, const std::vector<double
   const auto modes = static_cast<Index>(std::min(range / spacing + 1, 2.0 * kMostModes));
   for (Index done = 0; done < modes;) {
     if (done >= kMostModes) return std::nullopt;
-    const Index n = std::min(modes - done, std::max(done, ramp > 0 ? kPlainModes / 2 : modes));
+    const Index n = std::min(modes - done, std::max(done / 3, ramp > 0 ? kPlainModes / 2 : modes));
     const Vector u = midpoints(done, n, spacing);
     rule.re.conservativeResize(outputs, done + n);
     rule.im.conservativeResize(outputs, done + n);
