@@ -54,6 +54,12 @@ def test_array_likes_give_the_same_bits(form):
         assert np.array_equal(got, want)
 
 
+@pytest.mark.parametrize("part", [coef.Tanh(), levy.Merton(1)], ids=repr)
+def test_a_frame_before_the_matrix_product_is_told_what_to_do(part):
+    with pytest.raises(TypeError, match="to_numpy"):
+        pd.DataFrame(np.eye(2)) @ part
+
+
 def test_a_model_keeps_its_own_copies():
     a, w, start = A.copy(), np.ones(2), np.ones((5, 2))
     model = mk.Model(a, w * coef.Cos(w), sigma=a, initial=law.Empirical(start))
