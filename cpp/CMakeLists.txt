@@ -9,7 +9,7 @@ target_compile_definitions(mkvlevy_core PUBLIC EIGEN_DONT_PARALLELIZE EIGEN_MPL2
 target_compile_options(mkvlevy_core PRIVATE -fno-math-errno)
 get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 target_include_directories(mkvlevy_core SYSTEM PUBLIC ${eigen_headers})
-set_target_properties(mkvlevy_core PROPERTIES UNITY_BUILD ${MKVLEVY_UNITY} UNITY_BUILD_BATCH_SIZE 16)
+set_target_properties(mkvlevy_core PROPERTIES UNITY_BUILD ${MKVLEVY_UNITY} UNITY_BUILD_BATCH_SIZE 24)
 if(NOT MKVLEVY_UNITY)
   target_precompile_headers(mkvlevy_core PRIVATE <Eigen/Core> <functional> <memory> <span>)
 endif()

@@ -1,11 +1,13 @@
 import os
 
+# Before the libraries load. Parallel test workers share the cores, so idle threads must not spin.
+os.environ.update(MPLBACKEND="Agg", OMP_WAIT_POLICY="passive", OPENBLAS_NUM_THREADS="1")
+
 import pytest
 from hypothesis import settings
 
 from mkvlevy import _core
 
-os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
 
