@@ -29,6 +29,7 @@ thread_local const std::atomic<bool>* abandoned = nullptr;
     pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
 #endif
 
+// NOLINTNEXTLINE(bugprone-throwing-static-initialization): it is a constant expression.
 thread_local std::chrono::steady_clock::time_point last_shared;
 
 /// Workers spin for a while after a loop, and then far less work pays for them.
