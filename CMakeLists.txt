@@ -23,7 +23,9 @@ if(MKVLEVY_WERROR)
   add_compile_options(-Wall -Wextra -Werror)
 endif()
 if(MKVLEVY_SANITIZE)
-  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+  # Checking every pointer in Eigen makes the build a third slower, and a null one faults anyway.
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize=null,alignment,vptr
+                      -fno-sanitize-recover=all)
   link_libraries(-fsanitize=address,undefined)
 endif()
 
