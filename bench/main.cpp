@@ -3,13 +3,13 @@
 #include <cstdio>
 #include <string>
 
-#include "mkvlevy/base/context.hpp"
-#include "mkvlevy/base/polynomial.hpp"
-#include "mkvlevy/flow/replay.hpp"
-#include "mkvlevy/inversion/joint.hpp"
-#include "mkvlevy/inversion/line.hpp"
-#include "mkvlevy/particles/simulate.hpp"
-#include "mkvlevy/solver/solve.hpp"
+#include "mkvlevy/engines/fourier/flow/replay.hpp"
+#include "mkvlevy/engines/fourier/solve.hpp"
+#include "mkvlevy/engines/particles/simulate.hpp"
+#include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/numeric/polynomial.hpp"
+#include "mkvlevy/transform/inversion/joint.hpp"
+#include "mkvlevy/transform/inversion/line.hpp"
 
 namespace {
 
@@ -38,7 +38,7 @@ std::vector<Law> window_laws(const Model& model) {
   const Path path = solve(model, 1, 1e-6).path;
   std::vector<Law> laws;
   for (const double t : radau_grid(12).nodes) {
-    Replay replay(model.dynamics, 10);
+    Replay replay(model.dynamics, Band::up_to(5));
     laws.push_back(replay.advance(State::start(model.initial), path, 0, 0.5 + t / 2).law());
   }
   return laws;
@@ -123,7 +123,7 @@ int main(int argc, char** argv) try {
   const std::vector<Law> laws = window_laws(space);
   const Rule rule = space.terms[0].function->rule(laws, quick ? 1e-4 : 1e-14).value();
   Index evaluations = 0;
-  for (const Law& law : laws) evaluations += rule.nodes.rows() * (law.sources[0].atoms() + 1);
+  for (const Law& law : laws) evaluations += rule.nodes.rows() * (law.sources[0].increments() + 1);
   const auto exponentials = [](Index d, int repeats) {
     const Matrix alpha = Matrix::Random(d, d);
     return [=] {

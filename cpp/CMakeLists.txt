@@ -1,5 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS mkvlevy/*.cpp)
-list(FILTER sources EXCLUDE REGEX "simd/kernels.cpp$")
+list(FILTER sources EXCLUDE REGEX "kernels.cpp$")
 add_library(mkvlevy_core STATIC ${sources})
 add_library(mkvlevy::core ALIAS mkvlevy_core)
 target_compile_features(mkvlevy_core PUBLIC cxx_std_20)
@@ -23,7 +23,7 @@ endif()
 
 # Only these objects use more than the baseline instructions, and dispatch.cpp picks among them.
 function(add_kernels name)
-  add_library(mkvlevy_${name} OBJECT mkvlevy/simd/kernels.cpp)
+  add_library(mkvlevy_${name} OBJECT mkvlevy/numeric/simd/kernels.cpp mkvlevy/law/family_kernels.cpp)
   target_include_directories(mkvlevy_${name} PRIVATE .)
   target_compile_definitions(mkvlevy_${name} PRIVATE MKVLEVY_ISA=${name})
   target_compile_options(mkvlevy_${name} PRIVATE -ffp-contract=fast -fno-math-errno ${ARGN})

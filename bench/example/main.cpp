@@ -1,9 +1,9 @@
 // Solves dX = (-X + 1.2 E[tanh X]) dt + 0.7 dW + dJ from C++, with Kou jumps and a normal start.
 #include <cstdio>
 
-#include "mkvlevy/flow/replay.hpp"
+#include "mkvlevy/engines/fourier/flow/replay.hpp"
+#include "mkvlevy/engines/fourier/solve.hpp"
 #include "mkvlevy/law/moments.hpp"
-#include "mkvlevy/solver/solve.hpp"
 
 int main() {
   using namespace mkvlevy;
@@ -19,7 +19,7 @@ int main() {
 
   const Solution solution = solve(model, 2.0, 1e-10);
   const Matrix beta = model.dynamics.beta.at(solution.path.at(number(2.0)));
-  Replay replay(model.dynamics, kInfinity);
+  Replay replay(model.dynamics, Band::all());
   const Law law = replay.advance(State::start(model.initial), solution.path, 0, 2.0).law();
   std::printf("beta(2) = %.10f, mean = %.10f, error %.0e\n", beta(0), mean(law)[0], solution.error);
 }

@@ -6,7 +6,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "mkvlevy/base/context.hpp"
+#include "mkvlevy/numeric/context.hpp"
 
 namespace mkvlevy::bindings {
 

@@ -1,6 +1,6 @@
 #include "bindings.hpp"
-#include "mkvlevy/inversion/joint.hpp"
-#include "mkvlevy/inversion/line.hpp"
+#include "mkvlevy/transform/inversion/joint.hpp"
+#include "mkvlevy/transform/inversion/line.hpp"
 
 namespace mkvlevy::bindings {
 namespace {

@@ -1,8 +1,8 @@
 #include "bindings.hpp"
+#include "mkvlevy/law/characteristic.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/law/sampling.hpp"
 #include "mkvlevy/law/tails.hpp"
-#include "mkvlevy/law/transform.hpp"
 
 namespace mkvlevy::bindings {
 namespace {

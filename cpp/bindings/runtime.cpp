@@ -1,7 +1,7 @@
 #include "bindings.hpp"
-#include "mkvlevy/base/errors.hpp"
-#include "mkvlevy/base/tuning.hpp"
-#include "mkvlevy/simd/kernels.hpp"
+#include "mkvlevy/numeric/constants.hpp"
+#include "mkvlevy/numeric/errors.hpp"
+#include "mkvlevy/numeric/simd/kernels.hpp"
 
 namespace mkvlevy::bindings {
 

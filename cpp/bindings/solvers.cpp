@@ -1,7 +1,7 @@
 #include "bindings.hpp"
-#include "mkvlevy/flow/replay.hpp"
-#include "mkvlevy/particles/simulate.hpp"
-#include "mkvlevy/solver/solve.hpp"
+#include "mkvlevy/engines/fourier/flow/replay.hpp"
+#include "mkvlevy/engines/fourier/solve.hpp"
+#include "mkvlevy/engines/particles/simulate.hpp"
 
 namespace mkvlevy::bindings {
 namespace {
@@ -38,8 +38,8 @@ void register_path(py::module_& module) {
           }));
   module.def(
       "law_at",
-      [](const Model& model, const Path& path, double time, double bandwidth) {
-        Replay replay(model.dynamics, bandwidth);
+      [](const Model& model, const Path& path, double time, std::optional<double> highest) {
+        Replay replay(model.dynamics, highest ? Band::up_to(*highest) : Band::all());
         const Law law = replay.advance(State::start(model.initial), path, 0, time).law();
         return std::pair(coordinates({&law, 1}, 0, law.dim()).front(), replay.unresolved());
       },
@@ -53,11 +53,11 @@ void register_path(py::module_& module) {
       WithoutGil());
 }
 
-/// The path, the errors (total, cubature, noise), the counts and the residuals.
+/// The path, the errors (total, cubature, jitter), the counts and the residuals.
 auto unpacked(Solution solution) {
   const Stats& stats = solution.stats;
   return std::tuple(std::move(solution.path),
-                    std::tuple(solution.error, solution.cubature_error, solution.noise),
+                    std::tuple(solution.error, solution.cubature_error, solution.jitter),
                     std::tuple(stats.windows, stats.rejected, stats.marches, stats.nodes),
                     to_vector(stats.residuals));
 }

@@ -1,5 +1,5 @@
 #include "bindings.hpp"
-#include "mkvlevy/terms/means.hpp"
+#include "mkvlevy/expression/means.hpp"
 
 namespace mkvlevy::bindings {
 namespace {

@@ -5,7 +5,7 @@ from ._checks import Array, ComplexArray
 
 _Progress: TypeAlias = Callable[[float], object] | None
 _Transform: TypeAlias = Callable[[Array], ComplexArray]
-# The path; the error and its parts from cubature and noise; the counts; the residuals.
+# The path; the error and its parts from cubature and jitter; the counts; the residuals.
 Result: TypeAlias = tuple[Path, tuple[float, float, float], tuple[int, int, int, int], Array]
 
 MAX_ORDER: int

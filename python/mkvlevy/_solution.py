@@ -213,13 +213,13 @@ class _LawAt(Law):
         super().__init__(solution.model.dim)
         self._solution, self._time = solution, time
 
-    def _replay(self, bandwidth: float) -> tuple[_core.Law, float]:
+    def _replay(self, highest: float | None) -> tuple[_core.Law, float]:
         solution = self._solution
-        return _core.law_at(solution.model._compiled, solution._path, self._time, bandwidth)
+        return _core.law_at(solution.model._compiled, solution._path, self._time, highest)
 
     @cached_property
     def _replayed(self) -> tuple[_core.Law, float]:
-        return self._replay(math.inf)
+        return self._replay(None)
 
     def _build(self) -> _core.Law:
         return self._replayed[0]
@@ -231,7 +231,7 @@ class _LawAt(Law):
         law, error = self._replayed
         if error > 1e-3 * ACCURACY and len(u):
             # Jumps that cannot be resolved at every frequency still can at these.
-            law, error = self._replay(2 * float(np.linalg.norm(u, axis=1).max()) + 1e-100)
+            law, error = self._replay(float(np.linalg.norm(u, axis=1).max()) + 1e-100)
             self._check_inversion("cf", error - self._inherited_error())
         return law.cf(u)
 

@@ -1,11 +1,11 @@
 #pragma once
 
-#include "mkvlevy/law/elementary.hpp"
-#include "mkvlevy/levy/cgmy.hpp"
-#include "mkvlevy/levy/kou.hpp"
-#include "mkvlevy/levy/nig.hpp"
-#include "mkvlevy/levy/stable.hpp"
-#include "mkvlevy/levy/variance_gamma.hpp"
+#include "mkvlevy/law/distributions/elementary.hpp"
+#include "mkvlevy/law/levy/cgmy.hpp"
+#include "mkvlevy/law/levy/kou.hpp"
+#include "mkvlevy/law/levy/nig.hpp"
+#include "mkvlevy/law/levy/stable.hpp"
+#include "mkvlevy/law/levy/variance_gamma.hpp"
 
 namespace mkvlevy {
 

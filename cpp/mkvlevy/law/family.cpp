@@ -1,10 +1,19 @@
 // Makes a Primitive of each closed-form family, on the kernels compiled for it.
-#include "mkvlevy/base/errors.hpp"
 #include "mkvlevy/law/families.hpp"
+#include "mkvlevy/law/family_kernels.hpp"
 #include "mkvlevy/law/primitive.hpp"
+#include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy {
 namespace {
+
+const simd::FamilyKernels* active_families() {
+#ifdef MKVLEVY_X86
+  if (simd::kernels().set == simd::InstructionSet::avx512) return simd::avx512::family_table();
+  if (simd::kernels().set == simd::InstructionSet::avx2) return simd::avx2::family_table();
+#endif
+  return simd::portable::family_table();
+}
 
 template <class Family>
 class ClosedForm final : public Primitive {
@@ -46,9 +55,7 @@ class ClosedForm final : public Primitive {
     return description;
   }
 
-  [[nodiscard]] const simd::FamilyKernels& compiled() const {
-    return simd::kernels().families[position_];
-  }
+  [[nodiscard]] const simd::FamilyKernels& compiled() const { return active_families()[position_]; }
 
   Family formula_;
   std::size_t position_;

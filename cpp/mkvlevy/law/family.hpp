@@ -10,9 +10,13 @@
 
 #include <cmath>
 
-#include "mkvlevy/particles/random.hpp"
+#include "mkvlevy/numeric/constants.hpp"
+#include "mkvlevy/numeric/random.hpp"
 
 namespace mkvlevy {
+
+/// Jumps of each sign that a small-jump approximation draws exactly along one path.
+inline constexpr double kExactJumps = 128;
 
 struct Strip {
   double lo, hi;

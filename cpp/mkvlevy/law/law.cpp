@@ -5,6 +5,9 @@
 namespace mkvlevy {
 namespace {
 
+/// Nanoseconds for the complex exponential that ends every value, roughly.
+constexpr double kExponentialCost = 5;
+
 /// Whether law i has the same loadings in place s as the law before it.
 bool shares_with_previous(Laws laws, Index i, Index s) {
   return i > 0 && s < count(laws[i - 1].sources) &&
@@ -16,21 +19,21 @@ Source rows_of(const Source& source, Index first, Index dim) {
   const Index width = source.primitive->traits.dim;
   const Matrix& all = *source.loadings;
   const auto reaches = [&](Index copy) {
-    for (Index atom = source.atoms() - 1; atom >= 0; --atom) {
-      if (!source.loading(atom, copy).middleRows(first, dim).isZero(0)) return true;
+    for (Index increment = source.increments() - 1; increment >= 0; --increment) {
+      if (!source.loading(increment, copy).middleRows(first, dim).isZero(0)) return true;
     }
     return false;
   };
   std::vector<Index> kept;
-  for (Index column = 0; column < source.atom_columns(); column += width) {
+  for (Index column = 0; column < source.increment_columns(); column += width) {
     if (!reaches(column / width)) continue;
     for (Index c = 0; c < width; ++c) kept.push_back(column + c);
   }
-  Matrix loadings(dim, source.atoms() * count(kept));
+  Matrix loadings(dim, source.increments() * count(kept));
   for (Index row = 0; row < dim; ++row) {
-    for (Index atom = 0, to = 0; atom < source.atoms(); ++atom) {
+    for (Index increment = 0, to = 0; increment < source.increments(); ++increment) {
       for (const Index column : kept)
-        loadings(row, to++) = all(first + row, atom * source.atom_columns() + column);
+        loadings(row, to++) = all(first + row, increment * source.increment_columns() + column);
     }
   }
   Source result = source.with(std::move(loadings), source.weights);
@@ -38,7 +41,7 @@ Source rows_of(const Source& source, Index first, Index dim) {
   return result;
 }
 
-/// On a line, all atoms of a self-similar process merge into one of each sign.
+/// On a line, all increments of a self-similar process merge into one of each sign.
 Source merged_by_sign(const Source& source) {
   const double index = source.primitive->traits.tail_index;
   const double unit = largest(*source.loadings);
@@ -91,10 +94,11 @@ double Law::tail_index() const {
 }
 
 double Law::cost() const {
-  double total = 5 + 0.1 * static_cast<double>(gauss.size());
+  double total = kExponentialCost + kMultiplyCost * static_cast<double>(gauss.size());
   for (const Source& source : sources) {
-    total += source.primitive->traits.cost * static_cast<double>(source.atoms() * source.copies) +
-             0.1 * static_cast<double>(source.loadings->size());
+    total +=
+        source.primitive->traits.cost * static_cast<double>(source.increments() * source.copies) +
+        kMultiplyCost * static_cast<double>(source.loadings->size());
   }
   return total;
 }
@@ -140,7 +144,7 @@ std::vector<Law> coordinates(Laws laws, Index first, Index dim) {
       Source source{sliced[s].primitive, sliced[s].copies, sliced[s].loadings,
                     whole.sources[s].weights};
       const bool mergeable =
-          dim == 1 && source.atoms() > 1 && source.primitive->traits.self_similar;
+          dim == 1 && source.increments() > 1 && source.primitive->traits.self_similar;
       law.sources.push_back(mergeable ? merged_by_sign(source) : std::move(source));
     }
     result.push_back(std::move(law));
@@ -171,8 +175,8 @@ Law independent(Laws blocks) {
     law.gauss.block(first, first, block.dim(), block.dim()) = block.gauss;
     for (const Source& source : block.sources) {
       const auto twin = std::ranges::find_if(law.sources, [&](const Source& other) {
-        return other.primitive == source.primitive && source.atoms() == 1 && other.atoms() == 1 &&
-               other.weights[0] == source.weights[0];
+        return other.primitive == source.primitive && source.increments() == 1 &&
+               other.increments() == 1 && other.weights[0] == source.weights[0];
       });
       const Index place = twin - law.sources.begin();
       if (twin == law.sources.end()) {

@@ -9,23 +9,23 @@
 
 namespace mkvlevy {
 
-/// Independent copies of a primitive, in atoms of `copies` each. An atom of a process runs for the
-/// time in `weights`; a distribution has one atom of weight one.
+/// Independent copies of a primitive, in increments of `copies` each. An increment of a process
+/// runs for the time in `weights`; a distribution has one increment of weight one.
 struct Source {
   PrimitivePtr primitive;
   Index copies = 1;
-  /// Columns run over the primitive's coordinates, then copies, then atoms. Laws that hold the same
-  /// pointer share the work of evaluating it.
+  /// Columns run over the primitive's coordinates, then copies, then increments. Laws that hold the
+  /// same pointer share the work of evaluating it.
   std::shared_ptr<const Matrix> loadings;
   Vector weights;
 
-  [[nodiscard]] Index atoms() const { return weights.size(); }
-  [[nodiscard]] Index atom_columns() const { return copies * primitive->traits.dim; }
-  [[nodiscard]] auto loading(Index atom, Index copy) const {
+  [[nodiscard]] Index increments() const { return weights.size(); }
+  [[nodiscard]] Index increment_columns() const { return copies * primitive->traits.dim; }
+  [[nodiscard]] auto loading(Index increment, Index copy) const {
     const Index dim = primitive->traits.dim;
-    return loadings->middleCols((atom * copies + copy) * dim, dim);
+    return loadings->middleCols((increment * copies + copy) * dim, dim);
   }
-  /// The same primitive with other atoms.
+  /// The same primitive with other increments.
   [[nodiscard]] Source with(Matrix new_loadings, Vector new_weights) const;
 };
 

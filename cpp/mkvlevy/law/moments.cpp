@@ -1,6 +1,6 @@
 #include "mkvlevy/law/moments.hpp"
 
-#include "mkvlevy/base/errors.hpp"
+#include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy {
 namespace {
@@ -11,19 +11,19 @@ Matrix second_moment(const Source& source, const Matrix& cov) {
   const Index d = loadings.rows();
   if (cov.size() == 1 && d == 1) {
     double sum = 0;
-    for (Index atom = 0; atom < source.atoms(); ++atom) {
-      sum +=
-          source.weights[atom] *
-          Eigen::Map<const Vector>(&loadings(0, atom * source.copies), source.copies).squaredNorm();
+    for (Index increment = 0; increment < source.increments(); ++increment) {
+      sum += source.weights[increment] *
+             Eigen::Map<const Vector>(&loadings(0, increment * source.copies), source.copies)
+                 .squaredNorm();
     }
     return cov * sum;
   }
   Matrix scaled(d, loadings.cols());
   const Index width = cov.rows();
-  const Index columns = source.atom_columns();
-  for (Index atom = 0; atom < source.atoms(); ++atom) {
-    scaled.middleCols(atom * columns, columns) =
-        source.weights[atom] * loadings.middleCols(atom * columns, columns);
+  const Index columns = source.increment_columns();
+  for (Index increment = 0; increment < source.increments(); ++increment) {
+    scaled.middleCols(increment * columns, columns) =
+        source.weights[increment] * loadings.middleCols(increment * columns, columns);
   }
   if (width == 1) return cov(0) * product(scaled, loadings.transpose());
   Matrix mixed(d, loadings.cols());
@@ -61,7 +61,7 @@ Vector mean(const Law& law) {
     for (Index c = 0; c < width; ++c) {
       const double own = source.primitive->cumulant_series(Vector::Unit(width, c), 1)[1];
       for (Index j = c; j < source.loadings->cols(); j += width) {
-        sum += own * source.weights[j / source.atom_columns()] * source.loadings->col(j);
+        sum += own * source.weights[j / source.increment_columns()] * source.loadings->col(j);
       }
     }
   }
@@ -84,11 +84,11 @@ Matrix spread(const Law& law) {
   return sum;
 }
 
-Matrix atom_cumulant_series(const Source& source, const Vector& direction, int order) {
+Matrix increment_cumulant_series(const Source& source, const Vector& direction, int order) {
   const Primitive& primitive = *source.primitive;
   const Matrix along = product(direction.transpose(), *source.loadings);
   const auto directions = with_rows(along, primitive.traits.dim);
-  Matrix sum = Matrix::Zero(order + 1, source.atoms());
+  Matrix sum = Matrix::Zero(order + 1, source.increments());
   if (along.isZero(0)) return sum;
   const bool scalar = primitive.traits.dim == 1;
   const Vector unit = scalar ? primitive.cumulant_series(Vector::Ones(1), order) : Vector();
@@ -108,7 +108,7 @@ Vector cumulant_series(const Law& law, const Vector& direction, int order) {
   Vector sum = Vector::Zero(order + 1);
   if (order >= 2) sum[2] = direction.dot(product(law.gauss, direction).col(0)) / 2;
   for (const Source& source : law.sources) {
-    sum += product(atom_cumulant_series(source, direction, order), source.weights);
+    sum += product(increment_cumulant_series(source, direction, order), source.weights);
   }
   return sum;
 }
@@ -135,7 +135,7 @@ ComplexMatrix moment_series(const Law& law, const Matrix& u, const Vector& direc
   if (order >= 2) exponent.col(2).real().setConstant(direction.dot(pull) / 2);
   std::vector<ComplexMatrix> factors;
   for (const Source& source : law.sources) {
-    for (Index j = 0; j < source.atoms() * source.copies; ++j) {
+    for (Index j = 0; j < source.increments() * source.copies; ++j) {
       const Matrix loading = source.loading(j / source.copies, j % source.copies);
       if (loading.isZero(0)) continue;
       ComplexMatrix own = source.primitive->series(product(u, loading),

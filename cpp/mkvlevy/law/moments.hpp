@@ -17,8 +17,8 @@ Matrix spread(const Law& law);
 /// Entry k is the k-th cumulant of direction.(X - center), over k!.
 Vector cumulant_series(const Law& law, const Vector& direction, int order);
 
-/// The same for each atom at unit weight, one a column.
-Matrix atom_cumulant_series(const Source& source, const Vector& direction, int order);
+/// The same for each increment at unit weight, one a column.
+Matrix increment_cumulant_series(const Source& source, const Vector& direction, int order);
 
 /// Column k is E[(direction.X)^k e^{iu.X}] / k!.
 ComplexMatrix moment_series(const Law& law, const Matrix& u, const Vector& direction, int order);

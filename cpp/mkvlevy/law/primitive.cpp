@@ -1,13 +1,26 @@
 #include "mkvlevy/law/primitive.hpp"
 
 namespace mkvlevy {
+namespace {
+
+/// The octaves searched for a primitive's scale: from 1e-18 to 1e12.
+constexpr int kLowestScaleOctave = -60;
+constexpr Index kScaleOctaves = 100;
+/// The scale is where the log of the modulus has fallen by this much, as a normal law's has near
+/// one over its deviation; or, if it never falls far, by the given share of its whole fall.
+constexpr double kNoticeableFall = -0.25;
+constexpr double kNoticeableShare = 0.3;
+/// A smaller fall is rounding, and the primitive a point.
+constexpr double kLeastFall = -1e-14;
+
+}  // namespace
 
 void Primitive::log_envelope(const double* u, Index n, double* out) const {
   const Buffer im(n);
   transform(u, n, {out, im.data()});
   if (traits.process) return;
   for (Index i = 0; i < n; ++i) {
-    out[i] = std::log(out[i] * out[i] + im.data()[i] * im.data()[i] + 1e-300) / 2;
+    out[i] = std::log(out[i] * out[i] + im.data()[i] * im.data()[i] + kTiny) / 2;
   }
 }
 
@@ -47,15 +60,16 @@ Matrix Primitive::covariance() const {
 Matrix Primitive::measure_spread() const {
   if (traits.tail_index > 2 && !traits.callback) return covariance();
   // Along each axis, the first frequency at which the transform has fallen noticeably.
-  constexpr Index kOctaves = 100;
+
   Matrix spread = Matrix::Zero(traits.dim, traits.dim);
   for (Index axis = 0; axis < traits.dim; ++axis) {
-    Matrix u = Matrix::Zero(kOctaves, traits.dim);
-    for (Index j = 0; j < kOctaves; ++j) u(j, axis) = std::ldexp(1, static_cast<int>(j) - 60);
-    Vector fall(kOctaves);
-    log_envelope(u.data(), kOctaves, fall.data());
-    const double noticeable = std::max(-0.25, 0.3 * fall.minCoeff());
-    for (Index j = 0; j < kOctaves && noticeable < -1e-14; ++j) {
+    Matrix u = Matrix::Zero(kScaleOctaves, traits.dim);
+    for (Index j = 0; j < kScaleOctaves; ++j)
+      u(j, axis) = std::ldexp(1, static_cast<int>(j) + kLowestScaleOctave);
+    Vector fall(kScaleOctaves);
+    log_envelope(u.data(), kScaleOctaves, fall.data());
+    const double noticeable = std::max(kNoticeableFall, kNoticeableShare * fall.minCoeff());
+    for (Index j = 0; j < kScaleOctaves && noticeable < kLeastFall; ++j) {
       if (fall[j] > noticeable) continue;
       spread(axis, axis) = 1 / (u(j, axis) * u(j, axis));
       break;

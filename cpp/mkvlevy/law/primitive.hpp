@@ -3,9 +3,9 @@
 #include <functional>
 #include <string>
 
-#include "mkvlevy/base/linalg.hpp"
-#include "mkvlevy/particles/random.hpp"
-#include "mkvlevy/simd/kernels.hpp"
+#include "mkvlevy/numeric/linalg.hpp"
+#include "mkvlevy/numeric/random.hpp"
+#include "mkvlevy/numeric/simd/kernels.hpp"
 
 namespace mkvlevy {
 

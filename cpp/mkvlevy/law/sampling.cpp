@@ -1,6 +1,6 @@
 #include "mkvlevy/law/sampling.hpp"
 
-#include "mkvlevy/base/context.hpp"
+#include "mkvlevy/numeric/context.hpp"
 
 namespace mkvlevy {
 
@@ -10,7 +10,7 @@ void add_source_samples(const Law& law, Random& random, Draw draw, simd::Block o
     const double total = source.weights.sum();
     // Copies are drawn in batches, which one product then loads onto the coordinates.
     constexpr Index kBatch = 16;
-    const Index copies = source.atoms() * source.copies;
+    const Index copies = source.increments() * source.copies;
     for (Index first = 0; first < copies; first += kBatch) {
       if (first > 0) poll();
       const Index n = std::min(kBatch, copies - first);
@@ -46,13 +46,15 @@ Matrix sample(const Law& law, Random& random, Index n) {
 }
 
 Matrix sample(const Law& law, std::uint64_t key, Index n) {
-  constexpr Index kBlock = tuning::kParticleBlock;
+  // A sample costs about as much as this many values of the characteristic function.
+  constexpr double kSampleCost = 5;
   Matrix x(n, law.dim());
-  parallel_for((n + kBlock - 1) / kBlock, 5 * law.cost() * static_cast<double>(n), [&](Index b) {
-    Random random(key, static_cast<std::uint64_t>(b));
-    const Index rows = std::min(kBlock, n - b * kBlock);
-    x.middleRows(b * kBlock, rows) = sample(law, random, rows);
-  });
+  parallel_for((n + kStreamSamples - 1) / kStreamSamples,
+               kSampleCost * law.cost() * static_cast<double>(n), [&](Index b) {
+                 Random random(key, static_cast<std::uint64_t>(b));
+                 const Index rows = std::min(kStreamSamples, n - b * kStreamSamples);
+                 x.middleRows(b * kStreamSamples, rows) = sample(law, random, rows);
+               });
   return x;
 }
 

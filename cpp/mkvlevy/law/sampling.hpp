@@ -4,6 +4,9 @@
 
 namespace mkvlevy {
 
+/// Samples that share a random stream. Changing it changes what a seed gives.
+inline constexpr Index kStreamSamples = 1024;
+
 /// Adds draw.n samples of the sources to the rows of `out`, each process run for draw.time times
 /// its weight.
 void add_source_samples(const Law& law, Random& random, Draw draw, simd::Block out);

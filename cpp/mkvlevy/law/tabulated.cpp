@@ -2,16 +2,27 @@
 #include <algorithm>
 #include <map>
 
-#include "mkvlevy/base/filon.hpp"
-#include "mkvlevy/base/polynomial.hpp"
-#include "mkvlevy/law/octave_cache.hpp"
+#include "mkvlevy/law/family.hpp"
 #include "mkvlevy/law/primitive.hpp"
+#include "mkvlevy/numeric/filon.hpp"
+#include "mkvlevy/numeric/octave_cache.hpp"
+#include "mkvlevy/numeric/polynomial.hpp"
 
 namespace mkvlevy {
 namespace {
 
 /// Terms of e^{iuy} that give every digit for |uy| <= 1.
 constexpr int kTaylorTerms = 20;
+
+/// Gauss nodes that integrate a panel's polynomial times every power that is kept.
+constexpr Index kMomentNodes = 32;
+/// Nanoseconds for one value from the cache, roughly.
+constexpr double kTableCost = 30;
+/// The absolute error of a probability table's transform: one ulp of its mass.
+constexpr double kTableRounding = 2e-16;
+/// For |x| below the first number, e^x - 1 - x is at most the second times x^2.
+constexpr double kSmallExponent = 0.1;
+constexpr double kQuadraticBound = 0.52;
 
 struct DensityPanel {
   double lo, hi, radius;
@@ -37,8 +48,9 @@ struct DensityPanel {
         first_power(table.kind == DensityTable::Kind::probability ? 0 : 1),
         plain(weighted(0)) {
     if (table.kind == DensityTable::Kind::compensated && radius <= 1) first_power = 2;
-    static const Matrix finer = gauss_grid(kPanelTerms).interpolation(gauss_grid(32).nodes);
-    const Quadrature rule = composite_gauss({lo, hi}, 32);
+    static const Matrix finer =
+        gauss_grid(kPanelTerms).interpolation(gauss_grid(kMomentNodes).nodes);
+    const Quadrature rule = composite_gauss({lo, hi}, kMomentNodes);
     Vector term = rule.weights.cwiseProduct(product(values, finer).transpose());
     for (double& moment : moments) {
       moment = term.sum();
@@ -72,10 +84,10 @@ class Tabulated final : public Primitive {
   explicit Tabulated(const DensityTable& table)
       : Primitive({.process = table.kind != DensityTable::Kind::probability,
                    .tail_index = table.tail_index,
-                   .cost = 30}),
+                   .cost = kTableCost}),
         exact_sampling_(table.kind <= DensityTable::Kind::finite_activity),
         cache_([this](const Vector& u, double top) { return integral(0, u, top); },
-               traits.process ? 0 : 1, traits.process ? 0 : 2e-16) {
+               traits.process ? 0 : 1, traits.process ? 0 : kTableRounding) {
     for (Index row = 0; row < table.lo.size(); ++row) panels_.emplace_back(table, row);
     std::ranges::stable_sort(panels_, std::greater{}, &DensityPanel::radius);
     double mass = 0;
@@ -94,8 +106,8 @@ class Tabulated final : public Primitive {
         const double mass = panel.moments[0];
         const double first = panel.first_moment();
         const double scaled = theta[i] * panel.radius;
-        if (std::abs(scaled) < 0.1) {
-          sum += 0.52 * scaled * scaled * panel.moments[2];
+        if (std::abs(scaled) < kSmallExponent) {
+          sum += kQuadraticBound * scaled * scaled * panel.moments[2];
         } else {
           const auto excess = [&](double y) { return std::expm1(theta[i] * y) - theta[i] * y; };
           const double share =
@@ -131,7 +143,7 @@ class Tabulated final : public Primitive {
     // Panels past `exact` hold the small jumps, which a normal variable stands in for.
     Index exact = count(panels_);
     while (!exact_sampling_ && exact > 1 &&
-           mass_beyond_[exact - 1] * draw.horizon > 2 * tuning::kExactJumps) {
+           mass_beyond_[exact - 1] * draw.horizon > 2 * kExactJumps) {
       --exact;
     }
     const double mass = mass_beyond_[exact - 1];

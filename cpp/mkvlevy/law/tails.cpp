@@ -2,14 +2,36 @@
 
 #include <utility>
 
+#include "mkvlevy/law/characteristic.hpp"
 #include "mkvlevy/law/moments.hpp"
-#include "mkvlevy/law/transform.hpp"
 
 namespace mkvlevy {
 namespace {
 
+/// Chernoff's exponents are tried in rounds of this many, or of fewer where a cap is usually best.
+constexpr Index kChernoffTrials = 8;
+constexpr Index kCappedChernoffTrials = 4;
+constexpr int kChernoffRounds = 8;
+
+/// The factor from one exponent to the next: fine near the normal law's best, where a few percent
+/// of the rule are at stake, and ever coarser in search of any finite bound.
+double chernoff_step(int round, Index trial) {
+  constexpr double kFine = 0.78, kCoarse = 0.6, kSearching = 0.1;
+  constexpr int kFineTrials = 5, kCoarseRounds = 3;
+  return round == 0 && trial < kFineTrials ? kFine : round < kCoarseRounds ? kCoarse : kSearching;
+}
+
+/// Two frequencies beyond every scale of the law, at which only atoms are left.
+constexpr double kFarFrequency = 1e30;
+constexpr double kFartherFrequency = 1e60;
+/// The log of the least mass that counts as an atom, and how far it may differ between the two.
+constexpr double kLeastLogMass = -30;
+constexpr double kSameLogMass = 1e-9;
+constexpr double kSameMass = 1e-13;
+
 Matrix far_frequencies(const Law& law) {
-  return Matrix{{1e30}, {1e60}} / std::max(widest_scale({&law, 1}), 1e-100);
+  return Matrix{{kFarFrequency}, {kFartherFrequency}} /
+         std::max(widest_scale({&law, 1}), kSmallestScale);
 }
 
 }  // namespace
@@ -27,15 +49,15 @@ Matrix reach(Laws laws, const Vector& direction, double tolerance, Softness soft
     return Matrix::Zero(2, count(laws));
   }
   const double log_odds = -std::log(tolerance);
-  double top = std::min({softness.rate, std::sqrt(2 * log_odds / variance), 1e100});
+  double top = std::min({softness.rate, std::sqrt(2 * log_odds / variance), 1 / kSmallestScale});
   // Exponents fall from the one that is best for a normal law, since jumps move the best one down.
   // Where the function's own decay caps them, the cap is usually best, and fewer are tried.
-  const Index trials = top == softness.rate ? 4 : 8;
-  for (int round = 0; round < 8; ++round) {
+  const Index trials = top == softness.rate ? kCappedChernoffTrials : kChernoffTrials;
+  for (int round = 0; round < kChernoffRounds; ++round) {
     Vector rates(trials);
     Matrix theta(2 * trials, direction.size());
     for (Index k = 0; k < trials; ++k) {
-      rates[k] = std::exchange(top, top * (round == 0 && k < 5 ? 0.78 : round < 3 ? 0.6 : 0.1));
+      rates[k] = std::exchange(top, top * chernoff_step(round, k));
       theta.row(k) = -rates[k] * direction;
       theta.row(trials + k) = rates[k] * direction;
     }
@@ -77,13 +99,13 @@ double widest_scale(Laws laws) {
 bool has_atoms(const Law& law) {
   if (law.is_point()) return true;
   const Matrix far = log_envelope({&law, 1}, far_frequencies(law));
-  return far(1) > -30 && std::abs(far(0) - far(1)) < 1e-9;
+  return far(1) > kLeastLogMass && std::abs(far(0) - far(1)) < kSameLogMass;
 }
 
 double mass_at_center(const Law& law) {
   if (law.is_point()) return 1;
   const Matrix far = centered_characteristic({&law, 1}, far_frequencies(law)).re;
-  return std::abs(far(0) - far(1)) < 1e-13 ? std::max(far(1), 0.0) : 0;
+  return std::abs(far(0) - far(1)) < kSameMass ? std::max(far(1), 0.0) : 0;
 }
 
 double squared_normal_radius(Index dim, double tolerance) {

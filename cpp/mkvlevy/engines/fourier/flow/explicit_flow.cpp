@@ -1,0 +1,355 @@
+// With F the flow from the window's start, X_t = F_t (X_0 + the integral of F_s^{-1} dZ_s),
+// where dZ = beta ds + sigma dW + dJ.
+#include "mkvlevy/engines/fourier/flow/window_flow.hpp"
+#include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/probes.hpp"
+#include "mkvlevy/numeric/context.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// The rate may rise within a window by this factor before the window is refused.
+constexpr double kRateAllowance = 1.3;
+/// Beyond this rate times length, the flow and its inverse lose digits to each other.
+constexpr double kLongestReach = 2.5;
+/// Collocation and Taylor's series aim at these shares of the tolerance: every law rests on them.
+constexpr double kCollocationShare = 1e-3;
+constexpr double kTaylorShare = 1e-4;
+/// Both converge like reach^n / n!, so these are never reached within the explicit limit.
+constexpr int kMostCollocations = 80;
+constexpr Index kMostTaylorTerms = 40;
+/// An entry of the flow that changes by less has settled, even if it is zero.
+constexpr double kSettledEntry = 1e-30;
+
+/// A probe sees every copy at once, so from kManyCopies on few probes do. A line has one direction.
+constexpr Index kManyCopies = 8;
+constexpr Index kProbesOfManyCopies = 8;
+constexpr Index kProbesOnLine = 16;
+constexpr Index kProbesInSpace = 32;
+/// The Levy integrand is expanded on the first number of nodes, and if that fails on the second.
+constexpr Index kFewTestNodes = 16;
+constexpr Index kManyTestNodes = 32;
+/// The cap on pieces depends on the grid, so that two marches never share an unresolved rule.
+constexpr Index kPiecesPerNode = 4;
+/// Coefficients below this share of the first are rounding.
+constexpr double kCoefficientRounding = 16 * kEpsilon;
+/// Gauss's error on the first polynomial that it misses is about this share of its coefficient.
+constexpr double kGaussErrorShare = 0.25;
+/// Frequencies are resolved this far beyond the band, as the flow may stretch them within a window.
+constexpr double kBandMargin = 2;
+
+/// Columns of flattened matrices, each multiplied on the right.
+Matrix each_times(const Matrix& columns, Index dim, const Matrix& right) {
+  Matrix result(dim * right.cols(), columns.cols());
+  parallel_for(columns.cols(), kMultiplyCost * static_cast<double>(result.size() * dim),
+               [&](Index j) {
+                 simd::kernels().multiply(dim, dim, right.cols(), {&columns(0, j), dim},
+                                          {right.data(), dim}, {&result(0, j), dim}, false);
+               });
+  return result;
+}
+
+class ExplicitFlow final : public WindowFlow {
+ public:
+  explicit ExplicitFlow(const Window& window)
+      : window_(window),
+        d_(window.dynamics.dim()),
+        p_(window.grid.size()),
+        speeds_(window.clock.length * window.clock.pace(window.grid.nodes)) {}
+
+  bool follow(const Matrix& signals) override {
+    const Dynamics& dynamics = window_.dynamics;
+    if (dynamics.alpha.varies()) {
+      if (!(dynamics.rate(signals) * window_.clock.length <=
+            kRateAllowance * explicit_limit(p_, window_.tolerance))) {
+        return false;
+      }
+      integrate(dynamics.alpha.at(signals) * speeds_.asDiagonal());
+    } else if (forward_.size() == 0) {
+      exponentiate(window_.clock.length * dynamics.alpha.constant.reshaped(d_, d_));
+    }
+    Matrix pulled(d_ * d_, p_);
+    const Matrix first = dynamics.diffusion(signals.col(0));
+    for_nodes([&](Index j) {
+      const Matrix own =
+          j > 0 && dynamics.sigma.varies() ? dynamics.diffusion(signals.col(j)) : Matrix();
+      pulled.col(j) = speeds_[j] *
+                      congruence(square(backward_, j, d_), own.size() > 0 ? own : first).reshaped();
+    });
+    gathered_ = product(pulled, window_.grid.running);
+    gathered_.colwise() += window_.start.accrued.gauss.reshaped();
+    // With constant alpha an increment depends on its lag alone, so the history grows at its far
+    // end.
+    const Matrix& trajectory = by_lag() ? forward_ : backward_;
+    trajectories_.clear();
+    for (const Source& source : dynamics.jumps.sources) {
+      Matrix path = each_times(trajectory, d_, *source.loadings);
+      if (by_lag())
+        path = product(window_.start.flow, with_rows(path, d_)).reshaped(path.rows(), p_);
+      trajectories_.push_back(std::move(path));
+    }
+    return true;
+  }
+
+  double resolve_jumps(Band band, double tolerance) override {
+    if (trajectories_.empty()) return 0;
+    Law fresh{Vector::Zero(d_),
+              congruence(square(forward_, p_ - 1, d_), square(gathered_, p_ - 1, d_)),
+              {}};
+    for (Index s = 0; s < count(trajectories_); ++s) {
+      fresh.sources.push_back(
+          increments(s, at_end(trajectories_[s]), window_.grid.nodes, window_.grid.weights));
+    }
+    const Index probes = fresh.sources.front().copies >= kManyCopies ? kProbesOfManyCopies
+                         : d_ == 1                                   ? kProbesOnLine
+                                                                     : kProbesInSpace;
+    const Matrix u = probe_frequencies(fresh, probes, p_, tolerance, band.scaled(kBandMargin));
+    const Vector modulus = log_envelope({&fresh, 1}, u).array().min(0.0).exp();
+    double error = 0;
+    pieces_ = 1;
+    for (Index nodes = kFewTestNodes;; nodes = kManyTestNodes) {
+      const Vector tail = exponent_coefficients(fresh, u, modulus, gauss_grid(nodes));
+      // A Gauss rule of n nodes is exact below degree 2n.
+      order_ = nodes / 2;
+      const double enough = std::max(tolerance, kCoefficientRounding * tail[0]);
+      while (order_ > 1 && tail.tail(nodes - 2 * order_ + 2).maxCoeff() <= enough) --order_;
+      error = order_ < nodes / 2 ? 0 : tail.tail(2).maxCoeff();
+      if (error == 0 || pieces_ == kPiecesPerNode * p_) break;
+      if (nodes == kManyTestNodes) pieces_ = std::min(2 * pieces_, kPiecesPerNode * p_);
+    }
+    // The pace of a bent window raises the integrand's degree.
+    if (window_.clock.bent()) ++order_;
+    rule_ = composite_gauss(even_edges(0, 1, pieces_), order_);
+    to_increments_.resize(0, 0);
+    return error;
+  }
+
+  Matrix centers(const Matrix& signals) override {
+    Matrix sums =
+        product(applied(backward_, window_.dynamics.drift(signals) * speeds_.asDiagonal()),
+                window_.grid.running);
+    sums.colwise() += window_.start.accrued.center;
+    return applied(forward_, sums);
+  }
+
+  std::vector<Law> laws(const Matrix& signals) override {
+    const Law& carried = window_.start.carried;
+    const Matrix all_centers = centers(signals);
+    std::vector<Law> result(p_);
+    for_nodes([&](Index i) {
+      result[i].center = all_centers.col(i);
+      result[i].gauss =
+          congruence(square(forward_, i, d_), square(gathered_, i, d_) + carried.gauss);
+      result[i].sources.reserve(trajectories_.size() + carried.sources.size());
+    });
+    for (Index s = 0; s < count(trajectories_); ++s) {
+      if (by_lag() && pieces_ == 1) {
+        add_shared_history(s, result);
+      } else {
+        add_histories(s, result);
+      }
+    }
+    for (Index i = 0; i < p_; ++i) {
+      for (const Source& source : carried.sources) {
+        result[i].sources.push_back(
+            source.with(product(square(forward_, i, d_), *source.loadings), source.weights));
+      }
+    }
+    return result;
+  }
+
+  State end(const Matrix& signals) override {
+    const State& start = window_.start;
+    const Matrix flow = square(forward_, p_ - 1, d_);
+    State state{
+        product(flow, start.flow), start.carried.mapped(flow),
+        Law::normal(centers(signals).rightCols(1), congruence(flow, square(gathered_, p_ - 1, d_))),
+        start.compressed_increments};
+    for (Index s = 0; s < count(trajectories_); ++s) {
+      const Matrix values = product(trajectories_[s], window_.grid.interpolation(rule_.nodes));
+      state.accrued.sources.push_back(
+          joined(past(s), by_lag() ? nullptr : &flow,
+                 increments(s, at_end(values), rule_.nodes, rule_.weights)));
+    }
+    return state;
+  }
+
+ private:
+  /// Runs a task of about three matrix products at each node.
+  void for_nodes(const std::function<void(Index)>& task) const {
+    parallel_for(p_, 3 * kMultiplyCost * static_cast<double>(p_ * d_ * d_ * d_), task);
+  }
+
+  [[nodiscard]] bool by_lag() const { return !window_.dynamics.alpha.varies(); }
+
+  [[nodiscard]] const Source* past(Index s) const {
+    const auto& sources = window_.start.accrued.sources;
+    return sources.empty() ? nullptr : &sources[s];
+  }
+
+  /// Loadings from a trajectory's values, as the end of the window sees them.
+  [[nodiscard]] Matrix at_end(const Matrix& values) const {
+    if (by_lag()) return with_rows(values, d_);
+    return product(square(forward_, p_ - 1, d_), with_rows(values, d_));
+  }
+
+  /// Increments of jump source s, for a quadrature in the grid's coordinate.
+  [[nodiscard]] Source increments(Index s, Matrix loadings, const Vector& x,
+                                  const Vector& weights) const {
+    const Source& source = window_.dynamics.jumps.sources[s];
+    return source.with(std::move(loadings), window_.clock.length * source.weights[0] *
+                                                weights.cwiseProduct(window_.clock.pace(x)));
+  }
+
+  /// Matrix j times vector j, for each node.
+  [[nodiscard]] Matrix applied(const Matrix& matrices, const Matrix& vectors) const {
+    if (d_ == 1) return matrices.cwiseProduct(vectors);
+    Matrix result(d_, p_);
+    for (Index j = 0; j < p_; ++j) {
+      simd::kernels().multiply(d_, d_, 1, {&matrices(0, j), d_}, {&vectors(0, j), d_},
+                               {&result(0, j), d_}, false);
+    }
+    return result;
+  }
+
+  /// Collocation for F' = alpha F, by iteration from the last solution.
+  void integrate(const Matrix& alpha) {
+    if (d_ == 1) {
+      forward_ = product(alpha, window_.grid.running);
+      simd::kernels().real_exp(forward_.data(), p_);
+      backward_ = forward_.cwiseInverse();
+      return;
+    }
+    const Vector identity = Matrix::Identity(d_, d_).reshaped();
+    if (forward_.size() == 0) forward_ = identity.replicate(1, p_);
+    Matrix slopes(d_ * d_, p_);
+    for (int iteration = 0; iteration < kMostCollocations; ++iteration) {
+      for (Index j = 0; j < p_; ++j) {
+        simd::kernels().multiply(d_, d_, d_, {&alpha(0, j), d_}, {&forward_(0, j), d_},
+                                 {&slopes(0, j), d_}, false);
+      }
+      Matrix next = product(slopes, window_.grid.running);
+      next.colwise() += identity;
+      // Entry by entry, since coordinates may differ in scale.
+      const bool settled = ((next - forward_).cwiseAbs().rowwise().sum().array() <=
+                            std::max(kCollocationShare * window_.tolerance, 4 * kEpsilon) *
+                                    next.cwiseAbs().rowwise().sum().array() +
+                                kSettledEntry)
+                               .all();
+      forward_.swap(next);
+      if (settled) break;
+      if (d_ > 16) poll();
+    }
+    backward_.resize(d_ * d_, p_);
+    for (Index j = 0; j < p_; ++j) backward_.col(j) = inverse(square(forward_, j, d_)).reshaped();
+  }
+
+  /// e^{x step} and its inverse at every node, from one set of Taylor terms.
+  void exponentiate(const Matrix& step) {
+    Matrix terms(d_ * d_, kMostTaylorTerms);
+    Matrix powers(kMostTaylorTerms, p_);
+    const Vector shares = window_.clock.elapsed(window_.grid.nodes) / window_.clock.length;
+    Matrix term = Matrix::Identity(d_, d_);
+    Index n = 0;
+    for (; n < kMostTaylorTerms && largest(term) > kTaylorShare * window_.tolerance; ++n) {
+      terms.col(n) = term.reshaped();
+      for (Index j = 0; j < p_; ++j) powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * shares[j];
+      term = product(step, term) / static_cast<double>(n + 1);
+    }
+    forward_ = product(terms.leftCols(n), powers.topRows(n));
+    for (Index k = 1; k < n; k += 2) powers.row(k) *= -1;
+    backward_ = product(terms.leftCols(n), powers.topRows(n));
+  }
+
+  /// The size of each Legendre coefficient of the Levy integrand, at its worst probe.
+  [[nodiscard]] Vector exponent_coefficients(const Law& fresh, const Matrix& u,
+                                             const Vector& modulus, const Grid& test) const {
+    Matrix sizes = Matrix::Zero(u.rows(), test.size());
+    const std::vector<double> edges = even_edges(0, 1, pieces_);
+    for (Index piece = 0; piece < pieces_; ++piece) {
+      poll();
+      const Quadrature rule = composite_gauss({edges[piece], edges[piece + 1]}, test.size());
+      const Matrix interpolation = window_.grid.interpolation(rule.nodes);
+      for (const Source& source : fresh.sources) {
+        const Matrix values =
+            product(with_rows(*source.loadings, d_ * source.increment_columns()), interpolation);
+        const Split exponent =
+            increment_exponents(source.with(with_rows(values, d_), rule.weights), u);
+        sizes += source.weights.sum() / static_cast<double>(pieces_) *
+                 (product(exponent.re, test.analysis).cwiseAbs() +
+                  product(exponent.im, test.analysis).cwiseAbs());
+      }
+    }
+    return kGaussErrorShare * (modulus.asDiagonal() * sizes).colwise().maxCoeff();
+  }
+
+  /// One set of increments for every node, whose weights integrate up to that node.
+  void add_shared_history(Index s, std::vector<Law>& laws) const {
+    const Grid& shared = gauss_grid(2 * order_);
+    const Matrix values = product(trajectories_[s], window_.grid.interpolation(shared.nodes));
+    const Matrix fractions = shared.integration(window_.grid.nodes);
+    const Source all =
+        joined(past(s), nullptr,
+               increments(s, with_rows(values, d_), shared.nodes, Vector::Ones(shared.size())));
+    for (Index i = 0; i < p_; ++i) {
+      laws[i].sources.push_back(all);
+      laws[i].sources.back().weights.tail(shared.size()).array() *= fractions.col(i).array();
+    }
+  }
+
+  /// For each node, the past and the rule scaled to the time since the window's start.
+  void add_histories(Index s, std::vector<Law>& laws) {
+    const Index n = rule_.nodes.size();
+    const Vector& nodes = window_.grid.nodes;
+    if (to_increments_.size() == 0) {
+      to_increments_ =
+          window_.grid.interpolation(product(rule_.nodes, nodes.transpose()).reshaped());
+    }
+    const Source& jumps = window_.dynamics.jumps.sources[s];
+    const Source* old = past(s);
+    const Index old_increments = old != nullptr ? old->increments() : 0;
+    Matrix loadings(d_, (old_increments + n) * jumps.increment_columns());
+    Vector weights(old_increments + n);
+    if (old != nullptr) {
+      loadings.leftCols(old->loadings->cols()) = *old->loadings;
+      weights.head(old_increments) = old->weights;
+    }
+    const Matrix& path = trajectories_[s];
+    for (Index i = 0; i < p_; ++i) {
+      simd::kernels().multiply(
+          path.rows(), p_, n, {path.data(), path.rows()}, {&to_increments_(0, i * n), p_},
+          {loadings.data() + old_increments * path.rows(), path.rows()}, false);
+      weights.tail(n) = window_.clock.length * jumps.weights[0] * nodes[i] *
+                        rule_.weights.cwiseProduct(window_.clock.pace(nodes[i] * rule_.nodes));
+      laws[i].sources.push_back(
+          jumps.with(by_lag() ? loadings : product(square(forward_, i, d_), loadings), weights));
+    }
+  }
+
+  Window window_;
+  Index d_, p_;
+  /// Time per unit of the grid's coordinate, at each node.
+  Vector speeds_;
+  /// Flattened matrices, one node a column: F, its inverse, and C before F is applied.
+  Matrix forward_, backward_, gathered_;
+  /// For each source of the jumps, its flattened loadings along the window.
+  std::vector<Matrix> trajectories_;
+  Index pieces_ = 1, order_ = 1;
+  Quadrature rule_;
+  Matrix to_increments_;
+};
+
+}  // namespace
+
+std::unique_ptr<WindowFlow> explicit_flow(const Window& window) {
+  return std::make_unique<ExplicitFlow>(window);
+}
+
+// The covariance's integrand grows at twice the rate, and interpolating e^{2xs} on n nodes of
+// [0, 1] errs by about (x / 2)^n / n!.
+double explicit_limit(Index nodes, double tolerance) {
+  const auto n = static_cast<double>(nodes);
+  return std::min(kLongestReach, 2 * std::pow(tolerance * std::tgamma(n + 1) / 4, 1 / n));
+}
+
+}  // namespace mkvlevy

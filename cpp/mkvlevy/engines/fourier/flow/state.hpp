@@ -1,0 +1,32 @@
+#pragma once
+
+#include "mkvlevy/law/law.hpp"
+
+namespace mkvlevy {
+
+/// X_t as the sum of two independent parts: what remains of the start, and what came since.
+struct State {
+  /// Phi_{0,t}.
+  Matrix flow;
+  /// The start about its centre, carried by the flow.
+  Law carried;
+  /// The centre of X_t, C_t, and the history of the jumps: a source for each of the jumps' sources,
+  /// whose increments are a quadrature of the Levy integral over [0, t].
+  Law accrued;
+  /// The history's length when it was last compressed.
+  Index compressed_increments = 0;
+
+  static State start(const Law& initial);
+
+  [[nodiscard]] Law law() const;
+  /// The state after a further stretch, given as the state that the stretch makes of a zero start.
+  [[nodiscard]] State followed_by(const State& stretch) const;
+  /// Throws ConvergenceError if the law has outgrown floating point.
+  void check_finite(double time) const;
+};
+
+/// A source with the increments of `earlier`, if any, carried by `flow` unless that is null, and
+/// then those of `later`.
+Source joined(const Source* earlier, const Matrix* flow, const Source& later);
+
+}  // namespace mkvlevy

@@ -1,0 +1,58 @@
+#include "mkvlevy/engines/fourier/solve.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "mkvlevy/engines/fourier/flow/replay.hpp"
+#include "mkvlevy/engines/fourier/start.hpp"
+#include "mkvlevy/engines/fourier/stepper.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// Four nodes more than digits makes windows about as long as the flow allows. Where sweeps only
+/// move the law, they cost little beside starting a window, and longer windows pay.
+constexpr double kSpareNodesReshaping = 4;
+constexpr double kSpareNodesMoving = 8;
+/// The first march aims at tol times this, as local errors add up along the path.
+constexpr double kFirstShare = 0.5;
+/// Beyond a line solutions oscillate, and errors of phase add up past this many time scales. Aiming
+/// lower at once, by up to the second number, saves a third march.
+constexpr double kPhaseTimeScales = 15;
+constexpr double kMostPhaseCaution = 8;
+
+double first_share(const Model& model, double horizon) {
+  if (model.dynamics.dim() == 1) return kFirstShare;
+  const double time_scales = horizon * model.dynamics.rate(Vector::Zero(model.signal_count()));
+  return kFirstShare / std::clamp(time_scales / kPhaseTimeScales, 1.0, kMostPhaseCaution);
+}
+
+/// Nothing interacts, so there is nothing to solve; but a flow that overflows is refused now.
+Solution without_signals(const Model& model, double horizon) {
+  Solution solution;
+  solution.path = {{0, horizon}, {Matrix(0, 1)}};
+  solution.stats.windows = 1;
+  gaussian_parts(model.dynamics, solution.path, Vector::Constant(1, horizon));
+  return solution;
+}
+
+}  // namespace
+
+Norm coefficient_norm(const Model& model) {
+  return {std::array{&model.dynamics.alpha, &model.dynamics.beta}, model.signal_count(),
+          model.feedback.outputs};
+}
+
+Solution solve(const Model& model, double horizon, double tol, double max_step) {
+  if (model.signal_count() == 0) return without_signals(model, horizon);
+  const Course course{horizon, max_step, model.feedback, coefficient_norm(model)};
+  const std::optional<Model> centred = centred_on_break(model);
+  const auto march_once = [&](Resolution resolution, const March* guide, Stats& stats) {
+    FourierStepper stepper(centred ? *centred : model, horizon, resolution, stats);
+    return march(stepper, course, resolution, guide, stats);
+  };
+  const double spare_nodes = model.dynamics.reshapes() ? kSpareNodesReshaping : kSpareNodesMoving;
+  return march_until_agreed({first_share(model, horizon), spare_nodes, march_once}, tol);
+}
+
+}  // namespace mkvlevy

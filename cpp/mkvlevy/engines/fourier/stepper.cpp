@@ -1,0 +1,130 @@
+#include "mkvlevy/engines/fourier/stepper.hpp"
+
+#include <stdexcept>
+
+#include "mkvlevy/engines/fourier/flow/compress.hpp"
+#include "mkvlevy/engines/fourier/start.hpp"
+#include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/stepping/sweep_monitor.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// The shares of a window's tolerance that the means and the history's compression may use.
+constexpr double kCubatureShare = 0.25;
+constexpr double kCompressionShare = 0.03;
+/// Rules for the first sweeps need be no better than the guess.
+constexpr double kRoughRules = 1e-6;
+/// Planning twice pays only if the final rules are this much finer.
+constexpr double kRoughRulesGain = 30;
+/// The final rules take over at this many times the rough ones' error, a sweep before it shows.
+constexpr double kRoughRulesHandover = 300;
+
+}  // namespace
+
+FourierStepper::FourierStepper(const Model& model, double horizon, Resolution resolution,
+                               Stats& stats)
+    : model_(model),
+      horizon_(horizon),
+      resolution_(resolution),
+      stats_(stats),
+      means_(model.terms, model.dynamics.dim(), !model.dynamics.reshapes()),
+      state_(State::start(model.initial)) {}
+
+Start FourierStepper::probe_start(Norm& norm, const Vector& guess, double instant) {
+  const Law law = law_after_instant(model_, guess, instant);
+  const Estimate estimate =
+      means_.of({&law, 1}, std::max(kCubatureShare * resolution_.tolerance, kRounding));
+  const Vector signals = model_.feedback.signals(Vector::Constant(1, instant), estimate.values);
+  if (!signals.allFinite()) {
+    throw std::invalid_argument(
+        "a mean or a Feedback function is not finite at t = 0; check fn and the initial law");
+  }
+  norm.observe(signals, estimate.scale);
+  return {instant, signals, norm.of_mean_error(estimate.error)};
+}
+
+double FourierStepper::rounding_forgotten(const Vector& signals, double aim) const {
+  return time_to_forget_rounding(model_, signals, aim);
+}
+
+double FourierStepper::explicit_length(const Vector& signals) {
+  if (!rate_ || model_.dynamics.alpha.varies()) rate_ = model_.dynamics.rate(signals);
+  return explicit_limit(resolution_.nodes, resolution_.tolerance) / *rate_;
+}
+
+bool FourierStepper::allows_stiff() const { return allows_stiff_flow(model_.dynamics, state_); }
+
+std::optional<Estimate> FourierStepper::means_along(const Matrix& signals, bool first,
+                                                    double tolerance) {
+  if (first || model_.dynamics.reshapes()) {
+    std::vector<Law> laws = flow_->laws(signals);
+    if (!(largest(laws.back().gauss) < kFarAway)) return std::nullopt;
+    if (first) {
+      means_.start(std::move(laws));
+    } else {
+      means_.reshape(std::move(laws));
+    }
+  }
+  const Matrix centers = flow_->centers(signals);
+  if (!(largest(centers) < kBlownUp)) return std::nullopt;
+  return means_.at(centers, std::max(tolerance, kRounding));
+}
+
+Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& norm) {
+  using enum Convergence::Outcome;
+  const double tolerance = resolution_.tolerance;
+  const bool reshapes = model_.dynamics.reshapes();
+  const Window window{model_.dynamics, state_, radau_grid(resolution_.nodes), trial.clock,
+                      tolerance};
+  flow_ = trial.stiff ? stiff_flow(window) : explicit_flow(window);
+  Attempt result{.signals = std::move(guess), .norm = norm};
+  SweepMonitor monitor(result.convergence, tolerance, trial.shortest);
+  bool rough = reshapes && !trial.warm && tolerance < kRoughRules / kRoughRulesGain;
+
+  for (bool fresh_rules = true; monitor.goes_on();) {
+    poll();
+    const bool first = result.convergence.sweeps == 0;
+    if (first || reshapes) {
+      if (!flow_->follow(result.signals)) {
+        result.convergence.outcome = too_long;
+        break;
+      }
+      if (fresh_rules) flow_->resolve_jumps(means_.band(), rough ? kRoughRules : tolerance);
+    }
+    const double wanted = rough ? kRoughRules : kCubatureShare * tolerance;
+    const std::optional<Estimate> estimate =
+        means_along(result.signals, first, wanted / result.norm.of_mean_error(1));
+    if (!estimate) break;
+    Matrix next = model_.feedback.signals(trial.times, estimate->values);
+    if (!(largest(next) < kBlownUp)) break;
+
+    result.norm = norm;
+    result.norm.observe(next, estimate->scale);
+    result.cubature_error = estimate->error;
+    stats_.residuals.push_back(result.norm(next - result.signals));
+    result.signals = std::move(next);
+    monitor.record(
+        {.residual = stats_.residuals.back(),
+         .last_term = result.norm(product(result.signals, window.grid.analysis.rightCols(1))),
+         .jitter = trial.jitter + (rough ? 0 : result.norm.of_mean_error(estimate->error)),
+         .fresh_rules = fresh_rules,
+         .provisional = rough});
+    fresh_rules = rough && monitor.remaining() < kRoughRulesHandover * kRoughRules;
+    rough = rough && !fresh_rules;
+  }
+  if (result.convergence.converged() && !trial.shortest && means_.hops_over_a_term())
+    result.convergence.outcome = too_long;
+  stats_.nodes = std::max(stats_.nodes, means_.most_nodes());
+  return result;
+}
+
+void FourierStepper::accept(const Matrix& signals, double end) {
+  // The flow that the last sweep used lags one sweep behind the signals.
+  if (model_.dynamics.reshapes()) static_cast<void>(flow_->follow(signals));
+  state_ = flow_->end(signals);
+  state_.check_finite(end);
+  if (end < horizon_) compress_history(state_, kCompressionShare * resolution_.tolerance);
+}
+
+}  // namespace mkvlevy

@@ -1,0 +1,50 @@
+#include "mkvlevy/expression/function.hpp"
+
+#include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/numeric/errors.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// A value by inversion aims at the first error, and is refused above the second.
+constexpr double kPointAim = 1e-11;
+constexpr double kWorstPointError = 1e-7;
+/// Point masses that share one rule.
+constexpr Index kPointsPerRule = 16;
+
+}  // namespace
+
+Matrix Term::arguments(const MatrixView& x) const {
+  Matrix z = product(x, map.transpose());
+  for (Index c = 0; c < z.cols(); ++c) z.col(c).array() += shift[c];
+  return z;
+}
+
+std::optional<Rule> Function::rule(Laws /*laws*/, double /*tolerance*/) const {
+  return std::nullopt;
+}
+
+Estimate Function::mean(Laws laws, double tolerance) const {
+  const std::optional<Rule> planned = rule(laws, tolerance);
+  if (!planned) return direct(laws, tolerance);
+  return {planned->apply(laws), planned->scale, planned->error};
+}
+
+Matrix Function::at(const Matrix& points) const {
+  Matrix values(points.rows(), traits.outputs);
+  for (Index first = 0; first < points.rows(); first += kPointsPerRule) {
+    poll();
+    std::vector<Law> masses(std::min(kPointsPerRule, points.rows() - first), Law::zero(traits.dim));
+    for (Index k = 0; k < count(masses); ++k) masses[k].center = points.row(first + k);
+    const Estimate estimate = mean(masses, kPointAim);
+    if (!(estimate.error <= kWorstPointError * std::max(1.0, largest(estimate.values)))) {
+      throw std::invalid_argument(
+          "fhat decays too slowly to be inverted at single points; pass the function itself as a "
+          "callable");
+    }
+    values.middleRows(first, count(masses)) = estimate.values.transpose();
+  }
+  return values;
+}
+
+}  // namespace mkvlevy

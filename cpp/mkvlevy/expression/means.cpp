@@ -1,0 +1,213 @@
+#include "mkvlevy/expression/means.hpp"
+
+#include <algorithm>
+
+#include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/moments.hpp"
+#include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/transform/cubature/frame.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// Up to this many terms share their nodes, and up to this dimension they need no projection.
+constexpr Index kFewTerms = 3;
+/// A rule with more nodes is summed block by block, without storing the transform.
+constexpr Index kStreamedNodes = 256;
+/// A rule still serves a tolerance this much tighter than its own: its error is what is reported.
+constexpr double kToleranceSlack = 0.5;
+/// A direction counts as at least this share of a coordinate's deviation.
+constexpr double kThinnestSpread = 1e-6;
+/// A typical rule's nodes, and the nanoseconds to move the centre of one.
+constexpr Index kTypicalNodes = 80;
+constexpr double kRecentringCost = 10;
+/// Nodes further apart than the first number of widths can miss a localised term, which is below
+/// rounding beyond the second.
+constexpr double kLongestHop = 4;
+constexpr double kLocalisedReach = 8;
+
+/// Whether a spread differs from the planned one by more than a rule's margin allows.
+bool outgrown(const Matrix& planned, const MatrixView& now) {
+  const double allowed = (kRuleMargin - 1) / 2;
+  if (now.size() == 1) return !(std::abs(now(0, 0) - planned(0)) <= allowed * planned(0));
+  const Vector floor = (kThinnestSpread * planned.diagonal().cwiseSqrt()).cwiseMax(kSmallestScale);
+  return !(largest(congruence(whitening(planned, floor), now - planned)) <= allowed);
+}
+
+}  // namespace
+
+Means::Means(const std::vector<Term>& terms, Index dim, bool keeps_shapes)
+    : keeps_shapes_(keeps_shapes) {
+  Index rows = 0;
+  for (const Term& term : terms) {
+    const Function::Traits& traits = term.function->traits;
+    slots_.push_back({&term, rows, outputs_});
+    rows += traits.dim;
+    outputs_ += traits.outputs;
+    callback_ = callback_ || traits.callback;
+    if (!term.map.isZero(0)) band_ = band_.joined(traits.band.scaled(term.map.norm()));
+  }
+  map_.resize(rows, dim);
+  shift_.resize(rows);
+  for (const Slot& slot : slots_) {
+    map_.middleRows(slot.first_row, slot.term->map.rows()) = slot.term->map;
+    shift_.segment(slot.first_row, slot.term->map.rows()) = slot.term->shift;
+  }
+  identity_ = rows == dim && map_.isIdentity(0);
+}
+
+void Means::start(std::vector<Law> laws) {
+  for (Slot& slot : slots_) slot.tolerance.reset();
+  reshape(std::move(laws));
+}
+
+void Means::reshape(std::vector<Law> laws) {
+  laws_ = std::move(laws);
+  projected_.clear();
+  for (Slot& slot : slots_) {
+    slot.laws.clear();
+    slot.centered.reset();
+  }
+  if (std::ranges::any_of(slots_, [](const Slot& slot) { return slot.tolerance.has_value(); })) {
+    spread_ = identity_ ? spread(laws_.back()) : congruence(map_, spread(laws_.back()));
+  }
+  reshaped_ = true;
+}
+
+bool Means::streams(const Slot& slot) const {
+  return !keeps_shapes_ && slot.rule->nodes.rows() > kStreamedNodes;
+}
+
+void Means::project() {
+  if (!identity_ && projected_.empty()) projected_ = mapped(laws_, map_);
+}
+
+Laws Means::laws_of(Slot& slot) {
+  if (slot.laws.empty()) {
+    project();
+    slot.laws = coordinates(identity_ ? laws_ : projected_, slot.first_row, slot.centers.rows());
+  }
+  for (Index j = 0; j < count(slot.laws); ++j) slot.laws[j].center = slot.centers.col(j);
+  return slot.laws;
+}
+
+void Means::plan(Slot& slot, double tolerance) {
+  if (slot.rule && slot.rule->slack.size() == 0) return;
+  const Index dim = slot.centers.rows();
+
+  const bool holds =
+      slot.tolerance && tolerance >= kToleranceSlack * *slot.tolerance &&
+      (!slot.rule ||
+       largest(product(slot.rule->slack, slot.centers - slot.planned_centers)) <= 1) &&
+      !(reshaped_ &&
+        outgrown(slot.planned_spread, spread_.block(slot.first_row, slot.first_row, dim, dim)));
+  if (holds) return;
+  slot.rule = slot.term->function->rule(laws_of(slot), tolerance);
+  slot.tolerance = tolerance;
+  slot.planned_centers = slot.centers;
+  slot.planned_spread = spread(slot.laws.back());
+  slot.centered.reset();
+}
+
+void Means::transform_together() {
+  const auto waiting = [this](const Slot& slot) {
+    return slot.rule && !slot.centered && !streams(slot);
+  };
+  Index total = 0;
+  for (const Slot& slot : slots_) total += waiting(slot) ? slot.rule->nodes.rows() : 0;
+  if (total == 0) return;
+  Matrix u(total, map_.cols());
+  Index first = 0;
+  for (const Slot& slot : slots_) {
+    if (!waiting(slot)) continue;
+    u.middleRows(first, slot.rule->nodes.rows()) = product(slot.rule->nodes, slot.term->map);
+    first += slot.rule->nodes.rows();
+  }
+  const Split all = centered_characteristic(laws_, u);
+  first = 0;
+  for (Slot& slot : slots_) {
+    if (!waiting(slot)) continue;
+    const Index n = slot.rule->nodes.rows();
+    slot.centered.emplace();
+    slot.centered->re = all.re.middleRows(first, n);
+    slot.centered->im = all.im.middleRows(first, n);
+    first += n;
+  }
+}
+
+void Means::finish(Slot& slot, double tolerance, Estimate& all) {
+  const Function& function = *slot.term->function;
+  auto values = all.values.middleRows(slot.first_output, function.traits.outputs);
+  auto scale = all.scale.segment(slot.first_output, function.traits.outputs);
+  if (slot.rule) {
+    if (!slot.centered && !streams(slot))
+      slot.centered = centered_characteristic(laws_of(slot), slot.rule->nodes);
+    values = slot.centered ? slot.rule->apply(*slot.centered, slot.centers)
+                           : slot.rule->apply(laws_of(slot));
+    scale = slot.rule->scale;
+    slot.error = slot.rule->error;
+  } else {
+    const Estimate own = function.direct(laws_of(slot), tolerance);
+    values = own.values;
+    scale = own.scale;
+    slot.error = own.error;
+  }
+}
+
+Estimate Means::at(const Matrix& centers, double tolerance) {
+  Matrix projected = identity_ ? centers : product(map_, centers);
+  projected.colwise() += shift_;
+  for (Slot& slot : slots_)
+    slot.centers = projected.middleRows(slot.first_row, slot.term->map.rows());
+  Estimate all{Matrix(outputs_, centers.cols()), Vector(outputs_)};
+  const Law& last = laws_.back();
+  if (count(slots_) > kFewTerms && !callback_ && !last.calls_back()) {
+    // Many terms share the threads between them; a few share their nodes instead.
+    project();
+    const double work = (reshaped_ ? last.cost() : kRecentringCost) *
+                        static_cast<double>(kTypicalNodes * count(slots_) * centers.cols());
+    parallel_for(count(slots_), work, [&](Index k) {
+      plan(slots_[k], tolerance);
+      finish(slots_[k], tolerance, all);
+      // Freed by the thread that made them, which is far cheaper.
+      if (slots_[k].rule) slots_[k].laws.clear();
+    });
+  } else {
+    for (Slot& slot : slots_) plan(slot, tolerance);
+    // Projecting the laws costs more than it saves in few dimensions, unless stable increments
+    // merge.
+    if (last.dim() <= kFewTerms && last.tail_index() > 2) transform_together();
+    for (Slot& slot : slots_) finish(slot, tolerance, all);
+  }
+  reshaped_ = false;
+  Index nodes = 0;
+  for (const Slot& slot : slots_) {
+    all.error = std::max(all.error, slot.error);
+    if (slot.rule) nodes += slot.rule->nodes.rows();
+  }
+  most_nodes_ = std::max(most_nodes_, nodes);
+  return all;
+}
+
+bool Means::hops_over_a_term() const {
+  for (const Slot& slot : slots_) {
+    const Matrix& path = slot.centers;
+    for (Index j = 1; slot.term->function->traits.localised && j < path.cols(); ++j) {
+      if ((path.col(j) - path.col(j - 1)).norm() < kLongestHop) continue;
+      const Matrix frame =
+          whitening(congruence(slot.term->map, laws_[j].gauss), Vector::Ones(path.rows()));
+      const Vector from = product(frame, path.col(j - 1));
+      const Vector hop = product(frame, path.col(j)) - from;
+      const double nearest = std::clamp(-from.dot(hop) / hop.squaredNorm(), 0.0, 1.0);
+      if (hop.norm() > kLongestHop && (from + nearest * hop).norm() < kLocalisedReach) return true;
+    }
+  }
+  return false;
+}
+
+Estimate Means::of(Laws laws, double tolerance) {
+  start({laws.begin(), laws.end()});
+  return at(centers(laws), tolerance);
+}
+
+}  // namespace mkvlevy

@@ -1,0 +1,68 @@
+#pragma once
+
+#include "mkvlevy/expression/function.hpp"
+
+namespace mkvlevy {
+
+/// The means of a list of terms under laws that change little between calls, as in the sweeps of
+/// one window. It plans a rule for each term, and redoes only what a change has outdated.
+class Means {
+ public:
+  /// With `keeps_shapes`, most calls will only move the centres, so transforms are worth keeping.
+  Means(const std::vector<Term>& terms, Index dim, bool keeps_shapes = false);
+
+  /// Laws unrelated to the last ones.
+  void start(std::vector<Law> laws);
+  /// Laws close to the last ones.
+  void reshape(std::vector<Law> laws);
+  /// The means, with the laws moved to these centres.
+  [[nodiscard]] Estimate at(const Matrix& centers, double tolerance);
+  /// The means under these laws as they are.
+  [[nodiscard]] Estimate of(Laws laws, double tolerance);
+
+  /// Whether the last centres hop over a localised term between one law and the next.
+  [[nodiscard]] bool hops_over_a_term() const;
+
+  [[nodiscard]] Index outputs() const { return outputs_; }
+  /// The frequencies that matter to some term.
+  [[nodiscard]] Band band() const { return band_; }
+  /// The most nodes that the rules have had together.
+  [[nodiscard]] Index most_nodes() const { return most_nodes_; }
+
+ private:
+  struct Slot {
+    const Term* term;
+    Index first_row, first_output;
+    /// The laws of the term's argument, made when they are needed.
+    std::vector<Law> laws = {};
+    std::optional<Rule> rule = {};
+    /// What the rule, or the lack of one, was planned for.
+    std::optional<double> tolerance = {};
+    Matrix planned_centers = {}, planned_spread = {};
+    Matrix centers = {};
+    /// The centred characteristic function at the rule's nodes, if it is up to date.
+    std::optional<Split> centered = {};
+    double error = 0;
+  };
+
+  [[nodiscard]] bool streams(const Slot& slot) const;
+  void project();
+  Laws laws_of(Slot& slot);
+  void plan(Slot& slot, double tolerance);
+  void transform_together();
+  void finish(Slot& slot, double tolerance, Estimate& all);
+
+  /// Every term's map and shift, stacked.
+  Matrix map_;
+  Vector shift_;
+  bool keeps_shapes_, identity_, callback_ = false;
+  Index outputs_ = 0, most_nodes_ = 0;
+  Band band_ = Band::up_to(0);
+  std::vector<Slot> slots_;
+  std::vector<Law> laws_, projected_;
+  /// The last law's spread, after the maps.
+  Matrix spread_;
+  bool reshaped_ = true;
+};
+
+}  // namespace mkvlevy

@@ -1,0 +1,154 @@
+// Built-in bounded functions of one variable.
+#include "mkvlevy/expression/function.hpp"
+#include "mkvlevy/law/tails.hpp"
+#include "mkvlevy/numeric/polynomial.hpp"
+#include "mkvlevy/transform/cubature/spectrum.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// A kernel is below rounding after this many of its decay lengths.
+constexpr double kKernelDecays = 32;
+/// The range of frequencies is this much wider than its bound, for a slightly narrower law.
+constexpr double kRangeMargin = 1.01;
+/// Sweeps move a centre by about this share of the width of f. Room for that costs less than a new
+/// rule.
+constexpr double kRoomToMove = 0.6;
+/// Gauss's rule needs a node for this many radians, and a few more to settle: so the largest grid
+/// serves kLargestGridPhase nodes' worth.
+constexpr double kRadiansPerNode = 4;
+constexpr double kLargestGridPhase = 36;
+
+using simd::Profile;
+
+Matrix profile_at(Profile profile, Matrix points) {
+  simd::kernels().profile(profile, points.data(), points.size());
+  return points;
+}
+
+/// One value of the characteristic function.
+class Wave final : public Function {
+ public:
+  explicit Wave(Profile profile) : Function({.band = Band::up_to(1)}), profile_(profile) {}
+
+  [[nodiscard]] std::optional<Rule> rule(Laws /*laws*/, double /*tolerance*/) const override {
+    const Complex weight = profile_ == Profile::cos ? Complex(1, 0) : Complex(0, -1);
+    return Rule::scalar(Matrix::Ones(1, 1), ComplexVector::Constant(1, weight), 0, {}, kRounding);
+  }
+
+  [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
+    return mean(laws, tolerance);
+  }
+  [[nodiscard]] Matrix at(const Matrix& points) const override {
+    return profile_at(profile_, points);
+  }
+
+ private:
+  Profile profile_;
+};
+
+struct RidgeShape {
+  Profile profile;
+  LineKernel kernel;
+  /// |k(u)| falls like e^{-decay u}.
+  double decay;
+  /// f nears its limits like e^{-approach |z|}. Zero if more slowly: then k has a kink at u = 0.
+  double approach;
+};
+
+class Ridge final : public Function {
+ public:
+  explicit Ridge(RidgeShape shape)
+      : Function(
+            {.band = shape.decay > 0 ? Band::up_to(kKernelDecays / shape.decay) : Band::all()}),
+        shape_(std::move(shape)) {}
+
+  [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
+    if (auto bounded = rule_from_bounds(laws, tolerance)) return bounded;
+    return Spectrum(laws, shape_.kernel, tolerance).rule(laws);
+  }
+
+  [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
+    const Spectrum spectrum(laws, shape_.kernel, tolerance);
+    Estimate estimate = spectrum.means(laws);
+    // The step is 0 at 0, where the integral gives one half.
+    for (Index j = 0; j < count(laws) && spectrum.open(); ++j) {
+      if (laws[j].center[0] == 0) estimate.values(j) -= mass_at_center(laws[j]) / 2;
+    }
+    return estimate;
+  }
+
+  [[nodiscard]] Matrix at(const Matrix& points) const override {
+    return profile_at(shape_.profile, points);
+  }
+
+ private:
+  /// For light tails. The range is where the kernel and the normal part have died out. The midpoint
+  /// rule sums copies of f a period apart, so the period must carry them clear of the law.
+  [[nodiscard]] std::optional<Rule> rule_from_bounds(Laws laws, double tolerance) const {
+    const double log_odds = -std::log(tolerance / 2);
+    const double root =
+        std::sqrt(shape_.decay * shape_.decay + 2 * log_odds * least_normal_variance(laws));
+    const double range = kRangeMargin * 2 * log_odds / (shape_.decay + root);
+    if (range == kInfinity) return std::nullopt;
+    const bool smooth = shape_.approach > 0;
+    const Matrix tails =
+        reach(laws, Vector::Ones(1), tolerance / 2, {.rate = smooth ? shape_.approach : kInfinity});
+    const Matrix middles = centers(laws);
+    const double room = kRoomToMove * shape_.kernel.width;
+    const double period =
+        room + kRuleMargin * std::max({(tails.row(0) - middles).maxCoeff(),
+                                       (tails.row(1) + middles).maxCoeff(), 1 / range});
+
+    const double phase = range * std::hypot(period, shape_.decay) / kRadiansPerNode;
+    const double needed = smooth ? range * period / (2 * kPi) + 0.5
+                                 : phase + std::cbrt(phase * log_odds * log_odds) / 2 + 2;
+    if (!(needed <= kUniformLineNodes)) return std::nullopt;
+    const Index n = std::max<Index>(static_cast<Index>(needed), 1);
+    Quadrature rule;
+    if (smooth) {
+      const double spacing = 2 * kPi / period;
+      rule = {spacing * Vector::LinSpaced(n, 0.5, static_cast<double>(n) - 0.5),
+              Vector::Constant(n, spacing)};
+    } else if (n <= kLargestGrid) {
+      rule = composite_gauss({0, range}, n);
+    } else {
+      rule = composite_gauss(
+          even_edges(0, range, static_cast<Index>(phase / kLargestGridPhase) + 1), kLargestGrid);
+    }
+    return Rule::scalar(
+        rule.nodes, shape_.kernel.k(rule.nodes).cwiseProduct(rule.weights), shape_.kernel.constant,
+        Matrix::Constant(1, 1, 1 / (room + (kRuleMargin - 1) / 2 * (period - room))), tolerance);
+  }
+
+  RidgeShape shape_;
+};
+
+template <class Formula>
+auto kernel_of(Formula formula) {
+  return [formula](const Vector& u) { return ComplexVector(u.unaryExpr(formula)); };
+}
+
+}  // namespace
+
+FunctionPtr ridge_function(const std::string& name) {
+  if (name == "cos") return std::make_shared<Wave>(Profile::cos);
+  if (name == "sin") return std::make_shared<Wave>(Profile::sin);
+  if (name == "step")
+    return std::make_shared<Ridge>(RidgeShape{Profile::step, LineKernel::step(), 0, kInfinity});
+  if (name == "tanh") {
+    const auto k = kernel_of([](double u) { return Complex(0, -1 / std::sinh(kPi / 2 * u)); });
+    return std::make_shared<Ridge>(RidgeShape{Profile::tanh, {k, 0, -2 / kPi, 1}, kPi / 2, 2});
+  }
+  if (name == "arctan") {
+    const auto k = kernel_of([](double u) { return Complex(0, -std::exp(-u) / u); });
+    return std::make_shared<Ridge>(RidgeShape{Profile::arctan, {k, 0, -1, 1}, 1, 0});
+  }
+  if (name == "lorentzian") {
+    const auto k = kernel_of([](double u) { return Complex(std::exp(-u), 0); });
+    return std::make_shared<Ridge>(RidgeShape{Profile::lorentzian, {k, 0, 0, 1}, 1, 0});
+  }
+  throw std::invalid_argument("no ridge function is named '" + name + "'");
+}
+
+}  // namespace mkvlevy

@@ -1,0 +1,98 @@
+#include "mkvlevy/expression/sampled.hpp"
+
+#include "mkvlevy/law/moments.hpp"
+#include "mkvlevy/numeric/context.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// A frame is no thinner than these shares of the centres' travel, of their distance from the
+/// origin (which keeps nine digits of a sample's place) and of each coordinate's deviation.
+constexpr double kTravelShare = 0.1;
+constexpr double kPlaceShare = 1e-7;
+constexpr double kDeviationShare = 1e-6;
+/// Nor than the smallest number that a model may hold.
+constexpr double kThinnestFrame = 1e-50;
+/// A taper ends at about this many tolerances, where the law has next to no mass; and it is never
+/// shallower than for kLoosestTaper.
+constexpr double kTaperEnd = 5;
+constexpr double kLoosestTaper = 1e-3;
+
+class Sampled final : public Function {
+ public:
+  Sampled(Index dim, Index outputs, Sampler f, std::vector<double> breaks)
+      : Function({.dim = dim, .outputs = outputs, .callback = true}),
+        f_(std::move(f)),
+        breaks_(std::move(breaks)) {}
+
+  [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
+    if (laws.back().is_point()) return std::nullopt;
+    return traits.dim == 1 ? sampled_line_rule(f_, breaks_, laws, tolerance)
+                           : sampled_grid_rule(f_, laws, tolerance);
+  }
+
+  [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
+    Estimate all{Matrix(traits.outputs, count(laws)), Vector::Zero(traits.outputs)};
+    std::vector<double> breaks = breaks_;
+    for (Index j = 0; j < count(laws); ++j) {
+      poll();
+      const Estimate own = mean_of(laws[j], breaks, tolerance);
+      all.values.col(j) = own.values;
+      all.scale = all.scale.cwiseMax(own.scale);
+      all.error = std::max(all.error, own.error);
+    }
+    return all;
+  }
+
+  [[nodiscard]] Matrix at(const Matrix& points) const override { return f_(points); }
+
+ private:
+  [[nodiscard]] Estimate mean_of(const Law& law, std::vector<double>& breaks,
+                                 double tolerance) const {
+    if (law.is_point()) {
+      const Matrix value = f_(law.center.transpose()).transpose();
+      return {value, value.cwiseAbs(), kRounding};
+    }
+    return traits.dim == 1 ? sampled_line_mean(f_, breaks, law, tolerance)
+                           : sampled_grid_mean(f_, law, tolerance);
+  }
+
+  Sampler f_;
+  std::vector<double> breaks_;
+};
+
+}  // namespace
+
+Matrix sampling_frame(Laws laws) {
+  const Matrix all = centers(laws);
+  const Matrix cov = spread(laws[laws.size() / 2]);
+  const Vector travel = all.rowwise().maxCoeff() - all.rowwise().minCoeff();
+  const Vector floor = (kTravelShare * travel + kPlaceShare * all.cwiseAbs().rowwise().maxCoeff() +
+                        kDeviationShare * cov.diagonal().cwiseSqrt())
+                           .cwiseMax(kThinnestFrame);
+  return whitening(cov, floor);
+}
+
+Vector taper(const Vector& y, double lo, double hi, double ramp, double tolerance) {
+  if (ramp == 0) return Vector::Ones(y.size());
+  const double steepness =
+      2 * std::sqrt(-std::log(kTaperEnd * std::min(tolerance, kLoosestTaper))) / ramp;
+  return y.unaryExpr([&](double at) {
+    const double outside = std::max(lo - at, at - hi);
+    return outside < -ramp ? 1 : std::erfc(steepness * (outside - ramp / 2)) / 2;
+  });
+}
+
+std::vector<double> landmarks(const std::vector<double>& breaks) {
+  std::vector<double> places{0, -1, 1, -2, 2, -4, 4, -8, 8, -32, 32};
+  places.insert(places.end(), breaks.begin(), breaks.end());
+  return places;
+}
+
+FunctionPtr sampled_function(Index dim, Index outputs, Sampler f, std::vector<double> breaks) {
+  if (dim > 3)
+    throw std::invalid_argument("a callable works in up to three dimensions; use Ridge beyond");
+  return std::make_shared<Sampled>(dim, outputs, std::move(f), std::move(breaks));
+}
+
+}  // namespace mkvlevy

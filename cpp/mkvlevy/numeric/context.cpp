@@ -1,0 +1,131 @@
+#include "mkvlevy/numeric/context.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <stdexcept>
+#include <thread>
+#include <utility>
+
+#ifdef _OPENMP
+#include <omp.h>
+#include <pthread.h>
+#endif
+
+namespace mkvlevy {
+namespace {
+
+/// Often enough for a progress bar and Ctrl-C, and seldom enough that the hook costs nothing.
+constexpr std::chrono::milliseconds kHookInterval{50};
+
+thread_local Context* current = nullptr;
+/// Inside a parallel loop: whether another task has failed, so that this one may stop.
+thread_local const std::atomic<bool>* abandoned = nullptr;
+
+#ifdef _OPENMP
+// A forked child would wait for ever on libgomp's workers, which fork does not copy. Dismissing
+// them first lets each process start its own.
+#ifndef KMP_VERSION_MAJOR
+[[maybe_unused]] const int kForkGuard =
+    pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+#endif
+
+// NOLINTNEXTLINE(bugprone-throwing-static-initialization): it is a constant expression.
+thread_local std::chrono::steady_clock::time_point last_shared;
+
+/// Workers spin for about this long after a loop, and then far less work pays for them.
+constexpr std::chrono::milliseconds kWorkersAwake{3};
+
+bool worth_threads(double work) {
+  if (work < kWarmParallelWork) return false;
+  return work >= kParallelWork || std::chrono::steady_clock::now() - last_shared < kWorkersAwake;
+}
+
+void run_on_threads(int threads, std::ptrdiff_t count,
+                    const std::function<void(std::ptrdiff_t)>& task) {
+  std::exception_ptr failure;
+  std::atomic<bool> failed = false;
+  const auto attempt = [&](const auto& action) {
+    try {
+      action();
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+  };
+  std::atomic<std::ptrdiff_t> next = 0;
+  std::atomic<int> busy = 0;
+#pragma omp parallel num_threads(threads)
+  {
+    const bool is_caller = omp_get_thread_num() == 0;
+    if (!is_caller) abandoned = &failed;
+    ++busy;
+    attempt([&] {
+      for (std::ptrdiff_t i = next++; i < count && !failed; i = next++) {
+        task(i);
+        poll();
+      }
+    });
+    --busy;
+    if (!is_caller) abandoned = nullptr;
+    // The caller keeps serving the hook, however long the last task takes.
+    while (is_caller && busy > 0 && !failed) {
+      attempt(poll);
+      std::this_thread::yield();
+    }
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+#endif
+
+}  // namespace
+
+Context::Context(int threads, std::function<void(double)> hook)
+    : threads_(threads),
+      hook_(std::move(hook)),
+      last_call_(std::chrono::steady_clock::now()),
+      outer_(std::exchange(current, this)) {}
+
+Context::~Context() { current = outer_; }
+
+void poll() {
+  if (abandoned != nullptr && *abandoned) throw std::runtime_error("abandoned");
+  if (current == nullptr || !current->hook_) return;
+  const auto now = std::chrono::steady_clock::now();
+  if (now - current->last_call_ < kHookInterval) return;
+  current->last_call_ = now;
+  current->hook_(current->fraction_);
+}
+
+void report_progress(double fraction) {
+  if (current != nullptr) current->fraction_ = fraction;
+  poll();
+}
+
+int thread_count() {
+#ifdef _OPENMP
+  if (omp_in_parallel() != 0) return 1;
+  const int asked = current != nullptr ? current->threads_ : 0;
+  return asked > 0 ? asked : omp_get_max_threads();
+#else
+  return 1;
+#endif
+}
+
+void parallel_for(std::ptrdiff_t count, double work,
+                  const std::function<void(std::ptrdiff_t)>& task) {
+#ifdef _OPENMP
+  if (count > 1 && worth_threads(work) && thread_count() > 1) {
+    run_on_threads(static_cast<int>(std::min<std::ptrdiff_t>(thread_count(), count)), count, task);
+    last_shared = std::chrono::steady_clock::now();
+    return;
+  }
+#else
+  static_cast<void>(work);
+#endif
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    if (i % 4 == 3) poll();
+    task(i);
+  }
+}
+
+}  // namespace mkvlevy

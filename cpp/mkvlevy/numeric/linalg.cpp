@@ -1,0 +1,144 @@
+#include "mkvlevy/numeric/linalg.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <Eigen/LU>
+#include <Eigen/QR>
+#include <unsupported/Eigen/MatrixFunctions>
+
+#include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/numeric/simd/kernels.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// A pivot this small beside its diagonal entry is what rounding leaves of a zero.
+constexpr double kZeroPivot = 16 * kEpsilon;
+/// The eighth root of a norm of the eighth power forgets most of a bad scaling.
+constexpr int kRateSquarings = 3;
+/// Columns that add less than this share of the first differ from the others by rounding alone.
+constexpr double kRankFloor = 4 * kEpsilon;
+
+/// Calls task(first, n) on all columns at once, or on strips of them if `work` is worth sharing.
+template <class Task>
+void for_strips(Index columns, double work, Task task) {
+  constexpr Index kStrip = 64;
+  if (work < kWarmParallelWork) {
+    task(0, columns);
+    return;
+  }
+  parallel_for((columns + kStrip - 1) / kStrip, work, [&](Index strip) {
+    task(strip * kStrip, std::min(kStrip, columns - strip * kStrip));
+  });
+}
+
+}  // namespace
+
+ComplexMatrix Split::joined() const {
+  ComplexMatrix z(re.rows(), re.cols());
+  z.real() = re;
+  z.imag() = im;
+  return z;
+}
+
+double largest(const MatrixView& a) {
+  if (a.size() == 0) return 0;
+  if (a.outerStride() != a.rows()) return largest(Matrix(a));
+  const Eigen::Map<const Vector> flat(a.data(), a.size());
+  return std::isnan(flat.sum()) ? kInfinity : flat.cwiseAbs().maxCoeff();
+}
+
+Matrix product(const MatrixView& a, const MatrixView& b) {
+  Matrix c(a.rows(), b.cols());
+  const auto columns = [&](Index first, Index n) {
+    simd::kernels().multiply(a.rows(), a.cols(), n, {a.data(), a.outerStride()},
+                             {b.data() + first * b.outerStride(), b.outerStride()},
+                             {c.data() + first * c.rows(), c.rows()}, false);
+  };
+  for_strips(b.cols(), kMultiplyCost * static_cast<double>(a.size() * b.cols()), columns);
+  return c;
+}
+
+Split product(const Split& a, const Split& b) {
+  Split c;
+  c.re = product(a.re, b.re) - product(a.im, b.im);
+  c.im = product(a.re, b.im) + product(a.im, b.re);
+  return c;
+}
+
+Matrix congruence(const MatrixView& a, const MatrixView& c) {
+  if (a.size() == 1) return c * (a(0, 0) * a(0, 0));
+  const Matrix turned = a.transpose();
+  return product(a, product(c, turned));
+}
+
+Matrix solve_linear(const Matrix& a, const Matrix& b) {
+  const Eigen::PartialPivLU<Matrix> lu(a);
+  Matrix x(b.rows(), b.cols());
+  for_strips(b.cols(), static_cast<double>(a.size() * b.cols()), [&](Index first, Index n) {
+    x.middleCols(first, n) = lu.solve(b.middleCols(first, n));
+  });
+  return x;
+}
+
+Matrix inverse(const Matrix& a) {
+  if (a.size() == 1) return a.cwiseInverse();
+  if (a.size() == 4) return Eigen::Matrix2d(a).inverse();
+  return solve_linear(a, Matrix::Identity(a.rows(), a.rows()));
+}
+
+double determinant(const Matrix& a) {
+  return a.size() == 1 ? a(0, 0) : a.partialPivLu().determinant();
+}
+
+Matrix matrix_exp(const Matrix& a) { return a.exp(); }
+
+Matrix cholesky(const Matrix& a, double floor) {
+  const Index n = a.rows();
+  Matrix root = Matrix::Zero(n, n);
+  Vector row(n);
+  for (Index j = 0; j < n; ++j) {
+    if (j % 32 == 31) poll();
+    row.head(j) = root.row(j).head(j);
+    const double pivot = a(j, j) - row.head(j).squaredNorm();
+    if (pivot <= kZeroPivot * a(j, j) || pivot <= floor * a(j, j)) {
+      root(j, j) = std::sqrt(std::max(floor * a(j, j), 0.0));
+      continue;
+    }
+    root(j, j) = std::sqrt(pivot);
+    const Index below = n - j - 1;
+    if (below == 0) break;
+    simd::kernels().multiply(below, j, 1, {&root(j + 1, 0), n}, {row.data(), j},
+                             {&root(j + 1, j), n}, false);
+    root.col(j).tail(below) = (a.col(j).tail(below) - root.col(j).tail(below)) / root(j, j);
+  }
+  return root;
+}
+
+double flow_rate(const MatrixView& a) {
+  const double size = largest(a);
+  if (a.size() == 1 || size == 0 || !std::isfinite(size)) return size;
+  Matrix power = a / size;
+  for (int squaring = 0; squaring < kRateSquarings; ++squaring) power = product(power, power);
+  return size *
+         std::pow(power.cwiseAbs().colwise().sum().maxCoeff(), std::ldexp(1, -kRateSquarings));
+}
+
+Skeleton skeleton(const Matrix& a, double tolerance) {
+  const Eigen::ColPivHouseholderQR<Matrix> qr(a);
+  const Matrix& r = qr.matrixQR();
+  const double threshold = std::max(tolerance, kRankFloor * std::abs(r(0, 0)));
+  Index rank = 0;
+  while (rank < r.diagonalSize() && std::abs(r(rank, rank)) > threshold) ++rank;
+  const auto& order = qr.colsPermutation().indices();
+  return {{order.begin(), order.end()},
+          r.topLeftCorner(rank, rank)
+              .triangularView<Eigen::Upper>()
+              .solve(r.topRightCorner(rank, a.cols() - rank))};
+}
+
+Vector tridiagonal_eigenvalues(const Vector& diagonal, const Vector& beside) {
+  Eigen::SelfAdjointEigenSolver<Matrix> solver;
+  return solver.computeFromTridiagonal(diagonal, beside, Eigen::EigenvaluesOnly).eigenvalues();
+}
+
+}  // namespace mkvlevy

@@ -1,0 +1,102 @@
+#include "mkvlevy/numeric/polynomial.hpp"
+
+#include <array>
+#include <mutex>
+
+namespace mkvlevy {
+namespace {
+
+/// Zeros of P_n, or of P_n - P_{n-1} for Radau, on [0, 1]: eigenvalues polished by Newton.
+Vector grid_nodes(Index n, bool radau) {
+  Vector diagonal = Vector::Zero(n);
+  Vector beside(n - 1);
+  for (Index k = 1; k < n; ++k) beside[k - 1] = 1 / std::sqrt(4 - 1.0 / static_cast<double>(k * k));
+  if (radau) diagonal[n - 1] = static_cast<double>(n) / static_cast<double>(2 * n - 1);
+  Vector x = (tridiagonal_eigenvalues(diagonal, beside).array() + 1) / 2;
+  Matrix polynomial = Matrix::Zero(1, n + 1);
+  polynomial(0, n) = 1;
+  polynomial(0, n - 1) = radau ? -1 : 0;
+  const Matrix basis = legendre(n + 1, x);
+  const Matrix slope = product(product(polynomial, legendre_derivative(n + 1)), basis);
+  x -= product(polynomial, basis).cwiseQuotient(2 * slope).transpose();
+  if (radau) x[n - 1] = 1;
+  return x;
+}
+
+Grid make_grid(Index n, bool radau) {
+  Grid grid;
+  grid.nodes = grid_nodes(n, radau);
+  grid.analysis = inverse(legendre(n, grid.nodes));
+  grid.weights = grid.analysis.col(0);
+  grid.running = grid.integration(grid.nodes);
+  return grid;
+}
+
+template <bool Radau>
+const Grid& cached_grid(Index size) {
+  static std::array<Grid, kLargestGrid + 1> grids;
+  static std::array<std::once_flag, kLargestGrid + 1> made;
+  std::call_once(made.at(size), [size] { grids[size] = make_grid(size, Radau); });
+  return grids[size];
+}
+
+}  // namespace
+
+Matrix Grid::interpolation(const Vector& x) const { return product(analysis, legendre(size(), x)); }
+
+Matrix Grid::integration(const Vector& x) const {
+  const Matrix basis = legendre(size() + 1, x);
+  Matrix integrals(size(), x.size());
+  integrals.row(0) = x.transpose();
+  for (Index k = 1; k < size(); ++k) {
+    integrals.row(k) = (basis.row(k + 1) - basis.row(k - 1)) / static_cast<double>(4 * k + 2);
+  }
+  return product(analysis, integrals);
+}
+
+const Grid& gauss_grid(Index size) { return cached_grid<false>(size); }
+const Grid& radau_grid(Index size) { return cached_grid<true>(size); }
+
+Matrix legendre(Index terms, const Vector& x) {
+  Matrix p(terms, x.size());
+  p.row(0).setOnes();
+  for (Index k = 1; k < terms; ++k) {
+    const double previous = 1 - 1 / static_cast<double>(k);
+    const Index before = std::max<Index>(k - 2, 0);
+    for (Index j = 0; j < x.size(); ++j) {
+      const double lifted = (2 * x[j] - 1) * p(k - 1, j);
+      p(k, j) = lifted + previous * (lifted - p(before, j));
+    }
+  }
+  return p;
+}
+
+Matrix legendre_derivative(Index terms) {
+  Matrix derivative = Matrix::Zero(terms, terms);
+  for (Index n = 1; n < terms; ++n) {
+    for (Index k = n - 1; k >= 0; k -= 2) derivative(n, k) = static_cast<double>(2 * k + 1);
+  }
+  return derivative;
+}
+
+Quadrature composite_gauss(const std::vector<double>& edges, Index order) {
+  const Grid& grid = gauss_grid(order);
+  const Index pieces = count(edges) - 1;
+  Quadrature rule{Vector(pieces * order), Vector(pieces * order)};
+  for (Index i = 0; i < pieces; ++i) {
+    const double width = edges[i + 1] - edges[i];
+    rule.nodes.segment(i * order, order) = edges[i] + width * grid.nodes.array();
+    rule.weights.segment(i * order, order) = width * grid.weights;
+  }
+  return rule;
+}
+
+std::vector<double> even_edges(double lo, double hi, Index pieces) {
+  std::vector<double> edges(pieces + 1, hi);
+  for (Index i = 0; i < pieces; ++i) {
+    edges[i] = lo + (hi - lo) * static_cast<double>(i) / static_cast<double>(pieces);
+  }
+  return edges;
+}
+
+}  // namespace mkvlevy

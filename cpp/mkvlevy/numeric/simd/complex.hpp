@@ -1,0 +1,50 @@
+// Complex numbers whose parts are vectors: the type that a family's formula is evaluated in.
+#pragma once
+
+#include "mkvlevy/numeric/simd/math.hpp"
+
+namespace mkvlevy::simd::MKVLEVY_ISA {
+
+struct Complex {
+  Vec re, im;
+};
+
+MKVLEVY_INLINE Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
+MKVLEVY_INLINE Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
+MKVLEVY_INLINE Complex operator+(double a, Complex b) { return {a + b.re, b.im}; }
+MKVLEVY_INLINE Complex operator-(double a, Complex b) { return {a - b.re, -b.im}; }
+MKVLEVY_INLINE Complex operator*(double a, Complex b) { return {a * b.re, a * b.im}; }
+MKVLEVY_INLINE Complex operator*(Vec a, Complex b) { return {a * b.re, a * b.im}; }
+MKVLEVY_INLINE Complex operator*(Complex a, Complex b) {
+  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+MKVLEVY_INLINE Complex inverse(Complex z) {
+  return 1.0 / (z.re * z.re + z.im * z.im) * Complex{z.re, -z.im};
+}
+
+MKVLEVY_INLINE Complex unit(Vec angle) {
+  const auto [s, c] = sincos(angle);
+  return {c, s};
+}
+
+MKVLEVY_INLINE Complex exp(Complex z) { return exp(z.re) * unit(z.im); }
+
+MKVLEVY_INLINE Complex expm1(Complex z) {
+  const auto [s, c] = sincos(0.5 * z.im);
+  const Vec e = expm1(z.re);
+  const Vec versine = 2.0 * s * s;
+  return {e - (e + 1.0) * versine, (e + 1.0) * 2.0 * s * c};
+}
+
+MKVLEVY_INLINE Complex log1p(Complex z) {
+  return {0.5 * log1p(z.re * (2.0 + z.re) + z.im * z.im), atan2(z.im, 1.0 + z.re)};
+}
+
+/// For Re z > 0.
+MKVLEVY_INLINE Complex sqrt(Complex z) {
+  const Vec re = sqrt(0.5 * (sqrt(z.re * z.re + z.im * z.im) + z.re));
+  return {re, 0.5 * z.im / re};
+}
+
+}  // namespace mkvlevy::simd::MKVLEVY_ISA

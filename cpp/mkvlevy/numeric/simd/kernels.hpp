@@ -1,0 +1,88 @@
+// The batched kernels, and the choice of instruction set at run time. Arrays are column-major with
+// one point a row. A result never depends on where in a batch its point sits.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace mkvlevy::simd {
+
+using Size = std::ptrdiff_t;
+
+/// The highest derivative of a transform, and so the highest moment.
+inline constexpr int kMaxOrder = 16;
+
+struct ConstBlock {
+  const double* data;
+  Size stride;
+};
+
+struct Block {
+  double* data;
+  Size stride;
+};
+
+struct Pair {
+  double* re;
+  double* im;
+};
+
+/// A complex polynomial on [lo, hi], prepared for integrals against e^{iux}.
+struct FilonPanel {
+  static constexpr int kTerms = 16;
+  static constexpr int kPairs = 14;
+  /// Below this phase across half the panel a Gauss rule is exact; above it, parts are stable.
+  static constexpr double kSwitch = 12;
+  double lo, hi;
+  /// The integrand goes on beyond hi, smoothly: leave out that end's oscillating term.
+  bool open;
+  /// Sums and differences of the weighted values at mirrored Gauss nodes, as (re, im).
+  double even[kPairs][2], odd[kPairs][2];
+  /// Derivatives at each end, with respect to the coordinate that runs over [-1, 1].
+  double at_lo[kTerms][2], at_hi[kTerms][2];
+};
+
+/// The functions of one variable that particles evaluate without leaving the core.
+enum class Profile : std::uint8_t { cos, sin, tanh, arctan, lorentzian, step };
+
+enum class Variate : std::uint8_t { uniform, exponential, normal };
+
+enum class InstructionSet : std::uint8_t { portable, avx2, avx512 };
+
+struct Kernels {
+  InstructionSet set;
+  const char* name;
+  /// c (m x n) = a (m x k) b (k x n), added to c if asked.
+  void (*multiply)(Size m, Size k, Size n, ConstBlock a, ConstBlock b, Block c, bool add);
+  /// -u' cov u / 2 + i u.mean; mean may be null.
+  void (*gaussian_exponent)(ConstBlock u, Size n, Size dim, const double* mean, const double* cov,
+                            Pair out);
+  /// z becomes e^z + offset.
+  void (*complex_exp)(Pair z, Size n, double offset);
+  void (*real_exp)(double* x, Size n);
+  /// (re + i im) e^{i phase}.
+  void (*rotate)(const double* re, const double* im, const double* phase, Size n, Pair out);
+  /// The sum of on_re times the real part of that, and on_im times its imaginary part.
+  double (*rotated_sum)(const double* re, const double* im, const double* phase,
+                        const double* on_re, const double* on_im, Size n);
+  /// Adds the integral against e^{iux} du over a run of panels of equal width, for each x.
+  void (*filon)(const FilonPanel* panels, Size run, const double* gauss_nodes, const double* x,
+                Size n, Pair out);
+  /// z becomes f(z).
+  void (*profile)(Profile f, double* z, Size n);
+  /// 2 n random numbers from the counters (stream, first), (stream, first + 1), ...
+  void (*variates)(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64_t first,
+                   Size n, Pair out);
+};
+
+/// The kernels in use: at first the widest that the processor runs.
+const Kernels& kernels();
+
+/// The names of the sets that this processor runs, widest first.
+std::vector<std::string> instruction_sets();
+
+void use_instruction_set(const std::string& name);
+
+}  // namespace mkvlevy::simd

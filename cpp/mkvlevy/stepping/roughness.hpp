@@ -1,0 +1,37 @@
+#pragma once
+
+#include <vector>
+
+#include "mkvlevy/stepping/step_control.hpp"
+
+namespace mkvlevy {
+
+/// Explains roughness that shorter windows do not remove: as a break in the signals, as jitter from
+/// rounding in the user's functions, or as the end of the solution.
+class RoughnessWatch {
+ public:
+  RoughnessWatch(double horizon, double known_jitter) : horizon_(horizon), jitter_(known_jitter) {}
+
+  void rejected(double time, double roughness);
+  void passed() { forced_ = 0, last_roughness_ = 0; }
+  /// A window too short to divide is still rough. Throws ConvergenceError if nothing explains it.
+  void forced(double time, const Convergence& convergence, double roughness);
+
+  /// In the norm of the tolerance.
+  [[nodiscard]] double jitter() const { return jitter_; }
+  [[nodiscard]] const std::vector<double>& breaks() const { return breaks_; }
+
+ private:
+  double horizon_, jitter_;
+  std::vector<double> breaks_;
+  /// Consecutive windows that were forced.
+  int forced_ = 0;
+  /// The roughness of the window just rejected, and the recent rejections that did not reduce it.
+  double last_roughness_ = 0, plateaus_since_ = 0;
+  int plateaus_ = 0;
+};
+
+/// Throws ConvergenceError at the limit on windows, or once a steady pace shows it will be reached.
+void check_pace(const std::vector<double>& mesh, double horizon);
+
+}  // namespace mkvlevy

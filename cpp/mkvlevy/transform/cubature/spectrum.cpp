@@ -1,0 +1,201 @@
+#include "mkvlevy/transform/cubature/spectrum.hpp"
+
+#include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/tails.hpp"
+#include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/numeric/polynomial.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// Half-octaves scanned: the last resolves 1e-24 of the widest scale.
+constexpr int kScanSteps = 160;
+/// Frequency times scale across a panel on which a revival of the transform cannot hide.
+constexpr double kRevivalPanel = 16;
+/// A rule's Gauss order, and the phase across half a panel that it integrates with the polynomial.
+constexpr Index kRuleOrder = 12;
+constexpr double kRulePhase = 4;
+/// The phase's pieces may add this many for each panel, and a few more, before a rule is no gain.
+constexpr Index kPiecesPerPanel = 3;
+constexpr Index kSparePieces = 16;
+/// Centres may move by the farthest one's distance over this, which the order's reserve covers.
+constexpr double kSlackDivisor = 4;
+
+/// The least range, times the scale: with a pole, until the normal law that takes it out has died.
+constexpr double kLeastRange = 2;
+constexpr double kLeastRangeWithPole = 9;
+/// The first half-octaves, in which a kernel that is not monotone may still rise.
+constexpr int kUntrustedSteps = 32;
+/// A half-octave is dropped below this share of the tolerance, and the scan ends after these many.
+constexpr double kNegligibleShare = 0.03;
+constexpr int kQuietSteps = 4;
+/// The range ends a half-octave past the last frequency that matters.
+constexpr double kHalfOctave = 1.42;
+/// A modulus below this share of the envelope has dipped, and may revive.
+constexpr double kDipShare = 0.1;
+/// Revivals may take this many of the panels, and leave the rest to bisection.
+constexpr double kRevivalPanels = limits::kPanels / 4.0;
+/// Summing over atoms beats transforming them past kAtomPanels panels, and one more for each
+/// kAtomsPerPanel atoms.
+constexpr double kAtomPanels = 8;
+constexpr double kAtomsPerPanel = 20;
+/// What is left beside the atoms counts as at least this share of their scale.
+constexpr double kLeastRestScale = 1e-30;
+
+}  // namespace
+
+LineKernel LineKernel::step() {
+  return {[](const Vector& u) { return ComplexVector(Complex(0, -1 / kPi) * u.cwiseInverse()); },
+          0.5, -1 / kPi};
+}
+
+LineKernel LineKernel::delta() {
+  return {[](const Vector& u) { return ComplexVector::Constant(u.size(), 1 / kPi); }};
+}
+
+Spectrum::Spectrum(Laws laws, LineKernel kernel, double tolerance)
+    : kernel_(std::move(kernel)),
+      scale_(std::max({widest_scale(laws), kernel_.width, kSmallestScale})) {
+  const Range range = scan(laws, tolerance);
+  if (!separate_point_masses(laws, range, tolerance)) tabulate(laws, range, tolerance);
+}
+
+Spectrum::Range Spectrum::scan(Laws laws, double tolerance) {
+  constexpr int kBatch = 16;
+  Range range{(kernel_.pole != 0 ? kLeastRangeWithPole : kLeastRange) / scale_, 0, 0};
+  double peak = 0;
+  open_ = true;
+  for (int first = 0; first < kScanSteps && open_; first += kBatch) {
+    Vector u(kBatch);
+    for (int j = 0; j < kBatch; ++j) u[j] = std::exp2(0.5 * (first + j)) / scale_;
+    const Matrix envelope = log_envelope(laws, u).array().min(0.0).exp();
+    const Matrix modulus = centered_characteristic(laws, u).joined().cwiseAbs();
+    const Vector sizes = kernel_.k(u).cwiseAbs();
+    int quiet = 0;
+    for (int j = 0; j < kBatch; ++j) {
+      peak = std::max(peak, sizes[j]);
+      const bool trusted = kernel_.monotone || first >= kUntrustedSteps;
+      const double worth = u[j] * (trusted ? sizes[j] : std::max(peak, scale_));
+      const bool matters = worth * envelope.row(j).maxCoeff() > kNegligibleShare * tolerance;
+      quiet = matters ? 0 : quiet + 1;
+      if (!matters) continue;
+      range.end = std::max(range.end, kHalfOctave * u[j]);
+      const double hidden = worth * (modulus.row(j).array() < kDipShare * envelope.row(j).array())
+                                        .select(envelope.row(j), 0)
+                                        .maxCoeff();
+      if (hidden <= kNegligibleShare * tolerance) continue;
+      range.revivals_end = kHalfOctave * u[j];
+      if (u[j] * scale_ > kRevivalPanel * kRevivalPanels)
+        range.revival_size = std::max(range.revival_size, hidden);
+    }
+    open_ = quiet < kQuietSteps;
+  }
+  return range;
+}
+
+bool Spectrum::separate_point_masses(Laws laws, const Range& range, double tolerance) {
+  for (Index s = 0; s < count(laws.front().sources); ++s) {
+    const PrimitivePtr& primitive = laws.front().sources[s].primitive;
+    const auto [points, weights] = primitive->point_masses();
+    if (points == nullptr || !positions_.empty()) continue;
+    const double affordable = std::min(
+        kAtomPanels + static_cast<double>(weights->size()) / kAtomsPerPanel, kRevivalPanels);
+    if (range.end * scale_ < kRevivalPanel * affordable) continue;
+    const auto alike = [&](const Law& law) {
+      return s < count(law.sources) && law.sources[s].primitive == primitive &&
+             law.sources[s].copies == 1;
+    };
+    if (!std::ranges::all_of(laws, alike)) continue;
+    std::vector<Law> rest(laws.begin(), laws.end());
+    for (Law& law : rest) {
+      positions_.emplace_back(product(*points, law.sources[s].loadings->transpose()));
+      law.sources.erase(law.sources.begin() + s);
+    }
+    masses_ = *weights;
+    scale_ = std::max({widest_scale(rest), kernel_.width, kLeastRestScale * scale_});
+    tabulate(rest, scan(rest, tolerance), tolerance);
+    return true;
+  }
+  return false;
+}
+
+void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
+  // What cannot be resolved is left out, and counted as error.
+  const double affordable = kRevivalPanel * kRevivalPanels / scale_;
+  const double end = range.revival_size > 0 ? affordable : range.end;
+  std::vector<double> edges{0};
+  while (edges.back() < end) {
+    const double last = edges.back();
+    const double width = std::max(last, kLeastRange / scale_);
+    edges.push_back(last +
+                    (last < range.revivals_end ? std::min(width, kRevivalPanel / scale_) : width));
+  }
+  const auto sample = [&](const Vector& u) {
+    const Split g = centered_characteristic(laws, u);
+    const Split k(kernel_.k(u));
+    // The pole is taken out against a normal law, whose integral is known.
+    Vector reference = -0.5 * (scale_ * u).cwiseAbs2();
+    simd::kernels().real_exp(reference.data(), u.size());
+    reference = kernel_.pole * reference.cwiseQuotient(u);
+    Matrix values(u.size(), 2 * count(laws));
+    for (Index j = 0; j < count(laws); ++j) {
+      values.col(2 * j) = k.re.cwiseProduct(g.re.col(j)) - k.im.cwiseProduct(g.im.col(j));
+      values.col(2 * j + 1) =
+          k.re.cwiseProduct(g.im.col(j)) + k.im.cwiseProduct(g.re.col(j)) - reference;
+    }
+    return values;
+  };
+  panels_ = adapt({.sample = sample, .cancels_at_zero = kernel_.pole != 0}, edges, tolerance);
+  error_ = std::min(total_error(panels_), 1 / kTiny) + range.revival_size + kRounding;
+}
+
+Vector Spectrum::shifted(Index law, const Vector& x) const {
+  std::vector<simd::FilonPanel> prepared;
+  prepared.reserve(panels_.size());
+  for (const Panel& panel : panels_) {
+    prepared.push_back(
+        filon_panel(panel.lo, panel.hi, panel.coefficients.middleCols(2 * law, 2).transpose()));
+  }
+  prepared.back().open = open_;
+  const auto smooth_part = [&](const Vector& at) {
+    Vector values = filon_integral(prepared, at).re.array() + kernel_.constant;
+    if (kernel_.pole == 0) return values;
+    for (Index i = 0; i < at.size(); ++i) {
+      values[i] -= kernel_.pole * kPi / 2 * std::erf(at[i] / (scale_ * std::numbers::sqrt2));
+    }
+    return values;
+  };
+  if (positions_.empty()) return smooth_part(x);
+  Vector sums(x.size());
+  for (Index i = 0; i < x.size(); ++i) {
+    poll();
+    sums[i] = masses_.dot(smooth_part(positions_[law].array() + x[i]));
+  }
+  return sums;
+}
+
+Estimate Spectrum::means(Laws laws) const {
+  Estimate estimate{Matrix(1, count(laws)), Vector::Ones(1), error_};
+  for (Index j = 0; j < count(laws); ++j) estimate.values(j) = shifted(j, laws[j].center)[0];
+  return estimate;
+}
+
+std::optional<Rule> Spectrum::rule(Laws laws) const {
+  if (open_ || !positions_.empty()) return std::nullopt;
+  const double farthest = kRuleMargin * largest(centers(laws)) + 1 / panels_.back().hi;
+  if (!(farthest * panels_.back().hi <=
+        2 * kRulePhase * static_cast<double>(kPiecesPerPanel * count(panels_) + kSparePieces))) {
+    return std::nullopt;
+  }
+  std::vector<double> edges{0};
+  for (const Panel& panel : panels_) {
+    const auto pieces = static_cast<Index>(farthest * panel.width() / (2 * kRulePhase)) + 1;
+    const std::vector<double> own = even_edges(panel.lo, panel.hi, pieces);
+    edges.insert(edges.end(), own.begin() + 1, own.end());
+  }
+  const Quadrature gauss = composite_gauss(edges, kRuleOrder);
+  return Rule::scalar(gauss.nodes, kernel_.k(gauss.nodes).cwiseProduct(gauss.weights),
+                      kernel_.constant, Matrix::Constant(1, 1, kSlackDivisor / farthest), error_);
+}
+
+}  // namespace mkvlevy
