@@ -42,6 +42,11 @@ class Described:
         return call_text(type(self).__name__, *self._parts, **self._parameters)
 
 
+def built(described: Described) -> _core.Law:
+    """The core's form of a law, or of the law of J_1."""
+    return described._built  # noqa: SLF001
+
+
 def point(location: Array) -> _core.Law:
     return _core.Law.normal(location, np.zeros((len(location), len(location))))
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
 import os
-import sys
 import warnings
 from types import FrameType
 from typing import TYPE_CHECKING, Any
@@ -57,7 +57,7 @@ class SolveManyError(RuntimeError):
 def warn_accuracy(message: str) -> None:
     """Warn at the first line outside this package."""
     package = os.path.dirname(__file__) + os.sep
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

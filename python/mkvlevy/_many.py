@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from . import _checks, _core
 from ._errors import SolveManyError
-from ._model import Model, as_model
+from ._model import Model, as_model, compiled
 from ._progress import Report, progress_bar
 from ._solution import Solution
 from ._solve import Request, finished
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def _solve_pickled(payload: bytes, request: Request, threads: int) -> _core.Result:
     import pickle
 
-    return _core.solve(pickle.loads(payload)._compiled, *request, threads, None)
+    return _core.solve(compiled(pickle.loads(payload)), *request, threads, None)
 
 
 class _Sweep:
@@ -40,7 +40,7 @@ class _Sweep:
 
         if isinstance(self._executor, ThreadPoolExecutor):
             future = self._executor.submit(
-                _core.solve, model._compiled, *self._request, self._threads, self._check
+                _core.solve, compiled(model), *self._request, self._threads, self._check
             )
         else:
             import cloudpickle

@@ -9,14 +9,15 @@ import numpy as np
 
 from . import _checks, _core
 from ._checks import Array
-from ._described import point
-from .coef._algebra import Constant, Term, as_term
+from ._described import built, point
+from .coef import Function, Ridge
 from .coef._linear import Linear, Setting
+from .coef._nodes import Constant, Node
 from .coef._signals import Signals
+from .coef._term import Term, as_node
 from .law._base import Law
-from .law._composite import in_dimension
-from .law._convert import as_law
-from .levy._base import Jumps, as_jumps
+from .law._composite import as_law, in_dimension
+from .levy._base import Jumps, as_jumps, built_in
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -24,13 +25,13 @@ if TYPE_CHECKING:
 Coefficient: TypeAlias = "Term | ArrayLike | Callable[..., Any]"
 
 
-def _infer_dim(terms: dict[str, Term], others: dict[str, int], dim: int | None) -> int:
+def _infer_dim(terms: dict[str, Node], others: dict[str, int], dim: int | None) -> int:
     claims = [] if dim is None else [("dim", dim)]
     claims += [(name, size) for name, size in others.items() if size > 1]
-    claims += [(name, size) for name, term in terms.items() for size in term._dims]
-    claims += [(name, term._length) for name, term in terms.items() if term._length > 1]
+    claims += [(name, size) for name, term in terms.items() for size in term.dims]
+    claims += [(name, term.length) for name, term in terms.items() if term.length > 1]
     if not claims:
-        return max(term._likely_dim for term in terms.values())
+        return max(term.likely_dim for term in terms.values())
     first_name, first = claims[0]
     for name, size in claims:
         if size != first:
@@ -71,8 +72,16 @@ def _as_noise(value: Array, name: str, dim: int) -> Array:
     )
 
 
-def _bound(term: Term, setting: Setting, shaped: Callable[[Array, str, int], Array]) -> Linear:
-    return term._bind(setting).mapped(lambda v: shaped(np.asarray(v), setting.name, setting.dim))
+def _as_checked(given: Any, node: Node) -> Term | Array:
+    if isinstance(node, Constant):
+        return node.value
+    if isinstance(given, Term):
+        return given
+    return Ridge(given) if isinstance(given, np.ufunc) else Function(given)
+
+
+def _bound(term: Node, setting: Setting, shaped: Callable[[Array, str, int], Array]) -> Linear:
+    return term.bind(setting).mapped(lambda v: shaped(np.asarray(v), setting.name, setting.dim))
 
 
 class Model:
@@ -118,7 +127,8 @@ class Model:
                 "sigma cannot depend on the state; use coef.Feedback for a function of time and "
                 "of expectations"
             )
-        terms = {"a": as_term(a, "a"), "b": as_term(b, "b"), "sigma": as_term(sigma, "sigma")}
+        given = {"a": a, "b": b, "sigma": sigma}
+        terms = {name: as_node(value, name) for name, value in given.items()}
         start = as_law(initial, "initial")
         sizes = {
             "initial": start.dim,
@@ -127,13 +137,13 @@ class Model:
         given_dim = None if dim is None else _checks.integer(dim, "dim", 1, _checks.MAX_DIM)
         d = _infer_dim(terms, sizes, given_dim)
         self._arguments: dict[str, Any] = {
-            **{name: t._value if isinstance(t, Constant) else t for name, t in terms.items()},
+            **{name: _as_checked(given[name], node) for name, node in terms.items()},
             "jumps": jumps,
             "initial": start,
             "dim": d,
         }
 
-        law = in_dimension(start, d)._built
+        law = built(in_dimension(start, d))
         linears = [
             _bound(terms[name], Setting(name, d, law.center, law), shaped)
             for name, shaped in (("a", as_matrix), ("b", as_vector), ("sigma", _as_noise))
@@ -141,7 +151,7 @@ class Model:
         signals = Signals(linears, d)
         self._compiled = _core.Model(
             [signals.affine(linear) for linear in linears],
-            point(np.zeros(d)) if jumps is None else jumps._built_in(d),
+            point(np.zeros(d)) if jumps is None else built_in(jumps, d),
             law,
             signals.terms,
             sum(leaf.size for leaf in signals.feedback),
@@ -180,17 +190,25 @@ class Model:
         """The dimension d."""
         return int(self._arguments["dim"])
 
-    def _alpha(self, signals: Array) -> Array:
-        return self._compiled.alpha(signals).T.reshape(-1, self.dim, self.dim).swapaxes(1, 2)
-
-    def _beta(self, signals: Array) -> Array:
-        return self._compiled.beta(signals).T
-
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._arguments,)
 
     def __repr__(self) -> str:
         return _checks.call_text("Model", **self._arguments)
+
+
+def compiled(model: Model) -> _core.Model:
+    """The model as every engine of the core receives it."""
+    return model._compiled  # noqa: SLF001
+
+
+def alpha_from(model: Model, signals: Array) -> Array:
+    """A matrix for each column of signals."""
+    return compiled(model).alpha(signals).T.reshape(-1, model.dim, model.dim).swapaxes(1, 2)
+
+
+def beta_from(model: Model, signals: Array) -> Array:
+    return compiled(model).beta(signals).T
 
 
 def _rebuilt(arguments: dict[str, Any]) -> Model:

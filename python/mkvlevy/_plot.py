@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._checks import Array
+from ._described import built
 from ._errors import AccuracyWarning
 
 try:
@@ -55,7 +56,7 @@ def _marginals(law: Law) -> list[Law]:
 
 
 def _all_have_densities(laws: list[Law]) -> bool:
-    return not any(law._built.has_atoms() for law in laws)
+    return not any(built(law).has_atoms() for law in laws)
 
 
 def _curves(ax: Axes, laws: list[Law], labels: list[str]) -> None:

@@ -8,11 +8,15 @@ import numpy as np
 
 from . import _checks, _core
 from ._checks import Array
-from ._model import Model, as_model
+from ._model import Model, alpha_from, as_model, beta_from, compiled
 from ._progress import progress_bar
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+
+#: A time within this share of a step from the mesh is on it, and differs by rounding.
+_ON_MESH = 1e-9
 
 
 class Simulation(NamedTuple):
@@ -90,12 +94,12 @@ def simulate(
 
     even = np.linspace(0, end, steps + 1)
     nearest = even[np.rint(kept / end * steps).astype(int)]
-    snapped = np.where(np.abs(nearest - kept) <= 1e-9 * end / steps, nearest, kept)
+    snapped = np.where(np.abs(nearest - kept) <= _ON_MESH * end / steps, nearest, kept)
     mesh = np.union1d(even, snapped)
     recorded = np.searchsorted(mesh, snapped).tolist()
     x = np.empty((len(kept), particles, dim))
     with progress_bar(progress, "simulate") as report:
         signals = _core.simulate(
-            model._compiled, mesh, particles, key, recorded, x.reshape(-1, dim), workers, report
+            compiled(model), mesh, particles, key, recorded, x.reshape(-1, dim), workers, report
         )
-    return Simulation(mesh, model._alpha(signals), model._beta(signals), kept, x)
+    return Simulation(mesh, alpha_from(model, signals), beta_from(model, signals), kept, x)

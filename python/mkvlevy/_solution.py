@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
 
-import numpy as np
-
-from . import _checks, _core
-from ._checks import Array, ComplexArray
+from . import _checks
+from ._checks import Array
 from ._model import Model
-from .law._base import ACCURACY, Law
+from .law._base import Law
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+
+AffinePart: TypeAlias = Literal["alpha", "beta", "flow", "shift", "diffusion_cov"]
+
+
+class Evolution(Protocol):
+    """What an engine found. It takes times that have been checked."""
+
+    @property
+    def mesh(self) -> Array: ...
+
+    def law(self, time: float) -> Law:
+        """The law at a time after zero."""
+
+    def affine_part(self, name: AffinePart, times: Array) -> Array:
+        """Its values, with time as the first axis."""
 
 
 class Stats(NamedTuple):
@@ -53,8 +66,8 @@ class Solution:
     `solve`, `picard` and `solve_many` make these.
     """
 
-    def __init__(self, model: Model, path: _core.Path, error: float, stats: Stats) -> None:
-        self._model, self._path, self._error, self._stats = model, path, error, stats
+    def __init__(self, model: Model, evolution: Evolution, error: float, stats: Stats) -> None:
+        self._model, self._evolution, self._error, self._stats = model, evolution, error, stats
 
     @property
     def model(self) -> Model:
@@ -64,7 +77,7 @@ class Solution:
     @cached_property
     def t(self) -> Array:
         """The mesh, from 0 to T."""
-        mesh = self._path.mesh
+        mesh = self._evolution.mesh
         mesh.flags.writeable = False
         return mesh
 
@@ -94,9 +107,7 @@ class Solution:
         ndarray
             Of shape ``np.shape(t) + (d, d)``.
         """
-        times = self._times(t)
-        values = self._model._alpha(self._path.at(times.ravel()))
-        return values.reshape(times.shape + values.shape[1:])
+        return self._affine_part("alpha", t)
 
     def beta(self, t: ArrayLike) -> Array:
         """Evaluate E[b(X_t)].
@@ -111,9 +122,7 @@ class Solution:
         ndarray
             Of shape ``np.shape(t) + (d,)``.
         """
-        times = self._times(t)
-        values = self._model._beta(self._path.at(times.ravel()))
-        return values.reshape(times.shape + values.shape[1:])
+        return self._affine_part("beta", t)
 
     def flow(self, t: ArrayLike) -> Array:
         """Evaluate Phi_{0,t}, which solves Phi' = alpha Phi from the identity.
@@ -128,7 +137,7 @@ class Solution:
         ndarray
             Of shape ``np.shape(t) + (d, d)``.
         """
-        return self._gaussian_part(t, 0, 2).swapaxes(-1, -2)
+        return self._affine_part("flow", t)
 
     def shift(self, t: ArrayLike) -> Array:
         """Evaluate m_t, which solves m' = alpha m + beta from zero.
@@ -145,7 +154,7 @@ class Solution:
         ndarray
             Of shape ``np.shape(t) + (d,)``.
         """
-        return self._gaussian_part(t, 1, 1)
+        return self._affine_part("shift", t)
 
     def diffusion_cov(self, t: ArrayLike) -> Array:
         """Evaluate C_t, which solves C' = alpha C + C alpha' + sigma sigma' from zero.
@@ -162,7 +171,7 @@ class Solution:
         ndarray
             Of shape ``np.shape(t) + (d, d)``.
         """
-        return self._gaussian_part(t, 2, 2)
+        return self._affine_part("diffusion_cov", t)
 
     def law(self, t: float) -> Law:
         """Return the law of X_t. It can be the initial law of another model.
@@ -173,7 +182,7 @@ class Solution:
             One time in [0, T].
         """
         time = float(self._times(_checks.number(t, "t")))
-        return _LawAt(self, time) if time > 0 else self._model.initial
+        return self._evolution.law(time) if time > 0 else self._model.initial
 
     def plot(self, ax: Any = None) -> Any:
         """Draw alpha and beta against time, and how the law evolves.
@@ -195,45 +204,13 @@ class Solution:
     def _times(self, t: ArrayLike) -> Array:
         return _checks.times_within(t, "t", float(self.t[-1]))
 
-    def _gaussian_part(self, t: ArrayLike, which: int, axes: int) -> Array:
+    def _affine_part(self, name: AffinePart, t: ArrayLike) -> Array:
         times = self._times(t)
-        ordered, places = np.unique(times.ravel(), return_inverse=True)
-        values = _core.gaussian_parts(self._model._compiled, self._path, ordered)[which]
-        return values.T[places].reshape(times.shape + (self._model.dim,) * axes)
+        values = self._evolution.affine_part(name, times.ravel())
+        return values.reshape(times.shape + values.shape[1:])
 
     def __repr__(self) -> str:
         return (
             f"<Solution on [0, {self.t[-1]:g}] in d = {self._model.dim}: error {self._error:.1e}, "
             f"{self._stats.windows} windows, {self._stats.sweeps} sweeps>"
         )
-
-
-class _LawAt(Law):
-    def __init__(self, solution: Solution, time: float) -> None:
-        super().__init__(solution.model.dim)
-        self._solution, self._time = solution, time
-
-    def _replay(self, highest: float | None) -> tuple[_core.Law, float]:
-        solution = self._solution
-        return _core.law_at(solution.model._compiled, solution._path, self._time, highest)
-
-    @cached_property
-    def _replayed(self) -> tuple[_core.Law, float]:
-        return self._replay(None)
-
-    def _build(self) -> _core.Law:
-        return self._replayed[0]
-
-    def _inherited_error(self) -> float:
-        return self._replayed[1]
-
-    def _cf(self, u: Array) -> ComplexArray:
-        law, error = self._replayed
-        if error > 1e-3 * ACCURACY and len(u):
-            # Jumps that cannot be resolved at every frequency still can at these.
-            law, error = self._replay(float(np.linalg.norm(u, axis=1).max()) + 1e-100)
-            self._check_inversion("cf", error - self._inherited_error())
-        return law.cf(u)
-
-    def __repr__(self) -> str:
-        return f"<law of X at t = {self._time:g} in d = {self.dim}>"

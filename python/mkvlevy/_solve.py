@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from . import _checks, _core
 from ._errors import warn_accuracy
-from ._model import Model, as_matrix, as_model, as_vector
+from ._fourier import FourierEvolution
+from ._model import Model, as_matrix, as_model, as_vector, compiled
 from ._progress import progress_bar
 from ._solution import Solution, Stats
 
@@ -18,6 +19,12 @@ _CUBATURE_ADVICE = (
     "a function or the law is too rough or too heavy-tailed, or d too large, for the limit on "
     "cubature nodes; use ridge terms, declare breaks or add noise"
 )
+
+
+#: A part of the error that is below this share of the whole does not explain it.
+_CAUSE_SHARE = 0.1
+#: `picard` warns of its means if they err by more than the first, and that share of its own error.
+_PICARD_CUBATURE, _PICARD_CUBATURE_SHARE = 1e-9, 1e-2
 
 
 class Request(NamedTuple):
@@ -38,16 +45,18 @@ class Request(NamedTuple):
 
 def _packed(model: Model, result: _core.Result) -> Solution:
     path, (error, _, _), counts, residuals = result
-    return Solution(model, path, error, Stats(*counts, len(residuals), residuals))
+    return Solution(
+        model, FourierEvolution(model, path), error, Stats(*counts, len(residuals), residuals)
+    )
 
 
 def finished(model: Model, result: _core.Result, tol: float, name: str = "solve") -> Solution:
     """Wrap the core's result, and warn if it misses the tolerance."""
-    error, cubature, noise = result[1]
+    error, cubature, jitter = result[1]
     if not error <= tol:
-        if max(cubature, noise) < 0.1 * error:
+        if max(cubature, jitter) < _CAUSE_SHARE * error:
             why = "small errors grow along the path, as near an unstable state; shorten T"
-        elif noise > cubature:
+        elif jitter > cubature:
             why = "the coefficients are noisy at that level; compute them in double precision"
         else:
             why = _CUBATURE_ADVICE
@@ -98,10 +107,10 @@ def solve(
     ConvergenceError
         If the solution cannot be continued to T.
     """
-    compiled, request = as_model(model)._compiled, Request.checked(T, tol, max_step)
+    model, request = as_model(model), Request.checked(T, tol, max_step)
     workers = _checks.thread_count(threads)
     with progress_bar(progress, "solve") as report:
-        result = _core.solve(compiled, *request, workers, report)
+        result = _core.solve(compiled(model), *request, workers, report)
     return finished(model, result, request.tol)
 
 
@@ -151,8 +160,8 @@ def picard(
         first = as_matrix(alpha, "start[0]", dim), as_vector(beta, "start[1]", dim)
     workers = _checks.thread_count(threads)
     with progress_bar(progress, "picard") as report:
-        result = _core.picard(model._compiled, end, steps, iterations, first, workers, report)
+        result = _core.picard(compiled(model), end, steps, iterations, first, workers, report)
     error, cubature, _ = result[1]
-    if cubature > max(1e-9, 1e-2 * error):
+    if cubature > max(_PICARD_CUBATURE, _PICARD_CUBATURE_SHARE * error):
         warn_accuracy(f"picard's means may be off by {cubature:.1e}: {_CUBATURE_ADVICE}")
     return _packed(model, result)

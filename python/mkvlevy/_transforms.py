@@ -12,6 +12,18 @@ from ._checks import Array, ComplexArray, brief
 
 #: Range searches go to frequencies where a sound formula may overflow after it has died out.
 _FAR = 50.0
+#: A singularity is stepped around by this share of the frequency, or at zero by the second number.
+_NUDGE, _NUDGE_AT_ZERO = 1e-13, 1e-30
+#: A larger value beside a singularity means a pole, which is not removable.
+_POLE = 1e12
+#: A transform has died out below the first number, and an exponent below the second.
+_DEAD, _DEAD_EXPONENT = 1e-17, -40
+#: How far the value at zero may be off: a user's normalisation is rarely exact.
+_ORIGIN_ERROR = 1e-9
+#: The exponent is interpolated at this degree, until the last coefficients are rounding.
+_DEGREE, _FIT_ROUNDING = 20, 3e-15
+#: A cumulant is refused if differentiation would amplify rounding beyond this.
+_CUMULANT_ERROR = 1e-7
 
 
 class UserTransform:
@@ -39,8 +51,8 @@ class UserTransform:
 
     def _limits(self, u: Array) -> ComplexArray:
         """Fill in a removable singularity, as of sin(u)/u, or an overflow far out."""
-        nudged = self._call(u + 1e-13 * (np.abs(u) + 1e-30 * (1 + np.arange(u.shape[1]))))
-        pending = ~np.isfinite(nudged) | (np.abs(nudged) > 1e12)
+        nudged = self._call(u + _NUDGE * (np.abs(u) + _NUDGE_AT_ZERO * (1 + np.arange(u.shape[1]))))
+        pending = ~np.isfinite(nudged) | (np.abs(nudged) > _POLE)
         inward = u.copy()
         while pending.any():
             lost = pending & (np.abs(inward).max(axis=1) < _FAR)
@@ -49,7 +61,7 @@ class UserTransform:
                 rows = np.flatnonzero(pending)
                 nearer = self._call(inward[rows])
                 finite = np.isfinite(nearer)
-                dead = nearer.real < -40 if self._exponent else np.abs(nearer) < 1e-17
+                dead = nearer.real < _DEAD_EXPONENT if self._exponent else np.abs(nearer) < _DEAD
                 nudged[rows[finite]] = nearer[finite].real if self._exponent else 0
                 pending[rows[finite]] = False
                 lost[rows[finite & ~dead]] = True
@@ -63,13 +75,12 @@ class UserTransform:
     def check_origin(self, dim: int) -> None:
         wanted = 0 if self._exponent else 1
         found = self(np.zeros((2, dim)))[0]
-        if abs(found - wanted) > 1e-9:
+        if abs(found - wanted) > _ORIGIN_ERROR:
             raise ValueError(f"{self._name} must be {wanted} at u = 0, not {found:.6g}")
 
     def cumulant_series(self, direction: Array, order: int) -> Array:
         """Estimate cumulants over k! by interpolating the exponent on an interval around zero."""
         cheb: Any = np.polynomial.chebyshev
-        degree = 20
 
         def exponent(s: Array) -> ComplexArray:
             values = self(s[:, None] * direction)
@@ -78,9 +89,11 @@ class UserTransform:
         radii = np.exp2(np.arange(-60, 30), dtype=np.float64)
         sizes = np.abs(exponent(radii))
         natural = radius = float(radii[np.argmax(sizes >= min(0.5, 0.5 * sizes.max()))])
-        while 1e-15 * (degree * natural / radius) ** order / math.factorial(order) < 1e-7:
-            fit = cheb.chebinterpolate(lambda x, r=radius: exponent(r * x), degree)
-            if np.abs(fit[-4:]).max() < 3e-15:
+        while (
+            1e-15 * (_DEGREE * natural / radius) ** order / math.factorial(order) < _CUMULANT_ERROR
+        ):
+            fit = cheb.chebinterpolate(lambda x, r=radius: exponent(r * x), _DEGREE)
+            if np.abs(fit[-4:]).max() < _FIT_ROUNDING:
                 taylor = np.pad(cheb.cheb2poly(fit), (0, order))[: order + 1]
                 return np.asarray((taylor / (1j * radius) ** np.arange(order + 1)).real)
             radius /= 2

@@ -5,11 +5,10 @@ be called on points. A ridge term is a function of z = w.x + shift: a vector w g
 k x d matrix gives k, and a number applies it to each coordinate.
 """
 
-from ._algebra import Term
 from ._feedback import Feedback
 from ._fourier import Damped, FromTransform, Gaussian
 from ._ridge import Arctan, Cos, Lorentzian, Power, Ridge, Sin, Step, Tanh
-from ._sampled import Function
+from ._term import Function, Term
 
 __all__ = [
     "Arctan",

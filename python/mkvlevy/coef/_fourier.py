@@ -9,21 +9,79 @@ import numpy as np
 
 from .. import _checks, _core
 from .._transforms import UserTransform
-from ._algebra import Term
 from ._linear import CoreLeaf, Linear, Setting
+from ._nodes import Node
+from ._term import Term
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _MAX_CUBATURE_DIM = 100
+#: A transform in single precision is still this close to its mirror image.
+_REAL_WITHIN = 1e-6
 
 
-def _check_dimension(term: Term, setting: Setting, most: int) -> None:
+def _check_dimension(name: str, setting: Setting, most: int) -> None:
     if setting.dim > most:
         raise ValueError(
-            f"{setting.name} holds {type(term).__name__}, which needs d <= {most}, not "
+            f"{setting.name} holds {name}, which needs d <= {most}, not "
             f"{setting.dim}; use ridge terms"
         )
+
+
+class _BumpNode(Node):
+    shape = ()
+
+    def __init__(self, center: ArrayLike, cov: ArrayLike) -> None:
+        self._center = _checks.finite_array(center, "center", 1)
+        self._cov = _checks.finite_array(cov, "cov")
+        self.dims = frozenset(self._center.shape + self._cov.shape[:1])
+        if len(self.dims) > 1:
+            raise ValueError("center and cov have different dimensions; give them the same")
+        self._whitening(max(self.dims, default=1))
+
+    def _whitening(self, dim: int) -> _checks.Array:
+        try:
+            root = np.linalg.cholesky(_checks.covariance(self._cov, "cov", dim))
+        except np.linalg.LinAlgError:
+            raise ValueError("cov must be positive definite, not singular") from None
+        return np.linalg.inv(root).astype(np.float64)
+
+    def bind(self, setting: Setting) -> Linear:
+        _check_dimension("Gaussian", setting, _MAX_CUBATURE_DIM)
+        matrix = self._whitening(setting.dim)
+        shift = -matrix @ (self._center + np.zeros(setting.dim))
+        term = _core.Term(_core.Function.bump(setting.dim), matrix, shift)
+        return Linear.of(CoreLeaf(("bump", matrix.tobytes(), shift.tobytes()), (), [term]))
+
+    def __repr__(self) -> str:
+        return _checks.call_text("Gaussian", center=self._center, cov=self._cov)
+
+
+class _TransformNode(Node):
+    shape = ()
+
+    def __init__(self, name: str, fhat: Callable[..., Any], damping: str | None) -> None:
+        self._name, self._fhat, self._damping = name, _checks.function(fhat, "fhat"), damping
+
+    def _function(self, transform: UserTransform, setting: Setting) -> _core.Function:
+        _check_dimension(self._name, setting, 3 if self._damping else _MAX_CUBATURE_DIM)
+        if self._damping:
+            return _core.Function.damped(setting.dim, transform, self._damping == "product")
+        return _core.Function.transformed(setting.dim, transform)
+
+    def bind(self, setting: Setting) -> Linear:
+        transform = UserTransform(self._fhat, "fhat")
+        u = np.sin(np.arange(1.0, 7 * setting.dim + 1)).reshape(7, -1)
+        values = transform(u)
+        if np.abs(transform(-u) - values.conj()).max() > _REAL_WITHIN * np.abs(values).max():
+            raise ValueError("fhat must be that of a real function: fhat(-u) = conj(fhat(u))")
+        function = self._function(transform, setting)
+        term = _core.Term(function, np.eye(setting.dim), np.zeros(setting.dim))
+        return Linear.of(CoreLeaf(id(self), (), [term], pointwise=False))
+
+    def __repr__(self) -> str:
+        return _checks.call_text(self._name, self._fhat)
 
 
 class Gaussian(Term):
@@ -36,32 +94,8 @@ class Gaussian(Term):
         Positive definite. A number or a vector gives a diagonal matrix.
     """
 
-    _shape = ()
-
     def __init__(self, center: ArrayLike = 0.0, cov: ArrayLike = 1.0) -> None:
-        self._center = _checks.finite_array(center, "center", 1)
-        self._cov = _checks.finite_array(cov, "cov")
-        self._dims = frozenset(self._center.shape + self._cov.shape[:1])
-        if len(self._dims) > 1:
-            raise ValueError("center and cov have different dimensions; give them the same")
-        self._whitening(max(self._dims, default=1))
-
-    def _whitening(self, dim: int) -> _checks.Array:
-        try:
-            root = np.linalg.cholesky(_checks.covariance(self._cov, "cov", dim))
-        except np.linalg.LinAlgError:
-            raise ValueError("cov must be positive definite, not singular") from None
-        return np.linalg.inv(root).astype(np.float64)
-
-    def _bind(self, setting: Setting) -> Linear:
-        _check_dimension(self, setting, _MAX_CUBATURE_DIM)
-        matrix = self._whitening(setting.dim)
-        shift = -matrix @ (self._center + np.zeros(setting.dim))
-        term = _core.Term(_core.Function.bump(setting.dim), matrix, shift)
-        return Linear.of(CoreLeaf(("bump", matrix.tobytes(), shift.tobytes()), (), [term]))
-
-    def __repr__(self) -> str:
-        return _checks.call_text("Gaussian", center=self._center, cov=self._cov)
+        super().__init__(_BumpNode(center, cov))
 
 
 class FromTransform(Term):
@@ -74,27 +108,8 @@ class FromTransform(Term):
         may have kinks.
     """
 
-    _shape = ()
-
     def __init__(self, fhat: Callable[..., Any]) -> None:
-        self._fhat = _checks.function(fhat, "fhat")
-
-    def _function(self, transform: UserTransform, setting: Setting) -> _core.Function:
-        _check_dimension(self, setting, _MAX_CUBATURE_DIM)
-        return _core.Function.transformed(setting.dim, transform)
-
-    def _bind(self, setting: Setting) -> Linear:
-        transform = UserTransform(self._fhat, "fhat")
-        u = np.sin(np.arange(1.0, 7 * setting.dim + 1)).reshape(7, -1)
-        values = transform(u)
-        if np.abs(transform(-u) - values.conj()).max() > 1e-6 * np.abs(values).max():
-            raise ValueError("fhat must be that of a real function: fhat(-u) = conj(fhat(u))")
-        function = self._function(transform, setting)
-        term = _core.Term(function, np.eye(setting.dim), np.zeros(setting.dim))
-        return Linear.of(CoreLeaf(id(self), (), [term], pointwise=False))
-
-    def __repr__(self) -> str:
-        return _checks.call_text(type(self).__name__, self._fhat)
+        super().__init__(_TransformNode(type(self).__name__, fhat, None))
 
 
 class Damped(FromTransform):
@@ -112,11 +127,6 @@ class Damped(FromTransform):
     """
 
     def __init__(self, fhat: Callable[..., Any], kind: Literal["sum", "product"] = "sum") -> None:
-        super().__init__(fhat)
         if not isinstance(kind, str) or kind not in ("sum", "product"):
             raise ValueError(f"kind must be 'sum' or 'product', not {kind!r}")
-        self._kind = kind
-
-    def _function(self, transform: UserTransform, setting: Setting) -> _core.Function:
-        _check_dimension(self, setting, 3)
-        return _core.Function.damped(setting.dim, transform, self._kind == "product")
+        Term.__init__(self, _TransformNode(type(self).__name__, fhat, kind))

@@ -2,59 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .. import _checks, _core
-from .._checks import Array
-from ._algebra import Term
-from ._linear import CoreLeaf, Linear, Setting
-from ._sampled import UserFunction
+from ._profiles import NamedProfile, PowerProfile, RidgeNode, UserProfile
+from ._term import Term
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-class _RidgeTerm(Term):
+class _NamedRidge(Term):
+    #: The core's name for the function.
+    _profile: str
+
     def __init__(self, w: ArrayLike = 1.0, shift: ArrayLike = 0.0) -> None:
-        self._w = _checks.finite_array(w, "w")
-        self._shift = _checks.finite_array(shift, "shift", 1)
-        self._shown: dict[str, object] = {}
-        if self._w.ndim:
-            self._dims, self._shape = frozenset(self._w.shape[-1:]), self._w.shape[:-1]
-            values = len(np.atleast_2d(self._w))
-            if self._shift.size not in (1, values):
-                raise ValueError(
-                    f"shift has length {self._shift.size}, but w gives {values} values"
-                )
-        elif self._shift.size > 1:
-            self._dims = frozenset(self._shift.shape)
-
-    def _profile(self, setting: Setting, z: Array) -> tuple[Hashable, _core.Function]:
-        """The function of z, and a key for it. A user's function is tried out near `z`."""
-        name = type(self).__name__.lower()
-        return name, _core.Function.ridge(name)
-
-    def _bind(self, setting: Setting) -> Linear:
-        rows = np.atleast_2d(self._w) if self._w.ndim else self._w * np.eye(setting.dim)
-        shifts = self._shift + np.zeros(len(rows))
-        key, profile = self._profile(setting, rows[:1] @ setting.center + shifts[0])
-        terms = [_core.Term(profile, rows[i : i + 1], shifts[i : i + 1]) for i in range(len(rows))]
-        shape = () if self._w.ndim == 1 else (len(rows),)
-        return Linear.of(CoreLeaf((key, rows.tobytes(), shifts.tobytes()), shape, terms))
-
-    def __repr__(self) -> str:
-        shown = dict(self._shown)
-        if self._w.ndim or self._w != 1:
-            shown["w"] = self._w
-        if self._shift.any():
-            shown["shift"] = self._shift
-        return _checks.call_text(type(self).__name__, **shown)
+        super().__init__(RidgeNode(type(self).__name__, NamedProfile(self._profile), w, shift))
 
 
-class Cos(_RidgeTerm):
+class Cos(_NamedRidge):
     """cos z. Its mean is one value of the characteristic function.
 
     Parameters
@@ -64,8 +31,10 @@ class Cos(_RidgeTerm):
     shift : float or vector
     """
 
+    _profile = "cos"
 
-class Sin(_RidgeTerm):
+
+class Sin(_NamedRidge):
     """sin z. Its mean is one value of the characteristic function.
 
     Parameters
@@ -74,8 +43,10 @@ class Sin(_RidgeTerm):
         z = w.x + shift, as for `Cos`.
     """
 
+    _profile = "sin"
 
-class Tanh(_RidgeTerm):
+
+class Tanh(_NamedRidge):
     """tanh z.
 
     Parameters
@@ -84,8 +55,10 @@ class Tanh(_RidgeTerm):
         z = w.x + shift, as for `Cos`.
     """
 
+    _profile = "tanh"
 
-class Arctan(_RidgeTerm):
+
+class Arctan(_NamedRidge):
     """arctan z.
 
     Parameters
@@ -94,8 +67,10 @@ class Arctan(_RidgeTerm):
         z = w.x + shift, as for `Cos`.
     """
 
+    _profile = "arctan"
 
-class Lorentzian(_RidgeTerm):
+
+class Lorentzian(_NamedRidge):
     """1 / (1 + z^2).
 
     Parameters
@@ -104,8 +79,10 @@ class Lorentzian(_RidgeTerm):
         z = w.x + shift, as for `Cos`.
     """
 
+    _profile = "lorentzian"
 
-class Step(_RidgeTerm):
+
+class Step(_NamedRidge):
     """1 if z > 0, and otherwise 0.
 
     Parameters
@@ -114,8 +91,10 @@ class Step(_RidgeTerm):
         z = w.x + shift, as for `Cos`.
     """
 
+    _profile = "step"
 
-class Power(_RidgeTerm):
+
+class Power(Term):
     """z^k. Its mean is exact, from cumulants, and is refused where the moment is infinite.
 
     Parameters
@@ -127,18 +106,11 @@ class Power(_RidgeTerm):
     """
 
     def __init__(self, w: ArrayLike = 1.0, shift: ArrayLike = 0.0, k: int = 1) -> None:
-        super().__init__(w, shift)
-        self._k = self._shown["k"] = _checks.integer(k, "k", 0, _core.MAX_ORDER)
-
-    def _profile(self, setting: Setting, z: Array) -> tuple[Hashable, _core.Function]:
-        return ("power", self._k), _core.Function.power(max(self._k, 1))
-
-    def _bind(self, setting: Setting) -> Linear:
-        linear = super()._bind(setting)
-        return linear if self._k else Linear(np.ones(linear.shape))
+        profile = PowerProfile(_checks.integer(k, "k", 0, _core.MAX_ORDER))
+        super().__init__(RidgeNode(type(self).__name__, profile, w, shift))
 
 
-class Ridge(_RidgeTerm):
+class Ridge(Term):
     """f(z) for a Python function of one variable, in any dimension.
 
     Parameters
@@ -158,10 +130,5 @@ class Ridge(_RidgeTerm):
         shift: ArrayLike = 0.0,
         breaks: ArrayLike = (),
     ) -> None:
-        super().__init__(w, shift)
-        self._f = self._shown["f"] = _checks.function(f, "f")
-        self._breaks = _checks.breaks(breaks)
-
-    def _profile(self, setting: Setting, z: Array) -> tuple[Hashable, _core.Function]:
-        sample = UserFunction(self._f, setting.name, z, flat=True)
-        return (id(self._f), self._breaks), _core.Function.sampled(1, 1, sample, list(self._breaks))
+        profile = UserProfile(_checks.function(f, "f"), _checks.breaks(breaks))
+        super().__init__(RidgeNode(type(self).__name__, profile, w, shift))

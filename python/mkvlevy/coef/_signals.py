@@ -9,8 +9,14 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array, brief
-from ._algebra import as_term
 from ._linear import CoreLeaf, FeedbackLeaf, Leaf, Linear, SampledLeaf, Setting
+from ._nodes import Node
+
+#: A mean aims this far below `tol`, since the core's errors are relative to the function's size
+#: and not to its mean. On a line the margin is cheap.
+_LINE_MARGIN, _SPACE_MARGIN = 1e-5, 1e-2
+#: The tightest tolerance of a first try, and that of a second, which is rounding.
+_TIGHTEST, _ROUNDING = 1e-14, 2e-15
 
 
 def feedback_values(fn: Callable[..., Any], times: Array, arguments: list[Array]) -> Array:
@@ -111,11 +117,10 @@ class Signals:
 class Expectation:
     """One term in a known dimension, ready to be evaluated or averaged."""
 
-    def __init__(self, term: object, dim: int, center: Array) -> None:
-        checked = as_term(term, "term")
-        if checked._dims - {dim}:
-            raise ValueError(f"term is for dimension {max(checked._dims - {dim})}, not {dim}")
-        self._linear = checked._bind(Setting("term", dim, center)).squeezed(dim)
+    def __init__(self, node: Node, dim: int, center: Array) -> None:
+        if node.dims - {dim}:
+            raise ValueError(f"term is for dimension {max(node.dims - {dim})}, not {dim}")
+        self._linear = node.bind(Setting("term", dim, center)).squeezed(dim)
         self._signals, self._dim = Signals([self._linear], dim), dim
         self.pointwise = self._signals.pointwise
 
@@ -127,7 +132,8 @@ class Expectation:
     def under(self, law: _core.Law, tol: float) -> tuple[Array, float]:
         """The mean, and its absolute error."""
         gains = np.abs(self._signals.slopes(self._linear))
-        for tolerance in (max(tol * (1e-5 if self._dim == 1 else 1e-2), 1e-14), 2e-15):
+        margin = _LINE_MARGIN if self._dim == 1 else _SPACE_MARGIN
+        for tolerance in (max(tol * margin, _TIGHTEST), _ROUNDING):
             means, errors = self._signals.means(law, tolerance)
             value = np.asarray(self._signals.value(self._linear, means[:, None])[0])
             error = float(np.tensordot(errors, gains, 1).max())

@@ -11,10 +11,10 @@ import numpy as np
 
 from .. import _checks, _core
 from .._checks import Array, ComplexArray
-from .._described import Described
+from .._described import Described, built
 from .._errors import warn_accuracy
-from ..coef._algebra import Term
 from ..coef._signals import Expectation
+from ..coef._term import Term, as_node
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 ACCURACY = 1e-8
 #: Points evaluated at once, which bounds the scratch memory and the wait for Ctrl-C.
 _BATCH = 2**20
+#: What a joint density aims at: well below ACCURACY, and a few more nodes than that would take.
+_JOINT_TOLERANCE = 1e-11
+#: Levels drawn for inversion stay this far from 0 and 1, where quantiles are inexact.
+_LEVEL_GAP = 1e-10
 _Values = TypeVar("_Values", Array, ComplexArray)
 
 
@@ -119,7 +123,8 @@ class Law(Described):
             The mean, with the shape of the function's value.
         """
         tol = _checks.number(tol, "tol", 1e-13, 1)
-        value, error = self._expect(Expectation(term, self.dim, self._built.center), tol)
+        expectation = Expectation(as_node(term, "term"), self.dim, self._built.center)
+        value, error = self._expect(expectation, tol)
         if not error <= tol * max(1, np.abs(value).max()):
             warn_accuracy(
                 f"expect may be off by {error:.1e}: the mean may not exist, or the function or the "
@@ -148,7 +153,7 @@ class Law(Described):
         n = _checks.integer(math.prod(shape), "size", 0, most)
         key = _checks.random_key(rng)
         if self.dim == 1 and self._built.calls_back():
-            rows = self._ppf(np.random.default_rng(key).random(n).clip(1e-10, 1 - 1e-10))
+            rows = self._ppf(np.random.default_rng(key).random(n).clip(_LEVEL_GAP, 1 - _LEVEL_GAP))
         else:
             rows = self._built.sample(key, n)
         return rows.reshape(shape if self.dim == 1 else (*shape, self.dim))[()]
@@ -210,7 +215,7 @@ class Law(Described):
             raise ValueError(f"pdf needs d <= 3, not {self.dim}; take marginal([i, j]) first")
         if self.dim == 1:
             return _core.LineDensity(self._built)
-        return _core.JointDensity(self._built, 1e-11)
+        return _core.JointDensity(self._built, _JOINT_TOLERANCE)
 
     @cached_property
     def _distribution(self) -> _core.LineDistribution:
@@ -256,6 +261,15 @@ class Law(Described):
         return Projection(self, matrix)
 
 
+def inherited_error(law: Law) -> float:
+    return law._inherited_error()  # noqa: SLF001
+
+
+def mean_under(law: Law, expectation: Expectation, tol: float) -> tuple[Array, float]:
+    """A mean and its absolute error, without a warning."""
+    return law._expect(expectation, tol)  # noqa: SLF001
+
+
 class Projection(Law):
     """The law of matrix @ X."""
 
@@ -264,13 +278,13 @@ class Projection(Law):
         self._law, self._matrix = law, matrix
 
     def _build(self) -> _core.Law:
-        return self._law._built.mapped(self._matrix)
+        return built(self._law).mapped(self._matrix)
 
     def _cf(self, u: Array) -> ComplexArray:
-        return self._law._cf(u @ self._matrix)
+        return self._law.cf(u @ self._matrix).ravel()
 
     def _inherited_error(self) -> float:
-        return self._law._inherited_error()
+        return inherited_error(self._law)
 
 
 def chosen_coordinate(matrix: Array) -> int | None:

@@ -1,4 +1,4 @@
-"""Laws made of other laws."""
+"""Laws made of other laws, and everything that is accepted where a law is."""
 
 from __future__ import annotations
 
@@ -7,16 +7,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _core
+from .. import _checks, _core
 from .._checks import Array
-from .._described import listed, point
+from .._described import built, listed, point
 from ..coef._signals import Expectation
-from ._base import Law, chosen_coordinate
-from ._convert import as_law
-from ._discrete import Empirical, normalised
+from ._base import Law, chosen_coordinate, inherited_error, mean_under
+from ._discrete import Dirac, Empirical, normalised, pooled
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+
+def as_law(value: object, name: str) -> Law:
+    if isinstance(value, Law):
+        return value
+    if any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
+        from ._scipy import from_scipy
+
+        blocks = from_scipy(value, name)
+        return blocks[0] if len(blocks) == 1 else Independent(*blocks)
+    try:
+        return Dirac(_checks.finite_array(value, name, 1))
+    except TypeError as error:
+        raise TypeError(f"{error}; give a law, a frozen scipy.stats law or a point") from None
 
 
 class Independent(Law):
@@ -34,14 +47,14 @@ class Independent(Law):
         super().__init__(int(self._starts[-1]), *self._laws)
 
     def _build(self) -> _core.Law:
-        return _core.Law.independent([part._built for part in self._laws])
+        return _core.Law.independent([built(part) for part in self._laws])
 
     def _inherited_error(self) -> float:
-        return sum(part._inherited_error() for part in self._laws)
+        return sum(inherited_error(part) for part in self._laws)
 
     def _pdf(self, x: Array) -> Array:
         blocks = np.split(x, self._starts[1:-1], axis=1)
-        factors = [part._pdf(block) for part, block in zip(self._laws, blocks, strict=True)]
+        factors = [part.pdf(block).ravel() for part, block in zip(self._laws, blocks, strict=True)]
         return np.asarray(np.prod(factors, axis=0))
 
     def _project(self, matrix: Array) -> Law:
@@ -83,30 +96,29 @@ class Mixture(Law):
     def _build(self) -> _core.Law:
         discrete = [part for part in self._laws if isinstance(part, Empirical)]
         if len(discrete) == len(self._laws):
-            masses = [w * part._weights for w, part in zip(self._weights, discrete, strict=True)]
-            places = np.concatenate([part._points for part in discrete])
-            return Empirical(places, np.concatenate(masses))._built
-        middle = self._weights @ np.array([part._built.center for part in self._laws])
-        centred = [part._built.plus(point(-middle)) for part in self._laws]
+            return built(pooled(discrete, self._weights))
+        middle = self._weights @ np.array([built(part).center for part in self._laws])
+        centred = [built(part).plus(point(-middle)) for part in self._laws]
         return _core.Law.mixture(centred, self._weights).plus(point(middle))
 
     def _inherited_error(self) -> float:
-        return max(part._inherited_error() for part in self._laws)
+        return max(inherited_error(part) for part in self._laws)
 
     def _average(self, of: Callable[[Law], Array]) -> Array:
         return np.tensordot(self._weights, np.array([of(part) for part in self._laws]), 1)
 
     def _pdf(self, x: Array) -> Array:
-        return self._average(lambda part: part._pdf(x))
+        return self._average(lambda part: part.pdf(x).ravel())
 
     def _cdf(self, x: Array) -> Array:
-        return self._average(lambda part: part._cdf(x)).clip(0, 1)
+        return self._average(lambda part: part.cdf(x)).clip(0, 1)
 
     def _sf(self, x: Array) -> Array:
-        return self._average(lambda part: part._sf(x)).clip(0, 1)
+        return self._average(lambda part: part.sf(x)).clip(0, 1)
 
     def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
-        values, errors = zip(*(part._expect(expectation, tol) for part in self._laws), strict=True)
+        means = [mean_under(part, expectation, tol) for part in self._laws]
+        values, errors = zip(*means, strict=True)
         return np.tensordot(self._weights, np.array(values), 1), float(self._weights @ errors)
 
     def _project(self, matrix: Array) -> Law:

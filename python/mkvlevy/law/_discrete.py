@@ -81,6 +81,13 @@ class Empirical(Law):
         return Empirical(self._points @ matrix.T, self._weights)
 
 
+def pooled(laws: list[Empirical], shares: Array) -> Empirical:
+    """The mixture of some samples, as one."""
+    places, masses = zip(*((law._points, law._weights) for law in laws), strict=True)  # noqa: SLF001
+    scaled = [share * own for share, own in zip(shares, masses, strict=True)]
+    return Empirical(np.concatenate(places), np.concatenate(scaled))
+
+
 class Dirac(Empirical):
     """A point mass.
 

@@ -14,20 +14,24 @@ from .._densities import Table, UserDensity, scan_tail
 from .._described import point
 from . import _families
 from ._base import Law
-from ._composite import Independent
 from ._discrete import Empirical
 
 _NAMESAKES = {
-    kind._scipy_name: kind
-    for kind in (
-        _families.Normal,
-        _families.Laplace,
-        _families.Cauchy,
-        _families.Exponential,
-        _families.Uniform,
-    )
+    "norm": _families.Normal,
+    "laplace": _families.Laplace,
+    "cauchy": _families.Cauchy,
+    "expon": _families.Exponential,
+    "uniform": _families.Uniform,
 }
 _MOST_ATOMS = 2**22
+#: Atoms are gathered until the outer half holds less than the first; those below the second go.
+_OUTER_MASS, _LEAST_MASS = 1e-18, 1e-30
+#: SciPy's masses and densities must sum to one within these, or they would spoil the default tol.
+_ATOMS_ERROR, _TABLE_ERROR = 1e-9, 1e-10
+#: An end of the support within this many interquartile ranges is the centre of the table.
+_NEAR_END = 20
+#: A panel with a larger error holds a singularity.
+_ROUGH_PANEL = 1e-13
 
 
 class FromScipy(_families.KnownToScipy):
@@ -63,7 +67,7 @@ def _tabulated(frozen: Any) -> _core.Law:
     quantiles = frozen.ppf(np.linspace(0, 1, 17)[1:-1])
     median, width = float(quantiles[7]), float(quantiles[11] - quantiles[3])
     # An end of the support is where a density is rough, and the centre is where that costs least.
-    center = next((end for end in ends if abs(end - median) < 20 * width), median)
+    center = next((end for end in ends if abs(end - median) < _NEAR_END * width), median)
     lo, hi = ends[0] - center, ends[1] - center
     density = UserDensity(lambda y: frozen.pdf(y + center), f"the pdf of {frozen.dist.name}")
     tails = [scan_tail(density, sign * width / 4, width) for sign in (-1, 1)]
@@ -75,11 +79,11 @@ def _tabulated(frozen: Any) -> _core.Law:
 
     table = Table.of(UserDensity(within_support, density.name), [edges], levy=False)
     # Where the density is infinite, the distribution function still knows the mass.
-    rough = table.errors > 1e-13
+    rough = table.errors > _ROUGH_PANEL
     masses = frozen.cdf(table.hi[rough] + center) - frozen.cdf(table.lo[rough] + center)
     table.values[rough] = (masses / (table.hi - table.lo)[rough])[:, None]
     total = table.integrals(0).sum()
-    if not abs(total - 1) < 1e-10:
+    if not abs(total - 1) < _TABLE_ERROR:
         raise ValueError(
             f"{density.name} integrates to 1 {total - 1:+.1e}, too inexact to use; give the law as "
             "FromCF or Empirical"
@@ -98,8 +102,8 @@ def _atoms(family: Any, shapes: list[float], loc: float, name: str) -> Law:
         places = np.arange(max(lo, median - reach), min(hi, median + reach) + 1)
         masses = frozen.pmf(places)
         outer = masses[np.abs(places - median) > reach / 2].sum()
-        if outer < 1e-18 and abs(masses.sum() - 1) < 1e-9:
-            return Empirical(places[masses > 1e-30] + loc, masses[masses > 1e-30])
+        if outer < _OUTER_MASS and abs(masses.sum() - 1) < _ATOMS_ERROR:
+            return Empirical(places[masses > _LEAST_MASS] + loc, masses[masses > _LEAST_MASS])
         reach *= 2
     raise ValueError(
         f"{name}: {family.name} has mass on more than {_MOST_ATOMS:,} points; truncate it with "
@@ -124,9 +128,10 @@ def _univariate(family: Any, shapes: list[float], loc: float, scale: float, name
     return FromScipy(family, shapes, loc, scale)
 
 
-def from_scipy(frozen: Any, name: str) -> Law:
+def from_scipy(frozen: Any, name: str) -> list[Law]:
+    """The laws of the independent blocks of coordinates."""
     if type(frozen).__name__ == "multivariate_normal_frozen":
-        return _families.MultivariateNormal(frozen.mean, frozen.cov)
+        return [_families.MultivariateNormal(frozen.mean, frozen.cov)]
     families = (stats.rv_continuous, stats.rv_discrete)
     if isinstance(frozen, families) and not frozen.shapes:
         frozen = frozen()
@@ -141,5 +146,4 @@ def from_scipy(frozen: Any, name: str) -> Law:
     given = {"loc": 0, "scale": 1, **dict(zip(keys, frozen.args, strict=False)), **frozen.kwds}
     columns = np.broadcast_arrays(*(_checks.real_array(given[key], name).ravel() for key in keys))
     rows = np.transpose(columns).tolist()
-    parts = [_univariate(family, row[:-2], row[-2], row[-1], name) for row in rows]
-    return parts[0] if len(parts) == 1 else Independent(*parts)
+    return [_univariate(family, row[:-2], row[-2], row[-1], name) for row in rows]

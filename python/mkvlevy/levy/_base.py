@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._checks import Array, ComplexArray
-from .._described import Described, listed
+from .._described import Described, built, listed
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -49,8 +49,10 @@ class Jumps(Described):
     def __rmatmul__(self, matrix: ArrayLike) -> Jumps:
         return _Image(np.atleast_2d(_checks.finite_array(matrix, "matrix")), self)
 
-    def _built_in(self, dim: int) -> _core.Law:
-        return self._built if self.dim == dim else _core.Law.independent([self._built] * dim)
+
+def built_in(jumps: Jumps, dim: int) -> _core.Law:
+    """A one-dimensional process stands for independent copies."""
+    return built(jumps) if jumps.dim == dim else _core.Law.independent([built(jumps)] * dim)
 
 
 def as_jumps(value: object, name: str) -> Jumps:
@@ -68,7 +70,7 @@ class _Sum(Jumps):
         self._left, self._right = left, right
 
     def _build(self) -> _core.Law:
-        return self._left._built_in(self.dim).plus(self._right._built_in(self.dim))
+        return built_in(self._left, self.dim).plus(built_in(self._right, self.dim))
 
     def __repr__(self) -> str:
         return f"({self._left!r} + {self._right!r})"
@@ -82,7 +84,7 @@ class _Image(Jumps):
         self._matrix, self._jumps = matrix, jumps
 
     def _build(self) -> _core.Law:
-        return self._jumps._built_in(self._matrix.shape[1]).mapped(self._matrix)
+        return built_in(self._jumps, self._matrix.shape[1]).mapped(self._matrix)
 
     def __repr__(self) -> str:
         return f"{_checks.brief(self._matrix)} @ {self._jumps!r}"
@@ -103,4 +105,4 @@ class Independent(Jumps):
 
     def _build(self) -> _core.Law:
         still = _core.Law.normal(np.zeros(1), np.zeros((1, 1)))
-        return _core.Law.independent([still if j is None else j._built for j in self._blocks])
+        return _core.Law.independent([still if j is None else built(j) for j in self._blocks])

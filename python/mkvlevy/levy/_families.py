@@ -1,4 +1,4 @@
-"""Named Lévy processes. Their formulas are in the core, under cpp/mkvlevy/levy."""
+"""Named Lévy processes. Their formulas are in the core, under cpp/mkvlevy/law/levy."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import _checks, _core
 from .._checks import number, positive
-from ..law._convert import as_law
+from .._described import built
+from ..law._composite import as_law
 from ..law._families import MultivariateNormal, stable_law, stable_parameters
 from ._base import Jumps
 
@@ -44,7 +45,7 @@ class CompoundPoisson(Jumps):
         super().__init__(self._size.dim, rate=self._rate, law=self._size)
 
     def _build(self) -> _core.Law:
-        return _core.Law.compound_poisson(self._rate, self._size._built)
+        return _core.Law.compound_poisson(self._rate, built(self._size))
 
 
 class Merton(CompoundPoisson):

@@ -17,6 +17,16 @@ from ._base import Jumps
 _SMALLEST = 2.0**-60
 #: With activity near 1/|y| each octave of small jumps damps little, so many more of them count.
 _SMALLEST_LOGARITHMIC = 2.0**-220
+#: Indices within this of zero count as logarithmic, and those below minus it as finite activity.
+_LOGARITHMIC_INDEX = 0.3
+#: Above this index the small jumps' drift converges too slowly to be taken out.
+_COMPENSATED_INDEX = 0.9
+#: The index is read off two values, so it is known to about this.
+_INDEX_ERROR = 1e-6
+#: A table with a larger error would spoil the default tolerance.
+_TABLE_ERROR = 1e-10
+#: Rounding may lift the real part of an exponent this far above zero.
+_POSITIVE_PART = 1e-9
 
 
 def _activity(density: UserDensity, sign: int) -> tuple[float, float]:
@@ -25,7 +35,7 @@ def _activity(density: UserDensity, sign: int) -> tuple[float, float]:
     if near <= 0 or nearer <= 0:
         return -math.inf, 0.0
     index = math.log2(nearer / near) - 1
-    if index > 2 - 1e-6:
+    if index > 2 - _INDEX_ERROR:
         raise ValueError("density is not a Lévy density: y^2 density(y) must be integrable at 0")
     return index, float(nearer * _SMALLEST**3 / (2 - index))
 
@@ -50,19 +60,19 @@ class FromMeasure(Jumps):
     def _build(self) -> _core.Law:
         indices, variances = zip(*(_activity(self._density, sign) for sign in (-1, 1)), strict=True)
         index = max(indices)
-        smallest = _SMALLEST_LOGARITHMIC if abs(index) < 0.3 else _SMALLEST
+        smallest = _SMALLEST_LOGARITHMIC if abs(index) < _LOGARITHMIC_INDEX else _SMALLEST
         tails = [scan_tail(self._density, sign * smallest, 1.0) for sign in (-1, 1)]
         if all(len(tail.edges) == 1 for tail in tails):
             raise ValueError("density is zero wherever it was sampled; leave jumps out instead")
         table = Table.of(self._density, [tail.edges for tail in tails], levy=True)
-        if not table.errors.sum() < 1e-10:
+        if not table.errors.sum() < _TABLE_ERROR:
             raise ValueError("density is too rough or noisy to integrate; use FromExponent")
 
         # Where the compensator is finite it is a drift, which the core handles exactly.
         drift, variance, kinds = 0.0, sum(variances), _core.DensityKind
         kind = kinds.compensated
-        if index < 0.9:
-            kind = kinds.finite_activity if index < -0.3 else kinds.finite_variation
+        if index < _COMPENSATED_INDEX:
+            kind = kinds.finite_activity if index < -_LOGARITHMIC_INDEX else kinds.finite_variation
             drift, variance = -table.integrals(1)[(table.lo >= -1) & (table.hi <= 1)].sum(), 0.0
         rest = _core.Law.normal(np.array([drift]), np.array([[variance]]))
         return table.law(kind, min(tail.order for tail in tails)).plus(rest)
@@ -87,7 +97,7 @@ class FromExponent(Jumps):
         self._transform = UserTransform(_checks.function(psi, "psi"), "psi", exponent=True)
         self._transform.check_origin(dim)
         axes = np.concatenate([size * np.eye(dim) for size in (0.1, 1, 10)])
-        if self._transform(axes).real.max() > 1e-9:
+        if self._transform(axes).real.max() > _POSITIVE_PART:
             raise ValueError("psi must not have a positive real part; check its sign")
 
     def _build(self) -> _core.Law:

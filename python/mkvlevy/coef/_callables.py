@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array, brief
-from ._algebra import Term
 from ._linear import Linear, SampledLeaf, Setting
+from ._nodes import Node
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+#: A function may work in single precision, where the size of a batch can change this many digits.
+_SAME_VALUE = 1e-5
 
 
 class UserFunction:
@@ -43,7 +43,7 @@ class UserFunction:
         values = self._checked(raw, trial)
         fewer = np.asarray(self._raw(trial[:5]))
         if fewer.shape == (5, *self.shape) and not np.allclose(
-            fewer.reshape(5, -1), values[:5], 1e-5, 1e-5 * np.abs(values).max()
+            fewer.reshape(5, -1), values[:5], _SAME_VALUE, _SAME_VALUE * np.abs(values).max()
         ):
             raise ValueError(
                 f"{self._label} is not vectorised: its value at a point depends on the other "
@@ -85,22 +85,11 @@ class UserFunction:
         return self._checked(self._raw(x), x)
 
 
-class Function(Term):
-    """A Python function of the state, for d <= 3. A bare callable stands for one of these.
+class FunctionNode(Node):
+    def __init__(self, f: Callable[..., Any], breaks: tuple[float, ...]) -> None:
+        self._f, self._breaks = f, breaks
 
-    Parameters
-    ----------
-    f : callable
-        Takes x of shape (n, d) and returns shape (n,), (n, d) or (n, d, d). It must be finite
-        everywhere. It need not decay.
-    breaks : sequence of float
-        For d = 1, the x at which f jumps or has a kink. Declaring them saves searching for them.
-    """
-
-    def __init__(self, f: Callable[..., Any], breaks: ArrayLike = ()) -> None:
-        self._f, self._breaks = _checks.function(f, "f"), _checks.breaks(breaks)
-
-    def _bind(self, setting: Setting) -> Linear:
+    def bind(self, setting: Setting) -> Linear:
         if setting.dim > 3:
             raise ValueError(
                 f"{setting.name} holds a callable, which needs d <= 3, not {setting.dim}; use "
