@@ -4,7 +4,7 @@ from scipy import linalg
 from scipy.integrate import quad_vec, solve_ivp
 
 import mkvlevy as mk
-from mkvlevy import coef, law, levy
+from mkvlevy import coef, levy
 from references import close, kou_exponent, turning_model
 
 KOU = levy.Kou(1.5, 0.4, 3.0, 2.5)
@@ -80,15 +80,14 @@ def test_a_varying_flow_solves_its_equations():
 
 
 @pytest.mark.parametrize("a", [-0.7 * np.eye(2), [[0, 1], [-1, 0]], [[-0.01, 1], [-2, 0]]])
-def test_a_compressed_history_keeps_the_characteristic_function(a):
-    model = mk.Model(
-        a, 0 * coef.Cos(), jumps=levy.Kou(0.02, 0.4, 3.0, 2.5), initial=law.Dirac([0, 0])
-    )
-    u = np.array([[0.3, 0.1], [-2, 1], [7, 20]])
+@pytest.mark.parametrize("rate", [0.02, 1.5])
+def test_a_compressed_history_keeps_the_characteristic_function(a, rate):
+    model = mk.Model(a, 0 * coef.Cos(), jumps=levy.Kou(rate, 0.4, 3.0, 2.5), initial=[0, 0])
+    u = np.array([[0.03, 0.01], [0.3, 0.1], [-2, 1], [7, 20]])
     s, weights = np.polynomial.legendre.leggauss(200)
     flows = linalg.expm(np.multiply.outer((s + 1) / 2, a))
     exponent = sum(
-        kou_exponent(u @ linalg.expm(k * np.array(a)) @ flows, rate=0.02).sum(-1).T @ weights / 2
+        kou_exponent(u @ linalg.expm(k * np.array(a)) @ flows, rate=rate).sum(-1).T @ weights / 2
         for k in range(120)
     )
     close(mk.solve(model, 120).law(120).cf(u), np.exp(exponent), 1e-10)

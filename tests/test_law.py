@@ -89,11 +89,9 @@ def test_other_scipy_forms():
     close(
         carried(stats.multivariate_normal([1, 2], [[2, 1], [1, 3]])).cov(), [[2, 1], [1, 3]], 1e-14
     )
-    close(
-        carried(stats.levy_stable(1.5, 0.3, 1, 2)).cf(0.4),
-        law.Stable(1.5, 0.3, 1, 2).cf(0.4),
-        1e-15,
-    )
+    stable = stats.levy_stable(1.5, 0.3, 1, 2)
+    close(carried(stable).cf(0.4), np.exp(0.4j - 0.8**1.5 * (1 + 0.3j)), 1e-15)
+    close(carried(stable).cdf([-3, 0, 4]), stable.cdf([-3, 0, 4]), 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +163,12 @@ def test_joint_densities(dim, kind):
     rng = np.random.default_rng(dim)
     matrix, x = np.eye(dim) + rng.normal(size=(dim, dim)) / 3, rng.normal(size=(5, dim))
     state = carried(kind(np.arange(dim) / 2), sigma=0.8)
-    want = np.prod([state.marginal(i).pdf(x[:, i]) for i in range(dim)], axis=0)
+    blurred = {
+        law.Normal: stats.norm(0, np.hypot(1, 0.8)).pdf,
+        law.Cauchy: lambda y: special.voigt_profile(y, 0.8, 1),
+        law.Laplace: lambda y: sum(stats.exponnorm.pdf([y, -y], 1.25, 0, 0.8)) / 2,
+    }
+    want = blurred[kind](x - np.arange(dim) / 2).prod(axis=1)
     close(state.project(matrix).pdf(x @ matrix.T) * abs(np.linalg.det(matrix)), want, 1e-10)
 
 
@@ -246,23 +249,35 @@ def test_restarting_equals_solving_on(model):
     close(second.law(1).cov(), whole.law(2).cov(), 1e-9)
 
 
+def beta_or_normal(rng, n):
+    return np.where(rng.random(n) < 1 / 3, rng.normal(size=n), rng.beta(2, 3, n))
+
+
+def shot_noise(rng, n):
+    """X_2 for dX = -X dt + dW / 2 + dJ from zero, with unit exponential jumps at rate 3."""
+    owners = np.repeat(np.arange(n), rng.poisson(6, n))
+    sizes = rng.exponential(size=len(owners)) * np.exp(-2 * rng.random(len(owners)))
+    return np.bincount(owners, sizes, n) + rng.normal(0, np.sqrt(-np.expm1(-4) / 8), n)
+
+
 @pytest.mark.parametrize(
-    "state",
+    ("state", "reference"),
     [
-        law.Normal(1, 2),
-        law.Laplace(1, 2),
-        law.Cauchy(1, 2),
-        law.Uniform(1, 2),
-        law.Exponential(1, 2),
-        law.Stable(1, 0.7, 1, 2),
-        law.Stable(0.6, -0.5),
-        law.Mixture([law.Normal(), stats.beta(2, 3)], [1, 2]),
-        mk.solve(bump_model(), 2).law(2),
+        (law.Normal(1, 2), stats.norm(1, 2)),
+        (law.Laplace(1, 2), stats.laplace(1, 2)),
+        (law.Cauchy(1, 2), stats.cauchy(1, 2)),
+        (law.Uniform(1, 2), stats.uniform(1, 2)),
+        (law.Exponential(1, 2), stats.expon(1, 2)),
+        (law.Stable(1, 0.7, 1, 2), stats.levy_stable(1, 0.7, 1, 2)),
+        (law.Stable(0.6, -0.5), stats.levy_stable(0.6, -0.5)),
+        (law.Mixture([law.Normal(), stats.beta(2, 3)], [1, 2]), beta_or_normal),
+        (mk.solve(mk.Model(-1, sigma=0.5, jumps=levy.Kou(3, 1, 1, 1)), 2).law(2), shot_noise),
     ],
-    ids=repr,
 )
-def test_samples_follow_the_law(state):
-    assert stats.kstest(state.rvs(20000, rng=1), state.cdf).pvalue > 1e-3
+def test_samples_follow_the_law(state, reference):
+    rng, n = np.random.default_rng(2), 100_000
+    theirs = reference(rng, n) if callable(reference) else reference.rvs(n, random_state=rng)
+    assert stats.ks_2samp(state.rvs(20000, rng=1), theirs).pvalue > 1e-3
 
 
 def test_shapes():

@@ -4,7 +4,16 @@ from scipy import special, stats
 
 import mkvlevy as mk
 from mkvlevy import coef, law, levy
-from references import bump_mean, bump_model, check_solve, close, integral, normal_mean, normal_ode
+from references import (
+    bump_mean,
+    bump_model,
+    check_solve,
+    close,
+    integral,
+    normal_mean,
+    normal_ode,
+    path_error,
+)
 
 PROFILES = {
     coef.Cos: np.cos,
@@ -193,10 +202,13 @@ def test_a_jump_in_the_plane_is_warned_about():
     )
     with pytest.warns(mk.AccuracyWarning, match="ridge"):
         solution = mk.solve(model, 0.3)
-    exact = mk.solve(
-        mk.Model(-1, coef.Step([1, 0.3], -0.2), sigma=1, initial=law.Normal([0, 0])), 0.3
-    )
-    close(solution.beta([0.1, 0.3]), exact.beta([0.1, 0.3]), solution.error)
+
+    def coefficients(t, m, c):
+        w = np.array([1, 0.3])
+        return -np.eye(2), np.full(2, special.ndtr((w @ m - 0.2) / np.sqrt(w @ c @ w)))
+
+    reference = normal_ode(coefficients, np.eye(2), np.zeros(2), np.eye(2), 0.3)
+    assert path_error(solution, *reference) <= min(solution.error, 1e-3)
 
 
 def test_callables_in_three_dimensions():

@@ -59,20 +59,6 @@ void rotate(const double* re, const double* im, const double* phase, Size n, Pai
       });
 }
 
-double rotated_sum(const double* re, const double* im, const double* phase, const double* on_re,
-                   const double* on_im, Size n) {
-  Vec sum{};
-  for_vectors(
-      n, MKVLEVY_BODY {
-        const Complex z =
-            Complex{load(re + i, count), load(im + i, count)} * unit(load(phase + i, count));
-        sum += load(on_re + i, count) * z.re + load(on_im + i, count) * z.im;
-      });
-  double total = 0;
-  for (Size l = 0; l < kLanes; ++l) total += sum[l];
-  return total;
-}
-
 MKVLEVY_INLINE Complex spread(const double (&z)[2]) { return {splat(z[0]), splat(z[1])}; }
 
 Complex filon_by_gauss(const FilonPanel& panel, const SinCos* waves, Vec x) {
@@ -176,7 +162,7 @@ const Kernels& table() {
                            complex_exp,
                            real_exp,
                            rotate,
-                           rotated_sum,
+
                            filon,
                            profile,
                            variates};

@@ -64,9 +64,7 @@ struct Kernels {
   void (*real_exp)(double* x, Size n);
   /// (re + i im) e^{i phase}.
   void (*rotate)(const double* re, const double* im, const double* phase, Size n, Pair out);
-  /// The sum of on_re times the real part of that, and on_im times its imaginary part.
-  double (*rotated_sum)(const double* re, const double* im, const double* phase,
-                        const double* on_re, const double* on_im, Size n);
+
   /// Adds the integral against e^{iux} du over a run of panels of equal width, for each x.
   void (*filon)(const FilonPanel* panels, Size run, const double* gauss_nodes, const double* x,
                 Size n, Pair out);

@@ -9,21 +9,6 @@ namespace {
 /// dimensions, half of an ellipsoid that is not thin fills more of it.
 constexpr double kLargestLatticeBox = 32;
 
-/// The ellipsoids of a window are mostly nested. Drops those that another holds, to within 1%.
-std::vector<Matrix> outermost(const std::vector<Matrix>& forms) {
-  const auto holds = [](const Matrix& outer, const Matrix& inner) {
-    return cholesky(1.01 * inner - outer).diagonal().minCoeff() > 0;
-  };
-  std::vector<Matrix> kept;
-  const bool growing = forms.back().trace() < forms.front().trace();
-  for (Index k = 0; k < count(forms); ++k) {
-    const Matrix& form = forms[growing ? count(forms) - 1 - k : k];
-    if (std::ranges::none_of(kept, [&](const Matrix& outer) { return holds(outer, form); }))
-      kept.push_back(form);
-  }
-  return kept;
-}
-
 }  // namespace
 
 Rule Rule::scalar(Matrix nodes, const ComplexVector& weights, double constant, Matrix slack,
@@ -53,16 +38,7 @@ Matrix Rule::weighted_sum(Index first, const Split& cf) const {
 
 Matrix Rule::apply(const Split& centered, const Matrix& centers) const {
   const Matrix offsets = centers.colwise() - origin;
-  Matrix values(re.rows(), centers.cols());
-  if (re.rows() > 1 || nodes.rows() == 0) {
-    values = weighted_sum(0, recentered(centered, nodes, offsets));
-  } else {
-    const Matrix phase = product(nodes, offsets);
-    for (Index j = 0; j < values.cols(); ++j) {
-      values(j) = simd::kernels().rotated_sum(&centered.re(0, j), &centered.im(0, j), &phase(0, j),
-                                              re.data(), im.data(), nodes.rows());
-    }
-  }
+  Matrix values = weighted_sum(0, recentered(centered, nodes, offsets));
   values.colwise() += constant;
   return values;
 }
@@ -104,8 +80,8 @@ Matrix slack_for(const Matrix& frame, const Vector& lengths) {
   return ((kRuleMargin - 1) / 2 * lengths).cwiseInverse().asDiagonal() * frame;
 }
 
-std::optional<Matrix> half_lattice(const Vector& spacing, std::vector<Matrix> forms, Index most) {
-  forms = outermost(forms);
+std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matrix>& forms,
+                                   Index most) {
   const Index d = spacing.size();
   Vector extent = Vector::Zero(d);
   for (const Matrix& form : forms) {

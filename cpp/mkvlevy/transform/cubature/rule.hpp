@@ -51,6 +51,7 @@ Matrix slack_for(const Matrix& frame, const Vector& lengths);
 
 /// The points (k + 1/2) spacing, for integer vectors k with k_0 >= 0, that lie in at least one of
 /// the ellipsoids x' form x <= 1: one of each conjugate pair. None if there are more than `most`.
-std::optional<Matrix> half_lattice(const Vector& spacing, std::vector<Matrix> forms, Index most);
+std::optional<Matrix> half_lattice(const Vector& spacing, const std::vector<Matrix>& forms,
+                                   Index most);
 
 }  // namespace mkvlevy

@@ -1,3 +1,5 @@
+#include <array>
+
 #include "mkvlevy/numeric/random.hpp"
 #include "mkvlevy/transform/cubature/refinement.hpp"
 #include "mkvlevy/transform/cubature/smolyak.hpp"
@@ -103,17 +105,36 @@ Nodes unweighted_rule(Nodes rule, const Matrix& frame) {
   return rule;
 }
 
+/// Points take these widths in turn. Without the wide ones, an integrand that falls more slowly
+/// than its peak suggests would have a few huge values, which the scatter does not show.
+constexpr std::array kWidths{1.0, 1.0, 1.0, 1.0, 1.25, 1.6, 2.1, 3.0};
+
+/// Normal points become those of the mixture of widths, weighted as if they were still normal.
+Nodes widened(Nodes rule) {
+  const auto dim = static_cast<double>(rule.points.cols());
+  for (Index k = 0; k < rule.weights.size(); ++k) {
+    rule.points.row(k) *= kWidths.at(k % count(kWidths));
+    double excess = 0;
+    for (const double width : kWidths) {
+      excess += std::exp(rule.points.row(k).squaredNorm() * (1 - 1 / (width * width)) / 2 -
+                         dim * std::log(width));
+    }
+    rule.weights[k] *= static_cast<double>(kWidths.size()) / excess;
+  }
+  return rule;
+}
+
 /// The average over independent shifts of the sequence, whose scatter gives the error.
 Cubature quasi_monte_carlo(const Integrand& integrand, const Matrix& frame, Index nodes) {
   constexpr int kShifts = 12;
   // Student's law with that many degrees of freedom exceeds this once in a thousand times.
   constexpr double kStandardErrors = 4.5;
-  const Index n = nodes / kShifts;
+  const Index n = nodes / kShifts / count(kWidths) * count(kWidths);
   Cubature all{{Matrix(n * kShifts, frame.cols()), Vector(n * kShifts)}, {}, Vector(n * kShifts)};
   Matrix values;
   for (int shift = 0; shift < kShifts; ++shift) {
-    const Cubature own =
-        integrate_on(unweighted_rule(shifted_sequence(frame.cols(), n, shift), frame), integrand);
+    const Cubature own = integrate_on(
+        unweighted_rule(widened(shifted_sequence(frame.cols(), n, shift)), frame), integrand);
     all.nodes.points.middleRows(shift * n, n) = own.nodes.points;
     all.nodes.weights.segment(shift * n, n) = own.nodes.weights / kShifts;
     all.worth.segment(shift * n, n) = own.worth / kShifts;

@@ -146,7 +146,8 @@ void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
     return values;
   };
   panels_ = adapt({.sample = sample, .cancels_at_zero = kernel_.pole != 0}, edges, tolerance);
-  error_ = std::min(total_error(panels_), 1 / kTiny) + range.revival_size + kRounding;
+  error_ = std::min(total_error(panels_), 1 / kTiny) + range.revival_size +
+           kNegligibleShare * tolerance + kRounding;
 }
 
 Vector Spectrum::shifted(Index law, const Vector& x) const {

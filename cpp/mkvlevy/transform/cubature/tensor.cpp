@@ -138,8 +138,8 @@ Cubature tensor_cubature(const Integrand& integrand, const Matrix& leads, double
     }
     return Nodes{tensor_points(nodes), 2 * tensor_points(weights).rowwise().prod()};
   };
-  Cubature result = refine(integrand, rule_at, tolerance, kTensorCaution);
-  result.error += panels.truncation;
+  Cubature result = refine(integrand, rule_at, (1 - kTruncationShare) * tolerance, kTensorCaution);
+  result.error += std::max(panels.truncation, kTruncationShare * tolerance);
   return result;
 }
 

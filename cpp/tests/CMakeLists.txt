@@ -1,0 +1,9 @@
+find_package(doctest 2.4 CONFIG REQUIRED)
+file(GLOB tests CONFIGURE_DEPENDS *.cpp)
+add_executable(mkvlevy_tests ${tests})
+target_link_libraries(mkvlevy_tests PRIVATE mkvlevy::core doctest::doctest)
+target_compile_definitions(mkvlevy_tests PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+# The tests' own code is not what is timed or shipped, so it is built for a short compile.
+target_compile_options(mkvlevy_tests PRIVATE -O0)
+set_target_properties(mkvlevy_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
