@@ -6,6 +6,7 @@
 #include "mkvlevy/engines/fourier/flow/replay.hpp"
 #include "mkvlevy/engines/fourier/solve.hpp"
 #include "mkvlevy/engines/particles/simulate.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
 
@@ -36,8 +37,8 @@ std::vector<Law> window_laws(const Model& model) {
   const Path path = solve(model, 1, 1e-6).path;
   std::vector<Law> laws;
   for (const double t : radau_grid(12).nodes) {
-    Replay replay(model.dynamics, Band::up_to(5));
-    laws.push_back(replay.advance(State::start(model.initial), path, 0, 0.5 + t / 2).law());
+    const Law law = law_at(model, path, 0.5 + t / 2);
+    laws.push_back(resolved(law, Question::across(law, Band::up_to(5))).law);
   }
   return laws;
 }

@@ -6,6 +6,10 @@ target_compile_features(mkvlevy_core PUBLIC cxx_std_20)
 target_include_directories(mkvlevy_core PUBLIC .)
 # Eigen's own threads would make results depend on their number.
 target_compile_definitions(mkvlevy_core PUBLIC EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+# Eigen allocates by the widest vectors that a file is compiled for, and matrices cross the link.
+target_compile_definitions(mkvlevy_core PUBLIC EIGEN_MAX_ALIGN_BYTES=64)
+find_package(Threads REQUIRED)
+target_link_libraries(mkvlevy_core PRIVATE Threads::Threads)
 target_compile_options(mkvlevy_core PRIVATE -fno-math-errno)
 get_target_property(eigen_headers Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 target_include_directories(mkvlevy_core SYSTEM PUBLIC ${eigen_headers})

@@ -19,7 +19,6 @@ int main() {
 
   const Solution solution = solve(model, 2.0, 1e-10);
   const Matrix beta = model.dynamics.beta.at(solution.path.at(number(2.0)));
-  Replay replay(model.dynamics, Band::all());
-  const Law law = replay.advance(State::start(model.initial), solution.path, 0, 2.0).law();
+  const Law law = law_at(model, solution.path, 2.0);
   std::printf("beta(2) = %.10f, mean = %.10f, error %.0e\n", beta(0), mean(law)[0], solution.error);
 }

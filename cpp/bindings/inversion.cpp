@@ -1,9 +1,26 @@
+#include <mutex>
+
 #include "bindings.hpp"
 #include "mkvlevy/transform/inversion/joint.hpp"
 #include "mkvlevy/transform/inversion/line.hpp"
 
 namespace mkvlevy::bindings {
 namespace {
+
+/// Python's threads may share a law.
+struct SharedLine {
+  explicit SharedLine(const Law& law) : line(law) {}
+
+  /// Waits in a way that Ctrl-C can end.
+  std::unique_lock<std::timed_mutex> turn() {
+    std::unique_lock lock(reading, std::defer_lock);
+    while (!lock.try_lock_for(std::chrono::milliseconds(20))) poll();
+    return lock;
+  }
+
+  LineLaw line;
+  std::timed_mutex reading;
+};
 
 /// A constructor that runs without the GIL.
 template <class Table, class... Arguments>
@@ -14,20 +31,49 @@ auto built_from() {
   });
 }
 
+/// The values, the errors and the logarithms of their units.
+auto read_line(SharedLine& self, Curve curve, const Vector& x, double relative, double log_floor) {
+  const auto turn = self.turn();
+  const Readings all = self.line.read(curve, x, {relative, log_floor});
+  std::tuple columns{Vector(x.size()), Vector(x.size()), Vector(x.size())};
+  auto& [values, errors, units] = columns;
+  for (Index i = 0; i < x.size(); ++i)
+    std::tie(values[i], errors[i], units[i]) =
+        std::tuple(all[i].value, all[i].error, all[i].log_unit);
+  return columns;
+}
+
+Vector line_landmarks(SharedLine& self) {
+  const auto turn = self.turn();
+  std::vector<double> places;
+  self.line.add_landmarks(places);
+  return to_vector(places);
+}
+
 }  // namespace
 
 void register_inversion(py::module_& module) {
-  py::class_<LineDensity>(module, "LineDensity")
-      .def(built_from<LineDensity>())
-      .def("at", &LineDensity::at, WithoutGil())
-      .def_property_readonly("error", &LineDensity::error);
-  py::class_<LineDistribution>(module, "LineDistribution")
-      .def(built_from<LineDistribution>())
-      .def("survival", &LineDistribution::survival, WithoutGil())
-      .def_property_readonly("error", &LineDistribution::error);
+  py::enum_<Curve>(module, "Curve")
+      .value("pdf", Curve::pdf)
+      .value("cdf", Curve::cdf)
+      .value("sf", Curve::sf);
+  py::class_<SharedLine>(module, "Line")
+      .def(built_from<SharedLine>())
+      .def("read", &read_line, WithoutGil())
+      .def("landmarks", &line_landmarks, WithoutGil())
+      .def_property_readonly("scale", [](const SharedLine& self) { return self.line.scale(); })
+      .def_property_readonly("support",
+                             [](const SharedLine& self) {
+                               return std::pair(self.line.outline().support.lo,
+                                                self.line.outline().support.hi);
+                             })
+      .def_property_readonly("strip", [](const SharedLine& self) {
+        return std::pair(self.line.outline().strip.lo, self.line.outline().strip.hi);
+      });
   py::class_<JointDensity>(module, "JointDensity")
       .def(built_from<JointDensity, double>())
       .def("at", &JointDensity::at, WithoutGil())
+      .def_property_readonly("unit", &JointDensity::unit)
       .def_property_readonly("error", &JointDensity::error);
 }
 

@@ -1,35 +1,38 @@
 #include "bindings.hpp"
 #include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/law/sampling.hpp"
-#include "mkvlevy/law/tails.hpp"
+#include "mkvlevy/law/structure.hpp"
 
 namespace mkvlevy::bindings {
 namespace {
 
 void register_constructors(py::class_<Law>& law) {
-  using Cumulants = std::function<Vector(const Vector&, int)>;
   law.def_static("normal", &Law::normal)
       .def_static("family", [](const std::string& name, const std::vector<double>& parameters,
                                double time) { return Law::of(family(name, parameters), time); })
       .def_static(
           "empirical",
-          [](const Matrix& points, const Vector& weights) {
-            return Law::of(empirical(points, weights));
+          [](const Matrix& points, const Vector& weights, const std::optional<Whole>& whole) {
+            return Law::of(empirical(points, weights, whole));
           },
           WithoutGil())
       .def_static(
           "tabulated",
           [](DensityTable::Kind kind, const Vector& lo, const Vector& hi, const Matrix& values,
-             double tail_index) { return Law::of(tabulated({kind, lo, hi, values, tail_index})); },
-          WithoutGil())
-      .def_static(
-          "user_defined",
-          [](Index dim, bool process, const std::function<ComplexVector(const Matrix&)>& transform,
-             const Cumulants& cumulants) {
-            return Law::of(user_defined(dim, process, transform, cumulants));
+             const Vector& errors, const Whole& whole) {
+            return Law::of(tabulated({kind, lo, hi, values, errors, whole}));
           },
           WithoutGil())
+      .def_static("student",
+                  [](Index dim, double degrees) { return Law::of(student(dim, degrees)); })
+      .def_static("user_defined",
+                  [](Index dim, bool process, py::handle transform) {
+                    return Law::of(user_defined(
+                        dim, process, borrowed<ComplexVector, const Matrix&>(transform),
+                        borrowed<Vector, const Vector&, int>(transform, "cumulant_series")));
+                  })
       .def_static(
           "mixture",
           [](const std::vector<Law>& components, const Vector& weights) {
@@ -60,20 +63,25 @@ void register_laws(py::module_& module) {
       .value("finite_activity", DensityTable::Kind::finite_activity)
       .value("finite_variation", DensityTable::Kind::finite_variation)
       .value("compensated", DensityTable::Kind::compensated);
+  using Ends = std::pair<double, double>;
+  py::class_<Whole>(module, "Whole")
+      .def(py::init([](Ends support, Ends strip, Ends lost, double tail_index,
+                       const Vector& lost_moments, double activity) {
+        const auto interval = [](Ends ends) { return Interval{ends.first, ends.second}; };
+        return Whole{{interval(support), interval(strip), interval(lost)},
+                     tail_index,
+                     lost_moments,
+                     activity};
+      }));
   py::class_<Law> law(module, "Law");
   register_constructors(law);
   law.def_property_readonly("center", [](const Law& self) { return self.center; })
-      .def(
-          "cf",
-          [](const Law& self, const Matrix& u) {
-            return ComplexVector(characteristic({&self, 1}, u).joined());
-          },
-          WithoutGil())
+      .def_property_readonly("is_normal", [](const Law& self) { return self.sources.empty(); })
+      .def("cf", &resolved_characteristic, WithoutGil())
       .def("exponent", &exponent, WithoutGil())
       .def("mean", &mean, WithoutGil())
       .def("cov", &covariance, WithoutGil())
-      .def("spread", &spread, WithoutGil())
-      .def("has_atoms", &has_atoms, WithoutGil())
+      .def("is_singular", &is_singular, WithoutGil())
       .def("calls_back", &Law::calls_back)
       .def("sample", py::overload_cast<const Law&, std::uint64_t, Index>(&sample), WithoutGil());
 }

@@ -10,20 +10,37 @@ namespace {
 constexpr double kTableAim = 1e-15;
 /// Jumps below one over this count by their variance, as the frequencies that matter are lower.
 constexpr double kTableBand = 100;
-/// An integral over quantiles: its first panels, its aim, and the gap that it leaves at each end.
-constexpr Index kQuantilePanels = 32;
-constexpr double kQuantileAim = 1e-13;
-constexpr double kQuantileGap = 1e-16;
-
-using LineFunction = std::function<Matrix(const Vector&)>;
+/// Panels are then cut until each errs by a billionth of its own mass, which is this share of the
+/// aim. That takes at most so many more, and none narrower than these shares of its distance from
+/// the origin and of the scale. Masses below the last number count as that.
+constexpr double kRelativeShare = 1e-5;
+constexpr Index kRelativePanels = 192;
+constexpr double kNarrowestForPlace = 1.0 / 64;
+constexpr double kNarrowestForScale = 1e-9;
+constexpr double kLeastPanelMass = 1e-40;
 
 /// Panels' ends, values at the Gauss nodes, and errors. Small jumps count by their variance.
-auto tabulate(const LineFunction& density, const std::vector<double>& edges, bool levy) {
-  const auto judge = [levy](const Panel& panel, const Vector& misfit) {
+auto tabulate(py::handle function, const std::vector<double>& edges, double scale, bool levy) {
+  const auto density = borrowed<Matrix, const Vector&>(function);
+  const Released released;
+  const auto absolute = [levy](const Panel& panel, const Vector& misfit) {
     const double size = kTableBand * std::max(-panel.lo, panel.hi);
     return misfit[0] * panel.width() * (levy ? std::min(1.0, size * size) : 1);
   };
-  const std::vector<Panel> panels = adapt({density, judge}, edges, kTableAim);
+  const auto emphasis = [&](const Panel& panel) {
+    const double distance = std::min(std::abs(panel.lo), std::abs(panel.hi));
+    if (panel.width() < std::max(kNarrowestForPlace * distance, kNarrowestForScale * scale))
+      return 1.0;
+    const double mass = std::max(panel.coefficients(0) * panel.width(), kLeastPanelMass);
+    return std::max(kRelativeShare / mass, 1.0);
+  };
+  const auto relative = [&](const Panel& panel, const Vector& misfit) {
+    return absolute(panel, misfit) * emphasis(panel);
+  };
+  std::vector<double> finer{edges.front()};
+  for (const Panel& panel : adapt({density, absolute}, edges, kTableAim)) finer.push_back(panel.hi);
+  const std::vector<Panel> panels =
+      adapt({density, relative}, finer, kTableAim, count(finer) + kRelativePanels);
   const Matrix basis = legendre(kPanelTerms, gauss_grid(kPanelTerms).nodes);
   const Index n = count(panels);
   std::tuple table{Vector(n), Vector(n), Matrix(n, kPanelTerms), Vector(n)};
@@ -32,27 +49,13 @@ auto tabulate(const LineFunction& density, const std::vector<double>& edges, boo
     lo[i] = panels[i].lo;
     hi[i] = panels[i].hi;
     values.row(i) = product(panels[i].coefficients.transpose(), basis);
-    errors[i] = panels[i].error;
+    errors[i] = panels[i].error / emphasis(panels[i]);
   }
   return table;
 }
 
-/// Integrals over [0, 1], and their error.
-std::pair<Vector, double> integrate(const LineFunction& f) {
-  const std::vector<Panel> panels =
-      adapt({f}, even_edges(kQuantileGap, 1 - kQuantileGap, kQuantilePanels), kQuantileAim);
-  Vector sum = Vector::Zero(panels.front().coefficients.cols());
-  for (const Panel& panel : panels) sum += panel.width() * panel.coefficients.row(0);
-  const double ends =
-      10 * kQuantileGap * (largest(panels.front().edges) + largest(panels.back().edges));
-  return {sum, total_error(panels) + ends};
-}
-
 }  // namespace
 
-void register_panels(py::module_& module) {
-  module.def("tabulate", &tabulate, WithoutGil());
-  module.def("integrate", &integrate, WithoutGil());
-}
+void register_panels(py::module_& module) { module.def("tabulate", &tabulate); }
 
 }  // namespace mkvlevy::bindings

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "mkvlevy/numeric/constants.hpp"
+#include "mkvlevy/numeric/cores.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 #include "mkvlevy/numeric/simd/kernels.hpp"
 
@@ -7,10 +8,12 @@ namespace mkvlevy::bindings {
 
 void register_runtime(py::module_& module) {
   module.attr("MAX_WINDOWS") = limits::kWindows;
+  module.attr("PANEL_NODES") = simd::FilonPanel::kTerms;
   module.attr("MAX_ORDER") = simd::kMaxOrder;
   module.def("instruction_sets", &simd::instruction_sets);
   module.def("use_instruction_set", &simd::use_instruction_set);
-  module.def("thread_count", &thread_count);
+  module.def("thread_count", &default_threads);
+  module.def("bound_processors", &bound_processors);
   // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {

@@ -6,7 +6,6 @@
 namespace mkvlevy::bindings {
 namespace {
 
-using FeedbackValues = std::function<Matrix(const Vector&, const Matrix&)>;
 using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 void register_model(py::module_& module) {
@@ -14,10 +13,27 @@ void register_model(py::module_& module) {
   py::class_<Model>(module, "Model")
       .def(py::init([](const std::array<Affine, 3>& coefficients, const Law& jumps,
                        const Law& initial, const std::vector<Term>& terms, Index outputs,
-                       const FeedbackValues& feedback, const std::vector<double>& breaks) {
+                       py::handle signals, const std::vector<double>& breaks) {
         const auto& [alpha, beta, sigma] = coefficients;
-        return Model{{alpha, beta, sigma, jumps}, initial, terms, {outputs, feedback, breaks}};
+        return Model{
+            {alpha, beta, sigma, jumps},
+            initial,
+            terms,
+            {outputs, borrowed<Matrix, const Vector&, const Matrix&>(signals, "feedback_alone"),
+             breaks}};
       }))
+      .def_property_readonly("is_noiseless",
+                             [](const Model& self) {
+                               const Dynamics& dynamics = self.dynamics;
+                               return !dynamics.sigma.varies() &&
+                                      dynamics.sigma.constant.isZero(0) &&
+                                      dynamics.jumps.is_point();
+                             })
+      .def("with_initial",
+           [](Model self, const Law& initial) {
+             self.initial = initial;
+             return self;
+           })
       .def("alpha",
            [](const Model& self, const Matrix& signals) { return self.dynamics.alpha.at(signals); })
       .def("beta",
@@ -28,22 +44,13 @@ void register_path(py::module_& module) {
   py::class_<Path>(module, "Path")
       .def_property_readonly("mesh", [](const Path& self) { return to_vector(self.mesh); })
       .def("at", &Path::at, WithoutGil())
-      .def(py::pickle(
-          [](const Path& self) {
-            return std::tuple(self.mesh, self.pieces, self.right_continuous, self.rooted);
-          },
-          [](const std::tuple<std::vector<double>, std::vector<Matrix>, bool, bool>& state) {
-            const auto& [mesh, pieces, right_continuous, rooted] = state;
-            return Path{mesh, pieces, right_continuous, rooted};
-          }));
-  module.def(
-      "law_at",
-      [](const Model& model, const Path& path, double time, std::optional<double> highest) {
-        Replay replay(model.dynamics, highest ? Band::up_to(*highest) : Band::all());
-        const Law law = replay.advance(State::start(model.initial), path, 0, time).law();
-        return std::pair(coordinates({&law, 1}, 0, law.dim()).front(), replay.unresolved());
-      },
-      WithoutGil());
+      .def(py::init<std::vector<double>, std::vector<Matrix>, bool, bool>())
+      // py::pickle aborts the process under protocols 0 and 1.
+      .def("__reduce__", [](const Path& self) {
+        return py::make_tuple(py::type::of<Path>(), std::tuple(self.mesh, self.pieces,
+                                                               self.right_continuous, self.rooted));
+      });
+  module.def("law_at", &law_at, WithoutGil());
   module.def(
       "gaussian_parts",
       [](const Model& model, const Path& path, const Vector& sorted_times) {
@@ -53,13 +60,16 @@ void register_path(py::module_& module) {
       WithoutGil());
 }
 
-/// The path, the errors (total, cubature, jitter), the counts and the residuals.
+/// The path, the errors (total, cubature, jitter, inherited), the counts, the residuals, and the
+/// rival path with the error that it shares.
 auto unpacked(Solution solution) {
   const Stats& stats = solution.stats;
   return std::tuple(std::move(solution.path),
-                    std::tuple(solution.error, solution.cubature_error, solution.jitter),
+                    std::tuple(solution.error, solution.cubature_error, solution.jitter,
+                               solution.inherited_error),
                     std::tuple(stats.windows, stats.rejected, stats.marches, stats.nodes),
-                    to_vector(stats.residuals));
+                    to_vector(stats.residuals),
+                    std::pair(std::move(solution.rival), solution.shared_error));
 }
 
 }  // namespace
@@ -68,13 +78,16 @@ void register_solvers(py::module_& module) {
   register_model(module);
   register_path(module);
   module.def("solve", [](const Model& model, double horizon, double tol, double max_step,
-                         int threads, const Progress& progress) {
+                         const std::optional<std::pair<Law, double>>& doubt, int threads,
+                         py::handle progress) {
     const Released released(threads, progress);
-    return unpacked(solve(model, horizon, tol, max_step));
+    return unpacked(
+        solve(model, horizon, tol, max_step,
+              doubt ? std::optional(Doubt{doubt->first, doubt->second}) : std::nullopt));
   });
   module.def("picard", [](const Model& model, double horizon, Index steps, Index iterations,
                           const std::optional<std::pair<Matrix, Vector>>& start, int threads,
-                          const Progress& progress) {
+                          py::handle progress) {
     const Released released(threads, progress);
     return unpacked(
         picard(model, horizon, steps, iterations,
@@ -83,7 +96,7 @@ void register_solvers(py::module_& module) {
   // Row block k of `out` receives the particles at step recorded[k].
   module.def("simulate", [](const Model& model, const Vector& mesh, Index particles,
                             std::uint64_t key, const std::vector<Index>& recorded,
-                            Eigen::Ref<RowMajor> out, int threads, const Progress& progress) {
+                            Eigen::Ref<RowMajor> out, int threads, py::handle progress) {
     const Released released(threads, progress);
     return simulate(model, mesh, particles, key, [&](Index step, const Matrix& x) {
       for (Index k = 0; k < count(recorded); ++k) {

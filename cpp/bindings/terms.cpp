@@ -21,22 +21,35 @@ void register_terms(py::module_& module) {
       .def_static("ridge", handled(&ridge_function))
       .def_static("power", handled(&power_function))
       .def_static("bump", handled(&bump_function))
-      .def_static("transformed", handled(&transformed_function))
-      .def_static("damped", handled(&damped_function))
-      .def_static("sampled", handled(&sampled_function));
+      .def_static("transformed",
+                  [](Index dim, py::handle fhat) {
+                    return FunctionHandle{
+                        transformed_function(dim, borrowed<ComplexVector, const Matrix&>(fhat))};
+                  })
+      .def_static("damped",
+                  [](Index dim, py::handle fhat, bool product_kind) {
+                    return FunctionHandle{damped_function(
+                        dim, borrowed<ComplexVector, const Matrix&>(fhat), product_kind)};
+                  })
+      .def_static("sampled",
+                  [](Index dim, Index outputs, py::handle f, std::vector<double> breaks) {
+                    return FunctionHandle{sampled_function(
+                        dim, outputs, borrowed<Matrix, const Matrix&>(f), std::move(breaks))};
+                  });
   py::class_<Term>(module, "Term")
       .def(py::init([](const FunctionHandle& handle, const Matrix& map, const Vector& shift) {
         return Term{handle.function, map, shift};
       }))
+      .def_property_readonly("dim", [](const Term& self) { return self.map.rows(); })
       .def(
           "at",
           [](const Term& self, const Matrix& x) { return self.function->at(self.arguments(x)); },
           WithoutGil());
   module.def(
       "means",
-      [](const std::vector<Term>& terms, const Law& law, double tolerance) {
-        const Estimate estimate = Means(terms, law.dim()).of({&law, 1}, tolerance);
-        return std::tuple(Vector(estimate.values), estimate.scale, estimate.error);
+      [](const std::vector<Term>& terms, const Law& law, double tolerance, bool thorough) {
+        const TermMeans means = means_under(law, terms, tolerance, thorough);
+        return std::pair(means.values, means.errors);
       },
       WithoutGil());
 }

@@ -87,7 +87,8 @@ TEST_CASE("densities") {
   };
   const JumpDiffusion line{1};
   const JumpDiffusion plane{2};
-  CHECK(std::abs(LineDensity(line.law()).at(number(1))[0] - line.average(at_one)) < 1e-13);
+  CHECK(std::abs(LineLaw(line.law()).read(Curve::pdf, number(1))[0].value - line.average(at_one)) <
+        1e-13);
   const Matrix x = Matrix::Ones(1, 2);
   for (const double tolerance : {1e-4, 1e-7, 1e-10}) {
     CHECK(std::abs(JointDensity(plane.law(), tolerance).at(x)[0] - plane.average(at_one)) <

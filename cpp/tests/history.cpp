@@ -1,4 +1,5 @@
-#include "mkvlevy/engines/fourier/flow/compress.hpp"
+
+#include "mkvlevy/engines/fourier/flow/state.hpp"
 #include "mkvlevy/law/characteristic.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
@@ -17,7 +18,7 @@ TEST_CASE("a compressed history is shorter, and keeps the law") {
       state.accrued = Law::of(family("kou", {1, 1, 1}));
       Source& history = state.accrued.sources[0];
       history = history.with((-lags.nodes).array().exp().transpose(), rate * lags.weights);
-      compress_history(state, tolerance);
+      state.compress_history(tolerance);
 
       CHECK(history.increments() < lags.nodes.size() / 2);
       CHECK(history.weights.minCoeff() > 0);

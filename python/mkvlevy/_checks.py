@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from ._user_calls import unmasked
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -28,7 +30,7 @@ MAX_MAGNITUDE = 1e50
 def real_array(value: object, name: str) -> Array:
     """Copy `value` to a float64 array without NaN."""
     try:
-        raw = np.asarray(value)
+        raw = unmasked(value)
     except ValueError:
         raise ValueError(f"{name} is ragged; give rows of equal length") from None
     except TypeError:
@@ -41,7 +43,7 @@ def real_array(value: object, name: str) -> Array:
         array = np.array(raw, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise TypeError(f"{name} must be real numbers, not {type(value).__name__}") from None
-    if np.isnan(array).any() or (hasattr(value, "mask") and np.ma.is_masked(value)):
+    if np.isnan(array).any():
         raise ValueError(f"{name} holds NaN or missing values; give finite numbers")
     return array
 
@@ -153,6 +155,8 @@ def finite_points(value: object, name: str, dim: int) -> tuple[Array, tuple[int,
 
 def random_key(rng: Any) -> int:
     """Draw the key of the core's counter-based generator from a seed or a Generator."""
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**64, dtype=np.uint64))
     try:
         return int(np.random.default_rng(rng).integers(2**64, dtype=np.uint64))
     except (TypeError, ValueError) as error:

@@ -2,31 +2,48 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from . import _core
-from ._checks import Array, ComplexArray
+from ._checks import Array
+from ._described import built
 from ._model import Model, alpha_from, beta_from, compiled
 from ._solution import AffinePart
-from .law._base import ACCURACY, Law
-
-#: A history with a larger error is resolved again for the frequencies that are asked.
-_RESOLVED = 1e-3 * ACCURACY
+from .law._base import Doubt, Law, Projection, doubt_of
 
 
 class FourierEvolution(NamedTuple):
     model: Model
     path: _core.Path
+    #: A path that errs more, if there is one, and a bound on the error that the two share.
+    rival: _core.Path | None = None
+    shared_error: float = 0.0
+    #: In place of the model's own.
+    initial: Law | None = None
 
     @property
     def mesh(self) -> Array:
         return self.path.mesh
 
+    @property
+    def start(self) -> Law:
+        return self.initial or self.model.initial
+
     def law(self, time: float) -> Law:
-        return _LawAt(self, time)
+        return (_Transported if compiled(self.model).is_noiseless else _LawAt)(self, time)
+
+    def doubt(self, time: float) -> Doubt | None:
+        inherited = doubt_of(self.start)
+        if inherited is None and self.shared_error == 0:
+            return None
+        rival = FourierEvolution(
+            self.model, self.rival or self.path, initial=inherited and inherited.rival
+        )
+        return Doubt(
+            rival.law(time), max(self.shared_error, inherited.shared_error if inherited else 0)
+        )
 
     def affine_part(self, name: AffinePart, times: Array) -> Array:
         if name in ("alpha", "beta"):
@@ -40,32 +57,33 @@ class FourierEvolution(NamedTuple):
         return matrices.T[places].reshape(-1, dim, dim).swapaxes(1, 2)
 
 
-class _LawAt(Law):
+class _OfSolution(Law):
+    _evolution: FourierEvolution
+    _time: float
+
+    def _doubt(self) -> Doubt | None:
+        return self._evolution.doubt(self._time)
+
+    def __repr__(self) -> str:
+        return f"<law of X at t = {self._time:g} in d = {self.dim}>"
+
+
+class _LawAt(_OfSolution):
     def __init__(self, evolution: FourierEvolution, time: float) -> None:
         super().__init__(evolution.model.dim)
         self._evolution, self._time = evolution, time
 
-    def _replay(self, highest: float | None) -> tuple[_core.Law, float]:
-        model, path = self._evolution
-        return _core.law_at(compiled(model), path, self._time, highest)
-
-    @cached_property
-    def _replayed(self) -> tuple[_core.Law, float]:
-        return self._replay(None)
-
     def _build(self) -> _core.Law:
-        return self._replayed[0]
+        model, path, _, _, initial = self._evolution
+        own = compiled(model) if initial is None else compiled(model).with_initial(built(initial))
+        return _core.law_at(own, path, self._time)
 
-    def _inherited_error(self) -> float:
-        return self._replayed[1]
 
-    def _cf(self, u: Array) -> ComplexArray:
-        law, error = self._replayed
-        if error > _RESOLVED and len(u):
-            # Jumps that cannot be resolved at every frequency still can at these.
-            law, error = self._replay(float(np.linalg.norm(u, axis=1).max()) + 1e-100)
-            self._check_inversion("cf", error - self._inherited_error())
-        return law.cf(u)
+class _Transported(_OfSolution, Projection):
+    """Without noise the flow only moves the start, which keeps all that is known of it."""
 
-    def __repr__(self) -> str:
-        return f"<law of X at t = {self._time:g} in d = {self.dim}>"
+    def __init__(self, evolution: FourierEvolution, time: float) -> None:
+        dim, (model, path, *_) = evolution.model.dim, evolution
+        flow, shift, _ = _core.gaussian_parts(compiled(model), path, np.array([time]))
+        super().__init__(evolution.start, flow.reshape(dim, dim).T, shift[:, 0])
+        self._evolution, self._time = evolution, time

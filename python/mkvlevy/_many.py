@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from . import _checks, _core
 from ._errors import SolveManyError
-from ._model import Model, as_model, compiled
+from ._model import Model, as_model
 from ._progress import Report, progress_bar
 from ._solution import Solution
-from ._solve import Request, finished
+from ._solve import Request, finished, run
+from ._worker import solve_pickled, unpacked
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
 
-def _solve_pickled(payload: bytes, request: Request, threads: int) -> _core.Result:
-    import pickle
-
-    return _core.solve(compiled(pickle.loads(payload)), *request, threads, None)
+def _unpin() -> None:
+    """Under OMP_PROC_BIND a new thread inherits the one core that OpenMP gave the first."""
+    if (processors := _core.bound_processors()) and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, processors)
 
 
 class _Sweep:
@@ -29,27 +31,37 @@ class _Sweep:
     def __init__(self, executor: Executor, request: Request, threads: int) -> None:
         self._executor, self._request, self._threads = executor, request, threads
         self._abandoned = False
-        self.futures: list[Future[_core.Result]] = []
+        self.futures: list[Future[Any]] = []
 
     def _check(self, _: float) -> None:
         if self._abandoned:
             raise KeyboardInterrupt
 
+    def _submit_local(self, model: Model) -> Future[Any]:
+        from concurrent.futures import Future
+
+        job = model, self._request, self._threads, self._check
+        try:
+            return self._executor.submit(run, *job)
+        except RuntimeError as error:
+            # No further thread could be made. The job is queued, but may have no worker.
+            if "thread" not in str(error):
+                raise
+            future: Future[Any] = Future()
+            future.set_exception(RuntimeError(f"{error}; lower threads"))
+            return future
+
     def submit(self, model: Model) -> None:
         from concurrent.futures import Future, ThreadPoolExecutor
 
         if isinstance(self._executor, ThreadPoolExecutor):
-            future = self._executor.submit(
-                _core.solve, compiled(model), *self._request, self._threads, self._check
-            )
+            future = self._submit_local(model)
         else:
             import cloudpickle
 
             try:
                 payload = cloudpickle.dumps(model)
-                future = self._executor.submit(
-                    _solve_pickled, payload, self._request, self._threads
-                )
+                future = self._executor.submit(solve_pickled, payload, self._request, self._threads)
             except Exception as error:
                 future = Future()
                 future.set_exception(error)
@@ -92,7 +104,7 @@ def solve_many(
         Where to solve them, such as a process pool or Dask's ``client.get_executor()``. By default,
         on local threads.
     threads : int, optional
-        Without an executor, how many models are solved at once; by default OpenMP's setting. With
+        Without an executor, how many models are solved at once; by default as for `solve`. With
         one, the threads of each solve; by default one.
     progress : bool
         Show a progress bar.
@@ -121,7 +133,9 @@ def solve_many(
 
     with ExitStack() as stack:
         if executor is None:
-            pool = stack.enter_context(ThreadPoolExecutor(workers or _core.thread_count()))
+            pool = stack.enter_context(
+                ThreadPoolExecutor(workers or _core.thread_count(), initializer=_unpin)
+            )
             sweep = _Sweep(pool, request, 1)
         else:
             sweep = _Sweep(executor, request, workers or 1)
@@ -135,7 +149,7 @@ def solve_many(
     errors: dict[int, BaseException] = {}
     for i, (model, future) in enumerate(zip(checked, sweep.futures, strict=True)):
         try:
-            solutions.append(finished(model, future.result(), request.tol, f"model {i}"))
+            solutions.append(finished(model, unpacked(future.result()), request.tol, f"model {i}"))
         except Exception as error:
             solutions.append(None)
             errors[i] = error

@@ -110,7 +110,7 @@ class Model:
         The arguments, as checked.
     """
 
-    __slots__ = ("_arguments", "_compiled")
+    __slots__ = ("__weakref__", "_arguments", "_compiled", "_signals")
 
     def __init__(
         self,
@@ -148,14 +148,14 @@ class Model:
             _bound(terms[name], Setting(name, d, law.center, law), shaped)
             for name, shaped in (("a", as_matrix), ("b", as_vector), ("sigma", _as_noise))
         ]
-        signals = Signals(linears, d)
+        signals = self._signals = Signals(linears, d)
         self._compiled = _core.Model(
             [signals.affine(linear) for linear in linears],
             point(np.zeros(d)) if jumps is None else built_in(jumps, d),
             law,
             signals.terms,
             sum(leaf.size for leaf in signals.feedback),
-            signals.feedback_alone,
+            signals,
             [time for leaf in signals.feedback for time in leaf.breaks],
         )
 

@@ -56,7 +56,7 @@ def _marginals(law: Law) -> list[Law]:
 
 
 def _all_have_densities(laws: list[Law]) -> bool:
-    return not any(built(law).has_atoms() for law in laws)
+    return not any(built(law).is_singular() for law in laws)
 
 
 def _curves(ax: Axes, laws: list[Law], labels: list[str]) -> None:

@@ -4,8 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 Report = Callable[[float], object]
+
+
+@cache
+def _bar_class() -> Any:
+    import threading
+
+    from tqdm.auto import tqdm
+
+    # tqdm's own lock is a multiprocessing one, which fixes the start method of the whole program,
+    # and its monitor is a thread that stays.
+    kind: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    kind.set_lock(threading.RLock())
+    return kind
 
 
 @contextmanager
@@ -14,8 +29,7 @@ def progress_bar(wanted: bool, name: str) -> Iterator[Report | None]:
     if not wanted:
         yield None
         return
-    from tqdm.auto import tqdm
-
-    with tqdm(total=100, desc=name, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    with _bar_class()(total=100, desc=name, bar_format=layout) as bar:
         yield lambda fraction: bar.update(max(int(100 * fraction) - bar.n, 0))
         bar.update(100 - bar.n)

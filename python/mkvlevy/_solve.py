@@ -6,11 +6,13 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from . import _checks, _core
+from ._described import built
 from ._errors import warn_accuracy
 from ._fourier import FourierEvolution
 from ._model import Model, as_matrix, as_model, as_vector, compiled
-from ._progress import progress_bar
+from ._progress import Report, progress_bar
 from ._solution import Solution, Stats
+from .law._base import doubt_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -43,18 +45,25 @@ class Request(NamedTuple):
         return cls(end, _checks.number(tol, "tol", 1e-13, 0.1), longest)
 
 
+def run(model: Model, request: Request, threads: int, report: Report | None) -> _core.Result:
+    doubt = doubt_of(model.initial)
+    rival = doubt and (built(doubt.rival), doubt.shared_error)
+    return _core.solve(compiled(model), *request, rival, threads, report)
+
+
 def _packed(model: Model, result: _core.Result) -> Solution:
-    path, (error, _, _), counts, residuals = result
-    return Solution(
-        model, FourierEvolution(model, path), error, Stats(*counts, len(residuals), residuals)
-    )
+    path, (error, *_), counts, residuals, (rival, shared_error) = result
+    evolution = FourierEvolution(model, path, rival if len(rival.mesh) > 1 else None, shared_error)
+    return Solution(model, evolution, error, Stats(*counts, len(residuals), residuals))
 
 
 def finished(model: Model, result: _core.Result, tol: float, name: str = "solve") -> Solution:
     """Wrap the core's result, and warn if it misses the tolerance."""
-    error, cubature, jitter = result[1]
+    error, cubature, jitter, inherited = result[1]
     if not error <= tol:
-        if max(cubature, jitter) < _CAUSE_SHARE * error:
+        if inherited > max(cubature, jitter, _CAUSE_SHARE * error):
+            why = "the initial law has the error of the solution behind it; tighten that one's tol"
+        elif max(cubature, jitter) < _CAUSE_SHARE * error:
             why = "small errors grow along the path, as near an unstable state; shorten T"
         elif jitter > cubature:
             why = "the coefficients are noisy at that level; compute them in double precision"
@@ -84,7 +93,8 @@ def solve(
         The horizon.
     tol : float
         A bound on the largest error of alpha over (0, T], relative to max(1, its largest entry),
-        and the same for beta. It covers time, iteration and cubature errors together.
+        and the same for beta and sigma. It covers time, iteration and cubature errors together, and
+        what an initial law inherits from an earlier solution.
     max_step : float, optional
         The longest window, so that a short pulse is not stepped over.
     threads : int, optional
@@ -110,7 +120,7 @@ def solve(
     model, request = as_model(model), Request.checked(T, tol, max_step)
     workers = _checks.thread_count(threads)
     with progress_bar(progress, "solve") as report:
-        result = _core.solve(compiled(model), *request, workers, report)
+        result = run(model, request, workers, report)
     return finished(model, result, request.tol)
 
 
@@ -161,7 +171,7 @@ def picard(
     workers = _checks.thread_count(threads)
     with progress_bar(progress, "picard") as report:
         result = _core.picard(compiled(model), end, steps, iterations, first, workers, report)
-    error, cubature, _ = result[1]
+    error, cubature, *_ = result[1]
     if cubature > max(_PICARD_CUBATURE, _PICARD_CUBATURE_SHARE * error):
         warn_accuracy(f"picard's means may be off by {cubature:.1e}: {_CUBATURE_ADVICE}")
     return _packed(model, result)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._checks import Array, ComplexArray, brief
+from ._user_calls import called, with_output_type
 
 #: Range searches go to frequencies where a sound formula may overflow after it has died out.
 _FAR = 50.0
@@ -30,11 +31,10 @@ class UserTransform:
     """A checked call of a transform on frequencies of shape (n, d)."""
 
     def __init__(self, fn: Callable[..., Any], name: str, *, exponent: bool = False) -> None:
-        self._fn, self._name, self._exponent = fn, name, exponent
+        self._fn, self._name, self._exponent = with_output_type(fn, "D"), name, exponent
 
     def _call(self, u: Array) -> ComplexArray:
-        with np.errstate(all="ignore"):
-            values = np.asarray(self._fn(u))
+        values = called(self._fn, u, self._name)
         if values.shape not in ((len(u),), (len(u), 1)) or values.dtype.kind not in "biufc":
             raise ValueError(
                 f"{self._name} returned shape {values.shape} for u of shape {u.shape}; it must be "

@@ -49,7 +49,11 @@ std::vector<RidgePolynomial> product_weight(Index dim) {
 class Damped final : public Integrable {
  public:
   Damped(Index dim, Transform fhat, bool product_kind)
-      : Integrable({.dim = dim, .callback = true, .pointwise = false}, std::move(fhat)),
+      : Integrable({.dim = dim,
+                    .callback = true,
+                    .pointwise = false,
+                    .moments = 2 * static_cast<int>(dim)},
+                   std::move(fhat)),
         parts_(product_kind ? product_weight(dim) : sum_weight(dim)),
         order_(static_cast<int>(parts_.front().coefficients.size()) - 1) {}
 

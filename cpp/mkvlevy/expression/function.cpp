@@ -1,5 +1,6 @@
 #include "mkvlevy/expression/function.hpp"
 
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 
@@ -9,6 +10,8 @@ namespace {
 /// A value by inversion aims at the first error, and is refused above the second.
 constexpr double kPointAim = 1e-11;
 constexpr double kWorstPointError = 1e-7;
+/// The share of the tolerance for the quadrature of the jumps' history.
+constexpr double kUnresolvedShare = 0.1;
 /// Point masses that share one rule.
 constexpr Index kPointsPerRule = 16;
 
@@ -28,6 +31,18 @@ Estimate Function::mean(Laws laws, double tolerance) const {
   const std::optional<Rule> planned = rule(laws, tolerance);
   if (!planned) return direct(laws, tolerance);
   return {planned->apply(laws), planned->scale, planned->error};
+}
+
+Estimate Function::mean_under(const Law& law, double tolerance) const {
+  const double share = std::max(kUnresolvedShare * tolerance, kFullResolution);
+  Question question = Question::across(law, traits.band, share);
+  question.moments = traits.moments;
+  const Resolved ready = law.dim() == 1
+                             ? resolved(law, question)
+                             : resolved_compactly(law, traits.band, share, traits.moments);
+  Estimate estimate = mean({&ready.law, 1}, tolerance);
+  estimate.error += ready.error;
+  return estimate;
 }
 
 Matrix Function::at(const Matrix& points) const {

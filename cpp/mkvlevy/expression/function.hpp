@@ -23,9 +23,13 @@ class Function {
     bool pointwise = true;
     /// Vanishes beyond a few units from the origin, so a fast narrow law could pass it unseen.
     bool localised = false;
+    /// Its mean depends on the moments up to this order.
+    int moments = 0;
+    /// On a line, where the user says that it breaks.
+    std::vector<double> breaks = {};
   };
 
-  explicit Function(Traits description) : traits(description) {}
+  explicit Function(Traits description) : traits(std::move(description)) {}
   virtual ~Function() = default;
   Function(const Function&) = delete;
   Function& operator=(const Function&) = delete;
@@ -36,6 +40,13 @@ class Function {
   [[nodiscard]] virtual Estimate direct(Laws laws, double tolerance) const = 0;
   /// The values at points, one a row. By default, the means under point masses.
   [[nodiscard]] virtual Matrix at(const Matrix& points) const;
+
+  /// The mean under a law that may have spans.
+  [[nodiscard]] Estimate mean_under(const Law& law, double tolerance) const;
+  /// The same by a slower way, for when that one is loose.
+  [[nodiscard]] virtual Estimate thorough_mean(const Law& law, double tolerance) const {
+    return mean_under(law, tolerance);
+  }
 
   /// By a rule if there is one, and otherwise directly.
   [[nodiscard]] Estimate mean(Laws laws, double tolerance) const;

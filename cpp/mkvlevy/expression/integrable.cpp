@@ -43,7 +43,9 @@ bool has_kinks(const Law& law) { return law.tail_index() < kInfinity || law.call
 }  // namespace
 
 Integrable::Integrable(Traits description, Transform fhat)
-    : Function(description), fhat_(std::move(fhat)), widths_(squared_widths(fhat_, traits.dim)) {}
+    : Function(std::move(description)),
+      fhat_(std::move(fhat)),
+      widths_(squared_widths(fhat_, traits.dim)) {}
 
 ComplexVector Integrable::weights(const Matrix& u) const {
   return fhat_(u).conjugate() / std::pow(2 * kPi, traits.dim);
@@ -118,7 +120,8 @@ Estimate Integrable::direct(Laws laws, double tolerance) const {
 
 FunctionPtr transformed_function(Index dim, Transform fhat) {
   return std::make_shared<Integrable>(
-      Function::Traits{.dim = dim, .callback = true, .pointwise = false}, std::move(fhat));
+      Function::Traits{.dim = dim, .callback = true, .pointwise = false, .localised = true},
+      std::move(fhat));
 }
 
 }  // namespace mkvlevy

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "mkvlevy/expression/hops.hpp"
 #include "mkvlevy/law/characteristic.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/numeric/context.hpp"
@@ -21,10 +22,6 @@ constexpr double kThinnestSpread = 1e-6;
 /// A typical rule's nodes, and the nanoseconds to move the centre of one.
 constexpr Index kTypicalNodes = 80;
 constexpr double kRecentringCost = 10;
-/// Nodes further apart than the first number of widths can miss a localised term, which is below
-/// rounding beyond the second.
-constexpr double kLongestHop = 4;
-constexpr double kLocalisedReach = 8;
 
 /// Whether a spread differs from the planned one by more than a rule's margin allows.
 bool outgrown(const Matrix& planned, const MatrixView& now) {
@@ -45,6 +42,7 @@ Means::Means(const std::vector<Term>& terms, Index dim, bool keeps_shapes)
     rows += traits.dim;
     outputs_ += traits.outputs;
     callback_ = callback_ || traits.callback;
+    moments_ = std::max(moments_, traits.moments);
     if (!term.map.isZero(0)) band_ = band_.joined(traits.band.scaled(term.map.norm()));
   }
   map_.resize(rows, dim);
@@ -189,20 +187,34 @@ Estimate Means::at(const Matrix& centers, double tolerance) {
   return all;
 }
 
-bool Means::hops_over_a_term() const {
-  for (const Slot& slot : slots_) {
-    const Matrix& path = slot.centers;
-    for (Index j = 1; slot.term->function->traits.localised && j < path.cols(); ++j) {
-      if ((path.col(j) - path.col(j - 1)).norm() < kLongestHop) continue;
-      const Matrix frame =
-          whitening(congruence(slot.term->map, laws_[j].gauss), Vector::Ones(path.rows()));
-      const Vector from = product(frame, path.col(j - 1));
-      const Vector hop = product(frame, path.col(j)) - from;
-      const double nearest = std::clamp(-from.dot(hop) / hop.squaredNorm(), 0.0, 1.0);
-      if (hop.norm() > kLongestHop && (from + nearest * hop).norm() < kLocalisedReach) return true;
+bool Means::hops_over_a_term(const Grid& grid, const Vector& start) const {
+  return std::ranges::any_of(slots_, [&](const Slot& slot) {
+    const Function::Traits& traits = slot.term->function->traits;
+    if (!traits.localised && !(traits.callback && traits.pointwise)) return false;
+    Matrix path(slot.centers.rows(), slot.centers.cols() + 1);
+    path << slot.term->arguments(start.transpose()).transpose(), slot.centers;
+    return hops_over(*slot.term, path, laws_, grid);
+  });
+}
+
+TermMeans means_under(const Law& law, const std::vector<Term>& terms, double tolerance,
+                      bool thorough) {
+  std::vector<double> values;
+  std::vector<double> errors;
+  for (const Term& term : terms) {
+    poll();
+    const Function& function = *term.function;
+    const Law image = law.mapped(term.map);
+    Law argument = coordinates({&image, 1}, 0, image.dim()).front();
+    argument.center += term.shift;
+    const Estimate own = thorough ? function.thorough_mean(argument, tolerance)
+                                  : function.mean_under(argument, tolerance);
+    for (Index k = 0; k < own.values.size(); ++k) {
+      values.push_back(own.values(k));
+      errors.push_back(own.error * own.scale[k]);
     }
   }
-  return false;
+  return {to_vector(values), to_vector(errors)};
 }
 
 Estimate Means::of(Laws laws, double tolerance) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "mkvlevy/expression/function.hpp"
+#include "mkvlevy/numeric/polynomial.hpp"
 
 namespace mkvlevy {
 
@@ -20,12 +21,15 @@ class Means {
   /// The means under these laws as they are.
   [[nodiscard]] Estimate of(Laws laws, double tolerance);
 
-  /// Whether the last centres hop over a localised term between one law and the next.
-  [[nodiscard]] bool hops_over_a_term() const;
+  /// Whether a term has a feature that the laws pass between one node and the next. The last
+  /// centres are those at the nodes of `grid`, and the window began at `start`.
+  [[nodiscard]] bool hops_over_a_term(const Grid& grid, const Vector& start) const;
 
   [[nodiscard]] Index outputs() const { return outputs_; }
   /// The frequencies that matter to some term.
   [[nodiscard]] Band band() const { return band_; }
+  /// The highest moment that does.
+  [[nodiscard]] int moments() const { return moments_; }
   /// The most nodes that the rules have had together.
   [[nodiscard]] Index most_nodes() const { return most_nodes_; }
 
@@ -56,6 +60,7 @@ class Means {
   Matrix map_;
   Vector shift_;
   bool keeps_shapes_, identity_, callback_ = false;
+  int moments_ = 0;
   Index outputs_ = 0, most_nodes_ = 0;
   Band band_ = Band::up_to(0);
   std::vector<Slot> slots_;
@@ -64,5 +69,14 @@ class Means {
   Matrix spread_;
   bool reshaped_ = true;
 };
+
+/// The means under one law that may have spans, with an error for each. `thorough` takes the slow
+/// ways where the quick ones are loose.
+struct TermMeans {
+  Vector values, errors;
+};
+
+TermMeans means_under(const Law& law, const std::vector<Term>& terms, double tolerance,
+                      bool thorough);
 
 }  // namespace mkvlevy

@@ -11,7 +11,7 @@ constexpr double kDifferentiationGrowth = 30;
 
 class Power final : public Function {
  public:
-  explicit Power(int k) : Function(Traits{}), k_(k) {}
+  explicit Power(int k) : Function({.band = Band::up_to(0), .moments = k}), k_(k) {}
 
   [[nodiscard]] Estimate direct(Laws laws, double /*tolerance*/) const override {
     ComplexMatrix cumulants(count(laws), k_ + 1);

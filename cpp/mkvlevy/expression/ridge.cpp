@@ -3,6 +3,7 @@
 #include "mkvlevy/law/tails.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
 #include "mkvlevy/transform/cubature/spectrum.hpp"
+#include "mkvlevy/transform/inversion/line.hpp"
 
 namespace mkvlevy {
 namespace {
@@ -47,6 +48,27 @@ class Wave final : public Function {
   Profile profile_;
 };
 
+/// Whether laws without a normal part hold atoms or edges away from their centres.
+bool have_parts(Laws laws) {
+  if (least_normal_variance(laws) > 0) return false;
+  return std::ranges::any_of(laws.back().sources, [](const Source& source) {
+    const Anatomy parts = source.primitive->anatomy();
+    return parts.weights != nullptr || parts.table != nullptr ||
+           (parts.jump_size != nullptr && parts.jump_size->gauss.isZero(0));
+  });
+}
+
+/// P(X > 0), one law at a time.
+Estimate upper_masses(Laws laws, double tolerance) {
+  Estimate estimate{Matrix(1, count(laws)), Vector::Ones(1)};
+  for (Index j = 0; j < count(laws); ++j) {
+    const Reading mass = LineLaw(laws[j], tolerance).read(Curve::sf, Vector::Zero(1)).front();
+    estimate.values(j) = mass.plain_value();
+    estimate.error = std::max(estimate.error, mass.plain_error());
+  }
+  return estimate;
+}
+
 struct RidgeShape {
   Profile profile;
   LineKernel kernel;
@@ -59,23 +81,32 @@ struct RidgeShape {
 class Ridge final : public Function {
  public:
   explicit Ridge(RidgeShape shape)
-      : Function(
-            {.band = shape.decay > 0 ? Band::up_to(kKernelDecays / shape.decay) : Band::all()}),
+      : Function({.band = shape.decay > 0 ? Band::up_to(kKernelDecays / shape.decay) : Band::all(),
+                  .localised = shape.profile == Profile::lorentzian}),
         shape_(std::move(shape)) {}
 
   [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
     if (auto bounded = rule_from_bounds(laws, tolerance)) return bounded;
+    if (is_step() && have_parts(laws)) return std::nullopt;
     return Spectrum(laws, shape_.kernel, tolerance).rule(laws);
   }
 
   [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
+    if (is_step() && have_parts(laws)) return upper_masses(laws, tolerance);
     const Spectrum spectrum(laws, shape_.kernel, tolerance);
     Estimate estimate = spectrum.means(laws);
-    // The step is 0 at 0, where the integral gives one half.
-    for (Index j = 0; j < count(laws) && spectrum.open(); ++j) {
-      if (laws[j].center[0] == 0) estimate.values(j) -= mass_at_center(laws[j]) / 2;
+    for (Index j = 0; j < count(laws) && is_step(); ++j) {
+      // On an atom or an edge at the centre, the transform alone does not tell.
+      if (spectrum.reaches(laws[j].center[0])) continue;
+      const Estimate own = upper_masses(laws.subspan(j, 1), tolerance);
+      estimate.values(j) = own.values(0);
+      estimate.error = std::max(estimate.error, own.error);
     }
     return estimate;
+  }
+
+  [[nodiscard]] Estimate thorough_mean(const Law& law, double tolerance) const override {
+    return is_step() ? upper_masses({&law, 1}, tolerance) : mean_under(law, tolerance);
   }
 
   [[nodiscard]] Matrix at(const Matrix& points) const override {
@@ -83,6 +114,8 @@ class Ridge final : public Function {
   }
 
  private:
+  [[nodiscard]] bool is_step() const { return shape_.profile == Profile::step; }
+
   /// For light tails. The range is where the kernel and the normal part have died out. The midpoint
   /// rule sums copies of f a period apart, so the period must carry them clear of the law.
   [[nodiscard]] std::optional<Rule> rule_from_bounds(Laws laws, double tolerance) const {

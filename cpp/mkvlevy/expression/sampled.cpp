@@ -21,19 +21,18 @@ constexpr double kLoosestTaper = 1e-3;
 class Sampled final : public Function {
  public:
   Sampled(Index dim, Index outputs, Sampler f, std::vector<double> breaks)
-      : Function({.dim = dim, .outputs = outputs, .callback = true}),
-        f_(std::move(f)),
-        breaks_(std::move(breaks)) {}
+      : Function({.dim = dim, .outputs = outputs, .callback = true, .breaks = std::move(breaks)}),
+        f_(std::move(f)) {}
 
   [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
     if (laws.back().is_point()) return std::nullopt;
-    return traits.dim == 1 ? sampled_line_rule(f_, breaks_, laws, tolerance)
+    return traits.dim == 1 ? sampled_line_rule(f_, traits.breaks, laws, tolerance)
                            : sampled_grid_rule(f_, laws, tolerance);
   }
 
   [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
     Estimate all{Matrix(traits.outputs, count(laws)), Vector::Zero(traits.outputs)};
-    std::vector<double> breaks = breaks_;
+    std::vector<double> breaks = traits.breaks;
     for (Index j = 0; j < count(laws); ++j) {
       poll();
       const Estimate own = mean_of(laws[j], breaks, tolerance);
@@ -42,6 +41,13 @@ class Sampled final : public Function {
       all.error = std::max(all.error, own.error);
     }
     return all;
+  }
+
+  // A rule's error is relative to the largest value in its box, which for a payoff that grows is
+  // far above its mean.
+  [[nodiscard]] Estimate thorough_mean(const Law& law, double tolerance) const override {
+    if (traits.dim > 1) return mean_under(law, tolerance);
+    return direct({&law, 1}, tolerance);
   }
 
   [[nodiscard]] Matrix at(const Matrix& points) const override { return f_(points); }
@@ -58,7 +64,6 @@ class Sampled final : public Function {
   }
 
   Sampler f_;
-  std::vector<double> breaks_;
 };
 
 }  // namespace

@@ -1,4 +1,5 @@
 #include "mkvlevy/expression/sampled.hpp"
+#include "mkvlevy/law/structure.hpp"
 #include "mkvlevy/law/tails.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
 #include "mkvlevy/transform/inversion/line.hpp"
@@ -6,11 +7,23 @@
 namespace mkvlevy {
 namespace {
 
-/// The absolute error of a distribution function far out in a tail.
+/// The absolute error of a distribution function far out in a tail, where it is not tilted.
 constexpr double kTailRounding = 5e-16;
 /// Shells double this often and then quadruple, out to 1e117 widths: any power tail ends by then.
 constexpr Index kDoublingShells = 8;
 constexpr Index kMostShells = 200;
+/// Where f grows, a shell ends once the mass should have fallen by e to this, lest f overflow in
+/// it. Shells end at the second number, for the mass or for one over f.
+constexpr double kShellFall = 12;
+constexpr double kLeastTailMass = 1e-200;
+/// Readings are no closer than this in a tail.
+constexpr double kTightestTail = 1e-11;
+/// Up to this many atoms, f is summed over them and averaged over the rest. Laws with more are
+/// inverted whole.
+constexpr std::size_t kMostSummedAtoms = 512;
+/// What lies beyond the last atom counts this many times f there, as f may grow nearly as fast as
+/// the mass falls.
+constexpr double kLostAtomsMargin = 100;
 /// The shares of the tolerance for the inversion, the panels, the mass beyond the last shell and
 /// what f makes of that mass.
 constexpr double kInversionShare = 0.25;
@@ -27,41 +40,71 @@ constexpr std::size_t kMostFoundBreaks = 64;
 constexpr double kNarrowShare = 1e-4;
 constexpr double kNarrowMass = 0.1;
 
-/// Offsets from the centre that double, then quadruple, out to where the tail no longer counts.
-struct Shells {
-  std::vector<double> edges;
-  /// For each output, the size of f times the mass beyond, at its largest and at the last edge.
-  Vector bulk, beyond;
+/// A law about its centre, whose tails keep their digits once `aim` is set.
+struct Tails {
+  LineLaw line;
+  Aim aim = {};
+
+  /// The mass beyond each y, on its own side of zero, and its error in a second column.
+  Matrix beyond(const Vector& y) {
+    Matrix masses(y.size(), 2);
+    for (const bool upper : {false, true}) {
+      std::vector<Index> rows;
+      for (Index i = 0; i < y.size(); ++i) {
+        if ((y[i] >= 0) == upper) rows.push_back(i);
+      }
+      const Readings own = line.read(upper ? Curve::sf : Curve::cdf, y(rows), aim);
+      for (Index k = 0; k < count(rows); ++k)
+        masses.row(rows[k]) << own[k].plain_value(), own[k].plain_error();
+    }
+    return masses;
+  }
+
+  Vector above(const Vector& y) {
+    const Vector masses = beyond(y).col(0);
+    return (y.array() >= 0).select(masses, 1 - masses.array());
+  }
 };
 
-Shells shells(const Sampler& f, const Law& law, const LineDistribution& distribution, double sign,
-              double tolerance) {
-  constexpr Index kBatch = 8;
-  const double width = widest_scale({&law, 1});
+/// Offsets from the centre, out to where the tail no longer counts.
+struct Shells {
+  std::vector<double> edges;
+  /// For each output, the size of f times the mass beyond: at its largest, and summed past the end.
+  Vector bulk, beyond;
+  bool complete = false;
+};
+
+Shells shells(const Sampler& f, double center, Tails& tails, double width, double tolerance) {
+  const bool tilted = tails.aim.relative < kInfinity;
   Shells result;
-  for (Index first = 0; first < kMostShells; first += kBatch) {
-    Vector y(kBatch);
-    for (Index j = 0; j < kBatch; ++j) {
-      y[j] = sign *
-             std::ldexp(
-                 width,
-                 static_cast<int>(first + j + std::max<Index>(first + j - kDoublingShells, 0)) - 2);
-    }
-    const Vector above = distribution.survival(y);
-    const Vector mass = sign > 0 ? above : Vector(1 - above.array());
-    Index n = 1;
-    while (n < kBatch && mass[n - 1] > 4 * kTailRounding) ++n;
-    const Matrix sizes = f(y.head(n).array() + law.center[0]).cwiseAbs();
-    if (first == 0) result.bulk = sizes.row(0);
-    for (Index j = 0; j < n; ++j) {
-      result.edges.push_back(y[j]);
-      result.beyond = 2 * std::max(mass[j], kTailRounding) * sizes.row(j);
-      result.bulk = result.bulk.cwiseMax(result.beyond);
-      const bool negligible =
-          mass[j] < kOuterMassShare * tolerance &&
-          (result.beyond.array() <= kOuterMeanShare * tolerance * result.bulk.array()).all();
-      if (negligible || mass[j] <= 4 * kTailRounding) return result;
-    }
+  Vector last;
+  double y = width / 4;
+  double last_mass = 1;
+  for (Index k = 0; k < kMostShells * (tilted ? 2 : 1); ++k) {
+    const Matrix read = tails.beyond(Vector::Constant(1, y));
+    const double noise = tilted ? read(1) : std::min(read(1), kTailRounding);
+    const double mass = std::max(read(0), noise);
+    const Vector sizes = f(Matrix::Constant(1, 1, center + y)).transpose().cwiseAbs();
+    const Vector own = 2 * mass * sizes;
+    if (k == 0) result.bulk = sizes;
+    result.bulk = result.bulk.cwiseMax(own);
+    result.beyond = own;
+    // What is left is a geometric series, if the shells shrink at all.
+    if (k > 0 && tilted)
+      result.beyond.array() /= (1 - own.array() / last.array().max(kTiny)).max(kRounding);
+    const double before = k > 0 ? result.edges.back() : 0;
+    result.edges.push_back(y);
+    result.complete =
+        mass < kOuterMassShare * tolerance &&
+        (result.beyond.array() <= kOuterMeanShare * tolerance * result.bulk.array()).all();
+    const bool spent = mass <= 4 * noise || mass < kLeastTailMass;
+    if (result.complete || spent || largest(sizes) > 1 / kLeastTailMass) break;
+    double step = k < kDoublingShells ? y : 3 * y;
+    const double fall = std::log(last_mass / mass);
+    if (tilted && fall > 0) step *= std::min(1.0, kShellFall / fall * (y - before) / step);
+    y += step;
+    last = own;
+    last_mass = mass;
   }
   return result;
 }
@@ -82,9 +125,8 @@ void add_breaks(const std::vector<Panel>& panels, double center, std::vector<dou
 }
 
 /// How much the mean of f, given on panels about the centre, moves when the centre is rounded.
-Vector rounding_effect(const std::vector<Panel>& panels, const LineDistribution& distribution,
-                       double center) {
-  const Index outputs = panels.front().edges.cols() - 1;
+Vector rounding_effect(const std::vector<Panel>& panels, Tails& tails, double center) {
+  const Index outputs = panels.front().edges.cols() - 2;
   Matrix changes(outputs, count(panels));
   Vector places(count(panels));
   for (Index i = 0; i < count(panels); ++i) {
@@ -93,29 +135,33 @@ Vector rounding_effect(const std::vector<Panel>& panels, const LineDistribution&
     places[i] = panels[i].lo;
   }
   const double ulp = kEpsilon * std::abs(center);
-  return product(changes, (distribution.survival(places.array() - ulp) -
-                           distribution.survival(places.array() + ulp))
-                              .cwiseAbs());
+  return product(
+      changes, (tails.above(places.array() - ulp) - tails.above(places.array() + ulp)).cwiseAbs());
 }
-
-}  // namespace
 
 // With G the distribution function less a unit step at the centre c, E f = f(c) - the integral of G
 // df.
-Estimate sampled_line_mean(const Sampler& f, std::vector<double>& breaks, const Law& law,
-                           double tolerance) {
-  const double center = law.center[0];
-  const LineDistribution distribution(law, kInversionShare * tolerance);
-  const Shells left = shells(f, law, distribution, -1, tolerance);
-  const Shells right = shells(f, law, distribution, 1, tolerance);
+Estimate against_distribution(const Sampler& f, std::vector<double>& breaks, Law law,
+                              double tolerance) {
+  const double center = std::exchange(law.center[0], 0);
+  Tails tails{LineLaw(law, kInversionShare * tolerance)};
+  const double width = widest_scale({&law, 1});
+  Shells left = shells(f, center, tails, -width, tolerance);
+  Shells right = shells(f, center, tails, width, tolerance);
+  if (!left.complete || !right.complete) {
+    tails.aim.relative = std::max(kInversionShare * tolerance, kTightestTail);
+    left = shells(f, center, tails, -width, tolerance);
+    right = shells(f, center, tails, width, tolerance);
+  }
   const Vector at_center = f(law.center).transpose();
   const Index outputs = at_center.size();
   Vector scale = left.bulk.cwiseMax(right.bulk).cwiseMax(at_center.cwiseAbs()).cwiseMax(kTiny);
 
   const auto sample = [&](const Vector& y) {
-    Matrix values(y.size(), outputs + 1);
+    Matrix values(y.size(), outputs + 2);
     values.leftCols(outputs) = f(y.array() + center);
-    values.col(outputs) = (y.array() < 0).cast<double>() - distribution.survival(y).array();
+    values.rightCols(2) = tails.beyond(y);
+    values.col(outputs).array() *= 2 * (y.array() < 0).cast<double>() - 1;
     scale = scale.cwiseMax((values.col(outputs).asDiagonal() * values.leftCols(outputs))
                                .cwiseAbs()
                                .colwise()
@@ -135,22 +181,26 @@ Estimate sampled_line_mean(const Sampler& f, std::vector<double>& breaks, const 
   const auto judge = [&](const Panel& panel, const Vector& misfit) {
     const double mass = std::abs(panel.edges(1, outputs) - panel.edges(0, outputs));
     return 0.5 * (misfit.head(outputs).cwiseQuotient(scale).maxCoeff() * mass +
-                  misfit[outputs] * variation(panel));
+                  std::max(misfit[outputs] - largest(panel.edges.col(outputs + 1)), 0.0) *
+                      variation(panel));
   };
   std::vector<double> candidates = left.edges;
   candidates.insert(candidates.end(), right.edges.begin(), right.edges.end());
   for (const double place : landmarks(breaks)) candidates.push_back(place - center);
+  tails.line.add_landmarks(candidates);
   candidates.push_back(0);
   const std::vector<Panel> panels =
       adapt({sample, judge}, edges_within(left.edges.back(), right.edges.back(), candidates),
             kPanelsShare * tolerance);
 
-  static const Matrix pairing =
+  static const Matrix& pairing = immortal<Matrix>(
       legendre_derivative(kPanelTerms) *
-      (2 * Vector::LinSpaced(kPanelTerms, 1, 2 * kPanelTerms - 1).cwiseInverse()).asDiagonal();
-  static const Matrix at_ends = legendre(kPanelTerms, Vector{{0.0, 1.0}});
+      (2 * Vector::LinSpaced(kPanelTerms, 1, 2 * kPanelTerms - 1).cwiseInverse()).asDiagonal());
+  static const Matrix& at_ends = immortal<Matrix>(legendre(kPanelTerms, Vector{{0.0, 1.0}}));
   Vector sum = at_center;
   Vector before;
+  double inversion = 0;
+  double worst_reading = 0;
   double total_variation = 0;
   for (const Panel& panel : panels) {
     const Matrix polynomials = panel.coefficients.leftCols(outputs).transpose();
@@ -163,18 +213,82 @@ Estimate sampled_line_mean(const Sampler& f, std::vector<double>& breaks, const 
       before = at_center;
     }
     total_variation += variation(panel);
+    inversion += variation(panel) * std::abs(panel.coefficients(0, outputs + 1));
+    worst_reading = std::max(worst_reading, std::abs(panel.coefficients(0, outputs + 1)));
   }
   add_breaks(panels, center, breaks);
   // Only a law that is very narrow for its place feels rounding. An atom is on one side or the
   // other.
-  const Vector beside =
-      distribution.survival(kNarrowShare * std::abs(center) * Vector{{-1.0, 1.0}});
-  const bool narrow = beside[0] - beside[1] > kNarrowMass && !has_atoms(law);
-  const Vector rounding =
-      narrow ? rounding_effect(panels, distribution, center) : Vector::Zero(outputs);
-  const double tails = (left.beyond + right.beyond + rounding).cwiseQuotient(scale).maxCoeff();
-  return {sum, scale,
-          total_error(panels) + tails + distribution.error() + kTailRounding * total_variation};
+  const Vector beside = tails.above(kNarrowShare * std::abs(center) * Vector{{-1.0, 1.0}});
+  const bool narrow = beside[0] - beside[1] > kNarrowMass && !is_singular(law);
+  const Vector rounding = narrow ? rounding_effect(panels, tails, center) : Vector::Zero(outputs);
+  const double outer = (left.beyond + right.beyond + rounding).cwiseQuotient(scale).maxCoeff();
+  // Without tilts one table serves all points, and its errors do not add up along f.
+  if (tails.aim.relative == kInfinity) inversion = kTailRounding * total_variation;
+  return {sum, scale, total_error(panels) + outer + worst_reading + inversion};
+}
+
+/// f at each point plus each atom, with a place that is a break but for rounding put on it.
+Matrix summed_over(const Sampler& f, const Atoms& atoms, const std::vector<double>& breaks,
+                   const Vector& y) {
+  const Index n = count(atoms.places);
+  Vector places = to_vector(atoms.places);
+  for (double& place : places) {
+    for (const double at : breaks) place = offset_from(at, place) == 0 ? at : place;
+  }
+  const Matrix values = f((places.replicate(1, y.size()).rowwise() + y.transpose()).reshaped());
+  return with_rows(product(to_vector(atoms.masses).transpose(), with_rows(values, n)), y.size());
+}
+
+Estimate over_atoms(const Sampler& f, const std::vector<double>& breaks, const AtomsAndRest& parts,
+                    Interval lost, double tolerance) {
+  const Atoms& atoms = parts.atoms;
+  const Sampler summed = [&](const Matrix& y) { return summed_over(f, atoms, breaks, y); };
+  Estimate estimate;
+  if (parts.rest.is_point()) {
+    const Sampler size = [&](const Matrix& x) { return Matrix(f(x).cwiseAbs()); };
+    estimate = {summed(Vector::Zero(1)).transpose(),
+                summed_over(size, atoms, breaks, Vector::Zero(1)).transpose().cwiseMax(kTiny),
+                kRounding};
+  } else {
+    std::vector<double> moved;
+    for (const double place : atoms.places) {
+      for (const double at : breaks) moved.push_back(offset_from(place, at));
+    }
+    estimate = against_distribution(summed, moved, parts.rest, tolerance);
+  }
+  // Of the atoms that are left out, the nearest are the likeliest.
+  const Matrix ends = f(Vector{{atoms.places.front(), atoms.places.back()}}).cwiseAbs();
+  const Vector outer = kLostAtomsMargin * ((lost.lo + atoms.lost.lo) * ends.row(0) +
+                                           (lost.hi + atoms.lost.hi) * ends.row(1));
+  estimate.error += outer.cwiseQuotient(estimate.scale).maxCoeff();
+  return estimate;
+}
+
+Estimate over_parts(const Sampler& f, std::vector<double>& breaks, const Law& law,
+                    double tolerance) {
+  if (law.gauss(0) > 0) return against_distribution(f, breaks, law, tolerance);
+  if (const std::optional<Choice> choice = split_mixture(law)) {
+    Estimate sum;
+    for (Index c = 0; c < count(choice->laws); ++c) {
+      const Estimate own = over_parts(f, breaks, choice->laws[c], tolerance);
+      if (c == 0) sum = {0 * own.values, 0 * own.scale};
+      sum = {sum.values + choice->weights[c] * own.values,
+             sum.scale + choice->weights[c] * own.scale, std::max(sum.error, own.error)};
+    }
+    return sum;
+  }
+  const std::optional<AtomsAndRest> parts = split_atoms(law);
+  if (parts && (parts->rest.is_point() || parts->atoms.places.size() <= kMostSummedAtoms))
+    return over_atoms(f, breaks, *parts, outline(law, Vector::Ones(1)).lost, tolerance);
+  return against_distribution(f, breaks, law, tolerance);
+}
+
+}  // namespace
+
+Estimate sampled_line_mean(const Sampler& f, std::vector<double>& breaks, const Law& law,
+                           double tolerance) {
+  return over_parts(f, breaks, itemised(law), tolerance);
 }
 
 }  // namespace mkvlevy

@@ -31,6 +31,23 @@ class ClosedForm final : public Primitive {
     for (Index i = 0; i < n; ++i) out[i] = theta[i] == 0 ? 0 : std::log(out[i]);
   }
 
+  [[nodiscard]] Tilted tilted(const Matrix& theta, const Matrix& u) const override {
+    Split parts(u.rows(), 1);
+    compiled().complex(&formula_, theta.data(), u.data(), u.rows(),
+                       {parts.re.data(), parts.im.data()});
+    ComplexVector values = parts.joined();
+    if constexpr (requires { formula_.in_strip(Complex()); }) {
+      for (Index i = 0; i < u.rows(); ++i) values[i] = formula_.in_strip({theta(i), u(i)});
+    }
+    return Tilted::steady(Family::kProcess ? values : values.array().log());
+  }
+
+  [[nodiscard]] Outline outline(const Vector& direction) const override {
+    Outline own{kWholeLine, formula_.strip};
+    if constexpr (requires { formula_.support; }) own.support = formula_.support;
+    return own.scaled(direction[0]);
+  }
+
   [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,
                                      int order) const override {
     Split terms(u.rows(), order + 1);
@@ -52,6 +69,7 @@ class ClosedForm final : public Primitive {
     if constexpr (requires { formula.self_similar; }) {
       description.self_similar = formula.self_similar;
     }
+    if constexpr (requires { formula.activity; }) description.activity = formula.activity;
     return description;
   }
 

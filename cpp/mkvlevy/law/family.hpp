@@ -4,23 +4,22 @@
 //   kAnalytic, and then operator()(z), a template that gives K(z). It is compiled for every
 //     instruction set, and gives the transform, tail bounds, moments and derivatives.
 //     Otherwise at_positive(u, re, im, math) gives K(iu) for u > 0;
-//   strip, the real z for which K is finite;
+//   strip, the real z for which K is finite. One that is not analytic, and yet has a strip, gives
+//     K there by in_strip(z);
+//   support, that of Y or of J_1, unless it is the whole line;
+//   activity, the rate of jumps, unless it is infinite;
 //   sample(random, draw, out), which adds draw.n samples to out.
 #pragma once
 
 #include <cmath>
 
-#include "mkvlevy/numeric/constants.hpp"
+#include "mkvlevy/law/outline.hpp"
 #include "mkvlevy/numeric/random.hpp"
 
 namespace mkvlevy {
 
 /// Jumps of each sign that a small-jump approximation draws exactly along one path.
 inline constexpr double kExactJumps = 128;
-
-struct Strip {
-  double lo, hi;
-};
 
 template <class... Family>
 struct FamilyList {};

@@ -11,6 +11,7 @@ namespace {
 /// Vector types are built in, so a formula on them cannot find these functions by lookup.
 struct Math {
   static Vec exp(Vec x) { return MKVLEVY_ISA::exp(x); }
+  static Vec expm1(Vec x) { return MKVLEVY_ISA::expm1(x); }
   static Vec log(Vec x) { return MKVLEVY_ISA::log(x); }
 };
 
@@ -33,13 +34,22 @@ __attribute__((flatten)) void on_imaginary(const void* family, const double* u, 
 template <class Family>
 void on_reals(const void* family, const double* theta, Size n, double* out) {
   const Family formula = *static_cast<const Family*>(family);
-  const auto [lo, hi] = formula.strip;
+  const auto [lo, hi] = Family::kAnalytic ? formula.strip : Interval{0, 0};
   for (Size i = 0; i < n; i += kLanes) {
     const Vec x = load(theta + i, n - i);
     Vec value{};
     if constexpr (Family::kAnalytic) value = formula(Complex{x, Vec{}}).re;
     const auto inside = ((x > lo) & (x < hi)) | (x == 0.0);
     store(out + i, inside ? value : splat(__builtin_inf()), n - i);
+  }
+}
+
+template <class Family>
+void in_strip(const void* family, const double* theta, const double* u, Size n, Pair out) {
+  if constexpr (Family::kAnalytic) {
+    const Family formula = *static_cast<const Family*>(family);
+    for (Size i = 0; i < n; i += kLanes)
+      write(out, i, n - i, formula(Complex{load(theta + i, n - i), load(u + i, n - i)}));
   }
 }
 
@@ -59,7 +69,7 @@ void as_series(const void* family, const double* u, Size n, int order, Pair out)
 template <class... Family>
 const FamilyKernels* table_of(FamilyList<Family...> /*list*/) {
   static const FamilyKernels table[] = {
-      {on_imaginary<Family>, on_reals<Family>, as_series<Family>}...};
+      {on_imaginary<Family>, on_reals<Family>, in_strip<Family>, as_series<Family>}...};
   return table;
 }
 

@@ -11,6 +11,8 @@ struct FamilyKernels {
   void (*imaginary)(const void* family, const double* u, Size n, Pair out);
   /// K(theta), infinite outside the family's strip.
   void (*real)(const void* family, const double* theta, Size n, double* out);
+  /// K(theta + iu), for theta in the strip.
+  void (*complex)(const void* family, const double* theta, const double* u, Size n, Pair out);
   /// The coefficient of s^k in K(iu + s), in column k.
   void (*series)(const void* family, const double* u, Size n, int order, Pair out);
 };

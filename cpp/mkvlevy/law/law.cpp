@@ -38,10 +38,12 @@ Source rows_of(const Source& source, Index first, Index dim) {
   }
   Source result = source.with(std::move(loadings), source.weights);
   result.copies = count(kept) / width;
+  result.spans = source.spans;
   return result;
 }
 
-/// On a line, all increments of a self-similar process merge into one of each sign.
+}  // namespace
+
 Source merged_by_sign(const Source& source) {
   const double index = source.primitive->traits.tail_index;
   const double unit = largest(*source.loadings);
@@ -57,8 +59,6 @@ Source merged_by_sign(const Source& source) {
   result.copies = 1;
   return result;
 }
-
-}  // namespace
 
 Source Source::with(Matrix new_loadings, Vector new_weights) const {
   return {primitive, copies, std::make_shared<const Matrix>(std::move(new_loadings)),
@@ -82,6 +82,19 @@ Law Law::of(PrimitivePtr primitive, double time) {
 
 bool Law::calls_back() const {
   return std::ranges::any_of(sources, [](const Source& s) { return s.primitive->traits.callback; });
+}
+
+bool Law::has_spans() const {
+  return std::ranges::any_of(sources, [](const Source& s) { return s.spans != nullptr; });
+}
+
+double Law::error() const {
+  double sum = 0;
+  for (const Source& source : sources) {
+    sum += source.primitive->traits.error * static_cast<double>(source.copies) *
+           source.weights.cwiseAbs().sum();
+  }
+  return sum;
 }
 
 double Law::tail_index() const {
@@ -142,9 +155,9 @@ std::vector<Law> coordinates(Laws laws, Index first, Index dim) {
       if (!shares_with_previous(laws, i, s)) sliced[s] = rows_of(whole.sources[s], first, dim);
       if (sliced[s].copies == 0) continue;
       Source source{sliced[s].primitive, sliced[s].copies, sliced[s].loadings,
-                    whole.sources[s].weights};
-      const bool mergeable =
-          dim == 1 && source.increments() > 1 && source.primitive->traits.self_similar;
+                    whole.sources[s].weights, sliced[s].spans};
+      const bool mergeable = dim == 1 && source.increments() > 1 && !source.spans &&
+                             source.primitive->traits.self_similar;
       law.sources.push_back(mergeable ? merged_by_sign(source) : std::move(source));
     }
     result.push_back(std::move(law));

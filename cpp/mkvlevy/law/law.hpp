@@ -18,6 +18,9 @@ struct Source {
   /// same pointer share the work of evaluating it.
   std::shared_ptr<const Matrix> loadings;
   Vector weights;
+  /// If not null, the increments are Gauss's nodes on consecutive spans of time, with this many in
+  /// each. Loadings are polynomials there, so `resolved` can make any quadrature of them.
+  std::shared_ptr<const std::vector<Index>> spans = {};
 
   [[nodiscard]] Index increments() const { return weights.size(); }
   [[nodiscard]] Index increment_columns() const { return copies * primitive->traits.dim; }
@@ -25,7 +28,7 @@ struct Source {
     const Index dim = primitive->traits.dim;
     return loadings->middleCols((increment * copies + copy) * dim, dim);
   }
-  /// The same primitive with other increments.
+  /// The same primitive with other increments, which are not in spans.
   [[nodiscard]] Source with(Matrix new_loadings, Vector new_weights) const;
 };
 
@@ -42,6 +45,9 @@ struct Law {
   [[nodiscard]] Index dim() const { return center.size(); }
   [[nodiscard]] bool is_point() const { return sources.empty() && gauss.isZero(0); }
   [[nodiscard]] bool calls_back() const;
+  [[nodiscard]] bool has_spans() const;
+  /// The error that its primitives bring to the characteristic function.
+  [[nodiscard]] double error() const;
   /// Moments exist below this order.
   [[nodiscard]] double tail_index() const;
   /// Nanoseconds for one value of the characteristic function, roughly.
@@ -60,6 +66,9 @@ std::vector<Law> mapped(Laws laws, const MatrixView& map);
 
 /// The laws of some consecutive coordinates, without the sources that do not reach them.
 std::vector<Law> coordinates(Laws laws, Index first, Index dim);
+
+/// For a self-similar process on a line: the same, with one increment of each sign.
+Source merged_by_sign(const Source& source);
 
 /// The centres, one a column.
 Matrix centers(Laws laws);

@@ -1,5 +1,7 @@
 #include "mkvlevy/law/primitive.hpp"
 
+#include <stdexcept>
+
 namespace mkvlevy {
 namespace {
 
@@ -27,6 +29,14 @@ void Primitive::log_envelope(const double* u, Index n, double* out) const {
 void Primitive::log_mgf(const double* theta, Index n, double* out) const {
   const Eigen::Map<const Matrix> points(theta, n, traits.dim);
   for (Index i = 0; i < n; ++i) out[i] = points.row(i).isZero(0) ? 0 : kInfinity;
+}
+
+Tilted Primitive::tilted(const Matrix& /*theta*/, const Matrix& /*u*/) const {
+  throw std::logic_error("a primitive without a strip was tilted");
+}
+
+Outline Primitive::outline(const Vector& direction) const {
+  return direction.isZero(0) ? Outline{} : Outline{kWholeLine, {0, 0}};
 }
 
 Vector Primitive::cumulant_series(const Vector& direction, int order) const {

@@ -1,13 +1,41 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 
+#include "mkvlevy/law/outline.hpp"
 #include "mkvlevy/numeric/linalg.hpp"
 #include "mkvlevy/numeric/random.hpp"
 #include "mkvlevy/numeric/simd/kernels.hpp"
 
 namespace mkvlevy {
+
+struct Law;
+struct DensityTable;
+
+/// log E e^{(theta + iu).Y} on any branch, and a bound on its real part that does not dip and
+/// recover as u grows.
+struct Tilted {
+  ComplexVector exponent;
+  Vector envelope;
+
+  static Tilted steady(const ComplexVector& exponent) { return {exponent, exponent.real()}; }
+};
+
+/// What a primitive is made of, for the answers that a transform cannot give exactly.
+struct Anatomy {
+  /// Finitely many points, one a row.
+  const Matrix* points = nullptr;
+  /// The components of a mixture.
+  const std::vector<Law>* components = nullptr;
+  /// Of the points or of the components.
+  const Vector* weights = nullptr;
+  /// The law of a compound Poisson process's jumps.
+  const Law* jump_size = nullptr;
+  /// A probability density.
+  const DensityTable* table = nullptr;
+};
 
 /// A building block of laws: a distribution Y, with K(z) = E e^{z.Y}, or a Levy process J, with
 /// K(z) = log E e^{z.J_1}. Immutable. Batches of points are column-major, n x dim.
@@ -24,6 +52,10 @@ class Primitive {
     bool callback = false;
     /// Nanoseconds for one value, roughly.
     double cost = 2;
+    /// A process's rate of jumps.
+    double activity = kInfinity;
+    /// What K(iu) may be off by, where it holds a history that could not be resolved.
+    double error = 0;
   };
 
   explicit Primitive(Traits description) : traits(description) {}
@@ -37,6 +69,10 @@ class Primitive {
   virtual void log_envelope(const double* u, Index n, double* out) const;
   /// A bound on log E e^{theta.Y}, infinite where none is known.
   virtual void log_mgf(const double* theta, Index n, double* out) const;
+  /// At pairs of rows, with theta in the strip.
+  [[nodiscard]] virtual Tilted tilted(const Matrix& theta, const Matrix& u) const;
+  /// That of direction.Y. By default nothing is known.
+  [[nodiscard]] virtual Outline outline(const Vector& direction) const;
   /// Column k is the coefficient of s^k in K(iu + s direction).
   [[nodiscard]] virtual ComplexMatrix series(const Matrix& u, const Vector& direction,
                                              int order) const = 0;
@@ -45,8 +81,7 @@ class Primitive {
   /// Adds draw.n samples to out.
   virtual void sample(Random& random, Draw draw, double* out) const = 0;
 
-  /// For a distribution on finitely many points: the points, one a row, and their weights.
-  [[nodiscard]] virtual std::pair<const Matrix*, const Vector*> point_masses() const { return {}; }
+  [[nodiscard]] virtual Anatomy anatomy() const { return {}; }
 
   [[nodiscard]] Matrix covariance() const;
   /// The covariance, or where there is none a matrix that gives the scale of the bulk.
@@ -74,8 +109,17 @@ using PrimitivePtr = std::shared_ptr<const Primitive>;
 /// A family of families.hpp, by its name.
 PrimitivePtr family(const std::string& name, const std::vector<double>& parameters);
 
+/// The whole of a law or a Levy measure on the line, of which a table or a list holds the bulk.
+struct Whole {
+  Outline outline;
+  double tail_index = kInfinity;
+  /// Entry k is the integral of y^k over what is left out, if that counts.
+  Vector lost_moments = Vector::Zero(simd::kMaxOrder + 1);
+  double activity = kInfinity;
+};
+
 /// Weighted points, one a row, with weights that sum to one. Best centred near the origin.
-PrimitivePtr empirical(Matrix points, Vector weights);
+PrimitivePtr empirical(Matrix points, Vector weights, std::optional<Whole> whole = {});
 
 /// A density on the line: row i has its values at the 16 Gauss nodes of panel [lo[i], hi[i]].
 struct DensityTable {
@@ -90,10 +134,15 @@ struct DensityTable {
   Kind kind;
   Vector lo, hi;
   Matrix values;
-  double tail_index = kInfinity;
+  /// The mass that may be misplaced within each panel.
+  Vector errors;
+  Whole whole;
 };
 
 PrimitivePtr tabulated(const DensityTable& table);
+
+/// Student's law with a unit shape matrix.
+PrimitivePtr student(Index dim, double degrees);
 
 /// The user's own K(iu), and a way to estimate `cumulant_series`.
 PrimitivePtr user_defined(Index dim, bool process,

@@ -1,5 +1,7 @@
 #include "mkvlevy/law/sampling.hpp"
 
+#include "mkvlevy/law/history/compress.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/numeric/context.hpp"
 
 namespace mkvlevy {
@@ -45,7 +47,13 @@ Matrix sample(const Law& law, Random& random, Index n) {
   return x;
 }
 
-Matrix sample(const Law& law, std::uint64_t key, Index n) {
+Matrix sample(const Law& exact, std::uint64_t key, Index n) {
+  // No sample is large enough to show an error of this size.
+  constexpr double kSampleResolution = 1e-7;
+  const Law law =
+      exact.has_spans()
+          ? resolved_compactly(exact, Band::all(), kSampleResolution, kKeptCumulants).law
+          : exact;
   // A sample costs about as much as this many values of the characteristic function.
   constexpr double kSampleCost = 5;
   Matrix x(n, law.dim());

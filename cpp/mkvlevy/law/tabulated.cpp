@@ -24,6 +24,10 @@ constexpr double kTableRounding = 2e-16;
 constexpr double kSmallExponent = 0.1;
 constexpr double kQuadraticBound = 0.52;
 
+/// A panel this far below the largest, in the logarithm, is lost in its rounding. The largest may
+/// be the mass of very small jumps, which is taken out again, so this is far below one ulp.
+constexpr double kNegligibleLogShare = -400;
+
 struct DensityPanel {
   double lo, hi, radius;
   /// A row of values at the Gauss nodes.
@@ -48,8 +52,8 @@ struct DensityPanel {
         first_power(table.kind == DensityTable::Kind::probability ? 0 : 1),
         plain(weighted(0)) {
     if (table.kind == DensityTable::Kind::compensated && radius <= 1) first_power = 2;
-    static const Matrix finer =
-        gauss_grid(kPanelTerms).interpolation(gauss_grid(kMomentNodes).nodes);
+    static const Matrix& finer =
+        immortal<Matrix>(gauss_grid(kPanelTerms).interpolation(gauss_grid(kMomentNodes).nodes));
     const Quadrature rule = composite_gauss({lo, hi}, kMomentNodes);
     Vector term = rule.weights.cwiseProduct(product(values, finer).transpose());
     for (double& moment : moments) {
@@ -58,6 +62,7 @@ struct DensityPanel {
     }
   }
 
+  [[nodiscard]] bool is_near(double top_frequency) const { return top_frequency * radius <= 1; }
   [[nodiscard]] double first_moment() const { return moments[1] * radius; }
 
   /// The density times y^k.
@@ -83,8 +88,10 @@ class Tabulated final : public Primitive {
  public:
   explicit Tabulated(const DensityTable& table)
       : Primitive({.process = table.kind != DensityTable::Kind::probability,
-                   .tail_index = table.tail_index,
-                   .cost = kTableCost}),
+                   .tail_index = table.whole.tail_index,
+                   .cost = kTableCost,
+                   .activity = table.whole.activity}),
+        table_(table),
         exact_sampling_(table.kind <= DensityTable::Kind::finite_activity),
         cache_([this](const Vector& u, double top) { return integral(0, u, top); },
                traits.process ? 0 : 1, traits.process ? 0 : kTableRounding) {
@@ -120,20 +127,36 @@ class Tabulated final : public Primitive {
     }
   }
 
+  [[nodiscard]] Tilted tilted(const Matrix& theta, const Matrix& u) const override {
+    ComplexVector values(u.size());
+    for (const auto& [top, rows] : by_octave(theta.cwiseAbs() + u.cwiseAbs())) {
+      ComplexVector z(count(rows));
+      for (Index j = 0; j < z.size(); ++j) z[j] = {theta(rows[j]), u(rows[j])};
+      const ComplexVector own = off_axis(z, top);
+      for (Index j = 0; j < z.size(); ++j) values[rows[j]] = own[j];
+    }
+    return Tilted::steady(values);
+  }
+
+  [[nodiscard]] Outline outline(const Vector& direction) const override {
+    return table_.whole.outline.scaled(direction[0]);
+  }
+
+  [[nodiscard]] Anatomy anatomy() const override {
+    return {.table = traits.process ? nullptr : &table_};
+  }
+
   [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,
                                      int order) const override {
-    std::map<double, std::vector<Index>> by_top;
-    for (Index i = 0; i < u.size(); ++i) {
-      by_top[u(i) == 0 ? 0 : std::ldexp(2, std::ilogb(u(i)))].push_back(i);
-    }
     ComplexMatrix terms(u.size(), order + 1);
-    for (const auto& [top, rows] : by_top) {
+    for (const auto& [top, rows] : by_octave(u)) {
       Vector at(count(rows));
       for (Index j = 0; j < at.size(); ++j) at[j] = u(rows[j]);
       for (int k = 0; k <= order; ++k) {
         const ComplexMatrix own = integral(k, at, top).joined();
         const double factor = std::pow(direction[0], k) / std::tgamma(k + 1);
-        for (Index j = 0; j < at.size(); ++j) terms(rows[j], k) = factor * own(j);
+        const double lost = top == 0 && k > 0 ? table_.whole.lost_moments[k] : 0;
+        for (Index j = 0; j < at.size(); ++j) terms(rows[j], k) = factor * (own(j) + lost);
       }
     }
     return terms;
@@ -171,20 +194,60 @@ class Tabulated final : public Primitive {
   }
 
  private:
-  /// The k-th derivative of K at iu, for |u| <= top. Panels near the origin go by Taylor's series,
-  /// because the terms taken out of e^{iuy} would cancel there.
-  [[nodiscard]] Split integral(int k, const Vector& u, double top) const {
+  /// The rows of each octave, by the top of that octave.
+  static std::map<double, std::vector<Index>> by_octave(const Matrix& sizes) {
+    std::map<double, std::vector<Index>> rows;
+    for (Index i = 0; i < sizes.size(); ++i)
+      rows[sizes(i) == 0 ? 0 : std::ldexp(2, std::ilogb(sizes(i)))].push_back(i);
+    return rows;
+  }
+
+  /// For |z| <= top, the k-th derivative of K is this series in z / top plus the plain integrals
+  /// over the far panels. Near the origin the terms taken out of e^{zy} would cancel in those.
+  [[nodiscard]] Vector near_series(int k, double top) const {
     Vector taylor = Vector::Zero(kTaylorTerms + 1);
-    std::vector<simd::FilonPanel> far;
     for (const DensityPanel& panel : panels_) {
-      const bool near = top * panel.radius <= 1;
-      if (!near) far.push_back(k == 0 ? panel.plain : panel.weighted(k));
+      const bool near = panel.is_near(top);
       double factor = std::pow(panel.radius, k);
       for (int j = 0; j <= (near ? kTaylorTerms : 1); ++j) {
         const bool removed = j + k < panel.first_power;
         if (near != removed) taylor[j] += (near ? factor : -factor) * panel.moments[j + k];
         factor *= top * panel.radius / (j + 1);
       }
+    }
+    return taylor;
+  }
+
+  /// log E e^{z Y}, for |z| <= top.
+  [[nodiscard]] ComplexVector off_axis(const ComplexVector& z, double top) const {
+    const auto log_size = [&](const DensityPanel& panel) {
+      return Vector((panel.lo * z.real()).cwiseMax(panel.hi * z.real()).array() +
+                    std::log(panel.bound * (panel.hi - panel.lo) + kTiny));
+    };
+    Vector peak = Vector::Constant(z.size(), -kInfinity);
+    for (const DensityPanel& panel : panels_) peak = peak.cwiseMax(log_size(panel));
+    // A distribution's transform is summed relative to its largest part, which may overflow.
+    const Vector shift = traits.process ? Vector::Zero(z.size()) : peak;
+    const Vector taylor = near_series(0, top);
+    ComplexVector sum = ComplexVector::Zero(z.size());
+    for (const double coefficient : taylor.reverse())
+      sum = sum.cwiseProduct(z) / std::max(top, kTiny) +
+            ComplexVector::Constant(z.size(), coefficient);
+    if (!taylor.isZero(0)) sum.array() *= (-shift).array().exp();
+    for (const DensityPanel& panel : panels_) {
+      if (panel.is_near(top) || (log_size(panel) - peak).maxCoeff() < kNegligibleLogShare) continue;
+      sum += laplace_integral(panel.plain, z, shift);
+    }
+    if (!traits.process) return sum.array().log() + shift.array();
+    return (peak.array() > -std::log(kTiny)).select(Complex(kInfinity), sum);
+  }
+
+  /// The k-th derivative of K at iu, for |u| <= top.
+  [[nodiscard]] Split integral(int k, const Vector& u, double top) const {
+    const Vector taylor = near_series(k, top);
+    std::vector<simd::FilonPanel> far;
+    for (const DensityPanel& panel : panels_) {
+      if (!panel.is_near(top)) far.push_back(k == 0 ? panel.plain : panel.weighted(k));
     }
     Split sum = filon_integral(far, u);
     for (Index i = 0; i < u.size(); ++i) {
@@ -197,6 +260,7 @@ class Tabulated final : public Primitive {
     return sum;
   }
 
+  DensityTable table_;
   bool exact_sampling_;
   /// Outermost first.
   std::vector<DensityPanel> panels_;

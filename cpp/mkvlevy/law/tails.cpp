@@ -21,19 +21,6 @@ double chernoff_step(int round, Index trial) {
   return round == 0 && trial < kFineTrials ? kFine : round < kCoarseRounds ? kCoarse : kSearching;
 }
 
-/// Two frequencies beyond every scale of the law, at which only atoms are left.
-constexpr double kFarFrequency = 1e30;
-constexpr double kFartherFrequency = 1e60;
-/// The log of the least mass that counts as an atom, and how far it may differ between the two.
-constexpr double kLeastLogMass = -30;
-constexpr double kSameLogMass = 1e-9;
-constexpr double kSameMass = 1e-13;
-
-Matrix far_frequencies(const Law& law) {
-  return Matrix{{kFarFrequency}, {kFartherFrequency}} /
-         std::max(widest_scale({&law, 1}), kSmallestScale);
-}
-
 }  // namespace
 
 Matrix reach(Laws laws, const Vector& direction, double tolerance, Softness softness) {
@@ -94,18 +81,6 @@ double widest_scale(Laws laws) {
     }
   }
   return size;
-}
-
-bool has_atoms(const Law& law) {
-  if (law.is_point()) return true;
-  const Matrix far = log_envelope({&law, 1}, far_frequencies(law));
-  return far(1) > kLeastLogMass && std::abs(far(0) - far(1)) < kSameLogMass;
-}
-
-double mass_at_center(const Law& law) {
-  if (law.is_point()) return 1;
-  const Matrix far = centered_characteristic({&law, 1}, far_frequencies(law)).re;
-  return std::abs(far(0) - far(1)) < kSameMass ? std::max(far(1), 0.0) : 0;
 }
 
 double squared_normal_radius(Index dim, double tolerance) {

@@ -21,12 +21,6 @@ double least_normal_variance(Laws laws);
 /// For laws on a line, their widest scale: the spread, or a single jump if that is larger.
 double widest_scale(Laws laws);
 
-/// Whether the law puts mass on single points, judged from frequencies beyond every scale.
-bool has_atoms(const Law& law);
-
-/// For a law on a line, the mass at its centre.
-double mass_at_center(const Law& law);
-
 /// The squared radius outside which a standard normal law in `dim` dimensions has mass `tolerance`.
 double squared_normal_radius(Index dim, double tolerance);
 

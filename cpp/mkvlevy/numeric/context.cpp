@@ -7,6 +7,8 @@
 #include <thread>
 #include <utility>
 
+#include "mkvlevy/numeric/cores.hpp"
+
 #ifdef _OPENMP
 #include <omp.h>
 #include <pthread.h>
@@ -39,6 +41,15 @@ constexpr std::chrono::milliseconds kWorkersAwake{3};
 bool worth_threads(double work) {
   if (work < kWarmParallelWork) return false;
   return work >= kParallelWork || std::chrono::steady_clock::now() - last_shared < kWorkersAwake;
+}
+
+/// The size of this thread's team. It stays the same from loop to loop, since OpenMP would
+/// otherwise end threads and make them again, unchecked.
+int team_size() {
+  thread_local int wanted = 1;
+  thread_local int obtained = 1;
+  if (thread_count() != wanted) obtained = obtainable_threads(wanted = thread_count());
+  return obtained;
 }
 
 void run_on_threads(int threads, std::ptrdiff_t count,
@@ -105,7 +116,7 @@ int thread_count() {
 #ifdef _OPENMP
   if (omp_in_parallel() != 0) return 1;
   const int asked = current != nullptr ? current->threads_ : 0;
-  return asked > 0 ? asked : omp_get_max_threads();
+  return asked > 0 ? asked : default_threads();
 #else
   return 1;
 #endif
@@ -114,8 +125,8 @@ int thread_count() {
 void parallel_for(std::ptrdiff_t count, double work,
                   const std::function<void(std::ptrdiff_t)>& task) {
 #ifdef _OPENMP
-  if (count > 1 && worth_threads(work) && thread_count() > 1) {
-    run_on_threads(static_cast<int>(std::min<std::ptrdiff_t>(thread_count(), count)), count, task);
+  if (count > 1 && worth_threads(work) && thread_count() > 1 && team_size() > 1) {
+    run_on_threads(team_size(), count, task);
     last_shared = std::chrono::steady_clock::now();
     return;
   }

@@ -15,8 +15,8 @@ inline constexpr double kWarmParallelWork = 30'000;
 /// Sets the thread count and the hooks of every call that this thread makes while it lives.
 class Context {
  public:
-  /// threads = 0 leaves the count to OpenMP. `hook` is called some twenty times a second with the
-  /// fraction done, on this thread alone, and stops the call by throwing.
+  /// threads = 0 leaves the count to `default_threads`. `hook` is called some twenty times a second
+  /// with the fraction done, on this thread alone, and stops the call by throwing.
   explicit Context(int threads, std::function<void(double)> hook = {});
   ~Context();
   Context(const Context&) = delete;

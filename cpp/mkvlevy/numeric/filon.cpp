@@ -19,7 +19,7 @@ struct FilonTables {
 };
 
 const FilonTables& filon_tables() {
-  static const FilonTables tables = [] {
+  static const FilonTables& tables = immortal([] {
     const Grid& grid = gauss_grid(2 * kPairs);
     const Vector upper = grid.nodes.tail(kPairs);
     const Matrix right =
@@ -35,7 +35,7 @@ const FilonTables& filon_tables() {
       at_hi = product(legendre_derivative(kPanelTerms), at_hi);
     }
     return FilonTables{2 * upper.array() - 1, prepare};
-  }();
+  }());
   return tables;
 }
 
@@ -57,6 +57,44 @@ simd::FilonPanel filon_panel(double lo, double hi, const MatrixView& parts) {
     }
   }
   return panel;
+}
+
+ComplexVector laplace_integral(const simd::FilonPanel& panel, const ComplexVector& z,
+                               const Vector& shift) {
+  const double half = (panel.hi - panel.lo) / 2;
+  const Vector& nodes = filon_tables().nodes;
+  const auto by_gauss = [&](Index i) {
+    return std::norm(half * z[i]) < simd::FilonPanel::kSwitch * simd::FilonPanel::kSwitch;
+  };
+  // The exponentials at Gauss's nodes, or at the two ends for an integration by parts.
+  std::vector<double> re;
+  std::vector<double> im;
+  for (Index i = 0; i < z.size(); ++i) {
+    const auto add = [&](double y) {
+      re.push_back(z[i].real() * y - shift[i]);
+      im.push_back(z[i].imag() * y);
+    };
+    for (Index j = 0; j < (by_gauss(i) ? kPairs : 1); ++j) {
+      add(by_gauss(i) ? panel.lo + half * (1 + nodes[j]) : panel.hi);
+      add(by_gauss(i) ? panel.lo + half * (1 - nodes[j]) : panel.lo);
+    }
+  }
+  simd::kernels().complex_exp({re.data(), im.data()}, count(re), 0);
+  ComplexVector sums = ComplexVector::Zero(z.size());
+  for (Index i = 0, k = 0; i < z.size(); ++i) {
+    for (Index j = 0; j < (by_gauss(i) ? kPairs : 1); ++j, k += 2) {
+      const Complex upper(re[k], im[k]);
+      const Complex lower(re[k + 1], im[k + 1]);
+      if (by_gauss(i)) {
+        sums[i] += ((upper + lower) * panel.even[j][0] + (upper - lower) * panel.odd[j][0]) / 2.0;
+        continue;
+      }
+      const Complex step = -std::conj(half * z[i]) / std::norm(half * z[i]);
+      for (Index order = kPanelTerms - 1; order >= 0; --order)
+        sums[i] = step * (sums[i] + lower * panel.at_lo[order][0] - upper * panel.at_hi[order][0]);
+    }
+  }
+  return half * sums;
 }
 
 Split filon_integral(const std::vector<simd::FilonPanel>& panels, const Vector& x) {

@@ -25,6 +25,10 @@ inline double legendre_sum(const double* coefficients, double x) {
 /// second.
 simd::FilonPanel filon_panel(double lo, double hi, const MatrixView& parts);
 
+/// For a panel with a real polynomial: its integral against e^{zy - shift}, for each z and shift.
+ComplexVector laplace_integral(const simd::FilonPanel& panel, const ComplexVector& z,
+                               const Vector& shift);
+
 /// The sum over the panels, as one column with a row for each x.
 Split filon_integral(const std::vector<simd::FilonPanel>& panels, const Vector& x);
 

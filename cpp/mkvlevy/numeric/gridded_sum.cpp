@@ -27,7 +27,8 @@ Matrix spreading_kernel(const Matrix& s) {
 /// What spreading multiplies a wave by, for each phase from one grid point to the next.
 Vector kernel_transform(const Vector& phase_steps) {
   const Grid& rule = gauss_grid(kKernelNodes);
-  static const Vector weights = kStencil * rule.weights.cwiseProduct(spreading_kernel(rule.nodes));
+  static const Vector& weights =
+      immortal<Vector>(kStencil * rule.weights.cwiseProduct(spreading_kernel(rule.nodes)));
   return product(phases(phase_steps, kHalfStencil * rule.nodes).re, weights);
 }
 
@@ -51,7 +52,8 @@ struct Stencil {
 
   /// `position` is in grid steps, from the start of the range that the grid covers.
   Stencil(const Vector& position, Index side) : kernel(kStencil, position.size()) {
-    static const Vector steps = Vector::LinSpaced(kStencil, 1 - kHalfStencil, kHalfStencil);
+    static const Vector& steps =
+        immortal<Vector>(Vector::LinSpaced(kStencil, 1 - kHalfStencil, kHalfStencil));
     for (Index c = position.size() - 1; c >= 0; --c) {
       const double cell = std::floor(position[c]);
       corner = corner * side + static_cast<Index>(cell) + 1;

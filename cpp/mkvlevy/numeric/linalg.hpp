@@ -45,6 +45,12 @@ class Buffer {
   std::unique_ptr<double[]> storage_;
 };
 
+/// For a static table. It is never destroyed, as a detached thread may still read it during exit.
+template <class Value>
+Value& immortal(Value value) {
+  return *new Value(std::move(value));
+}
+
 template <class Container>
 Index count(const Container& items) {
   return static_cast<Index>(items.size());

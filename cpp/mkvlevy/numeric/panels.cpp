@@ -59,7 +59,7 @@ void fit(const Approximation& problem, std::vector<Panel>& panels) {
     x[i * kSamples + kPanelTerms + 1] = panel.hi - inset;
   }
   const Matrix values = problem.sample(x);
-  static const Matrix fitting = make_fitting();
+  static const Matrix& fitting = immortal<Matrix>(make_fitting());
   const Matrix fitted = product(fitting, with_rows(values, kSamples));
   Vector misfit(values.cols());
   for (Index i = 0; i < count(panels); ++i) {

@@ -34,7 +34,7 @@ Grid make_grid(Index n, bool radau) {
 
 template <bool Radau>
 const Grid& cached_grid(Index size) {
-  static std::array<Grid, kLargestGrid + 1> grids;
+  static auto& grids = immortal(std::vector<Grid>(kLargestGrid + 1));
   static std::array<std::once_flag, kLargestGrid + 1> made;
   std::call_once(made.at(size), [size] { grids[size] = make_grid(size, Radau); });
   return grids[size];

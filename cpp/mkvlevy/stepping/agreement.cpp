@@ -23,6 +23,10 @@ constexpr double kBreakDrift = 100;
 constexpr double kLeastBreakDrift = 1e-11;
 constexpr double kMostBreakDrift = 1e-4;
 
+/// A rival comes from the coarser of two marches, whose error is sixteen times the finer one's by
+/// design. This share of its effect leaves a margin.
+constexpr double kRivalShare = 0.25;
+
 /// The largest difference, away from breaks.
 double distance(const March& coarse, const March& fine, double coarse_tolerance) {
   const std::vector<double>& mesh = fine.path.mesh;
@@ -59,17 +63,28 @@ Solution march_until_agreed(const Refinement& refinement, double tol) {
   Solution solution;
   Resolution resolution = resolution_for(refinement.first_share * std::min(tol, kLoosestTol), 0);
   March coarse = refinement.march(resolution, nullptr, solution.stats);
+  double inherited = 0;
   for (bool last = false; !last;) {
     const double loose = resolution.tolerance;
     resolution = resolution_for(loose * kTightening, resolution.nodes + kAddedNodes);
     March fine = refinement.march(resolution, &coarse, solution.stats);
-    const double floor = 2 * fine.cubature_error + fine.jitter;
     const double difference = distance(coarse, fine, loose);
-    solution.error = difference + std::max(floor, resolution.tolerance);
-    const bool limited = floor > std::max(tol, kFloorShare * difference);
+    solution.rival = std::move(coarse.path);
+    if (refinement.march_from_rival) {
+      Stats uncounted;
+      March rival = refinement.march_from_rival(resolution, &fine, uncounted);
+      const double effect = distance(rival, fine, loose);
+      inherited = kRivalShare * effect + refinement.shared_error * fine.norm.gain();
+      if (effect > difference) solution.rival = std::move(rival.path);
+    }
+    const double floor = 2 * fine.cubature_error + fine.jitter;
+    solution.shared_error = std::max(floor, resolution.tolerance) + refinement.shared_error;
+    solution.error = difference + std::max(floor, resolution.tolerance) + inherited;
+    const bool limited = floor + inherited > std::max(tol, kFloorShare * difference);
     last = solution.error <= tol || limited || loose == kTightestMarch;
     coarse = std::move(fine);
   }
+  solution.inherited_error = inherited;
   solution.cubature_error = 2 * coarse.cubature_error;
   solution.jitter = coarse.jitter;
   solution.stats.windows = count(coarse.path.pieces);

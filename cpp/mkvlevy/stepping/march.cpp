@@ -187,7 +187,8 @@ class Marcher {
     }
     result_.norm = attempt.norm;
     result_.cubature_error =
-        std::max(result_.cubature_error, attempt.cubature_error * attempt.norm.gain());
+        std::max(result_.cubature_error,
+                 (attempt.cubature_error + attempt.unresolved) * attempt.norm.gain());
     result_.path.mesh.push_back(end);
     result_.path.pieces.push_back(std::move(window.piece));
     check_pace(result_.path.mesh, course_.horizon);

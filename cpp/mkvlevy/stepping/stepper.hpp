@@ -50,6 +50,8 @@ struct Attempt {
   Norm norm;
   /// The relative error of the means.
   double cubature_error = 0;
+  /// An error of the law itself, which the means have on top of that.
+  double unresolved = 0;
 };
 
 /// The state of one march, at the end of the last window that was accepted.

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array, brief
+from .._user_calls import called, with_output_type
 from ._linear import Linear, SampledLeaf, Setting
 from ._nodes import Node
 
@@ -26,14 +27,14 @@ class UserFunction:
     def __init__(
         self, f: Callable[..., Any], name: str, center: Array, *, flat: bool = False
     ) -> None:
-        self._f, self._flat = f, flat
+        self._f, self._flat = with_output_type(f, "d"), flat
         self._label = f"the function {brief(f)} in {name}"
         # Seven points, so that no axis of the value is mistaken for that of the points.
         trial = center + 0.1 * np.sin(np.arange(1, 7 * len(center) + 1)).reshape(7, -1)
         try:
             raw = self._raw(trial)
         except (TypeError, ValueError) as error:
-            if not self._takes_one_point(trial[0]):
+            if "otypes" in str(error) or not self._takes_one_point(trial[0]):
                 raise
             raise TypeError(
                 f"{self._label} is not vectorised: it must take an array of points; write it with "
@@ -52,8 +53,7 @@ class UserFunction:
         self._checked(fewer, trial[:5])
 
     def _raw(self, x: Array) -> Any:
-        with np.errstate(all="ignore"):
-            return self._f(x[:, 0].copy() if self._flat else x.copy(order="K"))
+        return called(self._f, x[:, 0] if self._flat else x, self._label)
 
     def _takes_one_point(self, x: Array) -> bool:
         try:
@@ -76,8 +76,8 @@ class UserFunction:
         if not np.isfinite(values).all():
             where = x[~np.isfinite(values).all(axis=1)][0]
             raise ValueError(
-                f"{self._label} returned NaN or infinity at {brief(where)}; it must be finite "
-                "everywhere, even where the law has little or no mass"
+                f"{self._label} returned NaN or infinity, or a masked value, at {brief(where)}; "
+                "it must be finite everywhere, even where the law has little or no mass"
             )
         return values
 

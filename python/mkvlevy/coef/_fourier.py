@@ -78,7 +78,7 @@ class _TransformNode(Node):
             raise ValueError("fhat must be that of a real function: fhat(-u) = conj(fhat(u))")
         function = self._function(transform, setting)
         term = _core.Term(function, np.eye(setting.dim), np.zeros(setting.dim))
-        return Linear.of(CoreLeaf(id(self), (), [term], pointwise=False))
+        return Linear.of(CoreLeaf(id(self), (), [term], pointwise=False, lent=transform))
 
     def __repr__(self) -> str:
         return _checks.call_text(self._name, self._fhat)

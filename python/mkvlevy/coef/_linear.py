@@ -35,10 +35,17 @@ class CoreLeaf(Leaf):
     """Functions that the core holds, one for each value."""
 
     def __init__(
-        self, key: Hashable, shape: tuple[int, ...], terms: list[_core.Term], pointwise: bool = True
+        self,
+        key: Hashable,
+        shape: tuple[int, ...],
+        terms: list[_core.Term],
+        pointwise: bool = True,
+        lent: object = None,
     ) -> None:
         super().__init__(key, shape)
         self.terms, self.pointwise = terms, pointwise
+        #: The callable that the terms have borrowed, which must live as long as they do.
+        self.lent = lent
 
 
 class SampledLeaf(Leaf):

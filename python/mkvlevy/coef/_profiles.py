@@ -17,9 +17,15 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
+class Compiled(NamedTuple):
+    key: Hashable
+    function: _core.Function
+    lent: object = None
+
+
 class Profile(Protocol):
-    def compiled(self, setting: Setting, z: Array) -> tuple[Hashable, _core.Function]:
-        """A key for the function, and the core's form of it. A user's is tried out near `z`."""
+    def compiled(self, setting: Setting, z: Array) -> Compiled:
+        """The core's form of the function. A user's is tried out near `z`."""
 
     def shown(self) -> dict[str, object]:
         """The arguments that a repr names."""
@@ -28,8 +34,8 @@ class Profile(Protocol):
 class NamedProfile(NamedTuple):
     name: str
 
-    def compiled(self, setting: Setting, z: Array) -> tuple[Hashable, _core.Function]:
-        return self.name, _core.Function.ridge(self.name)
+    def compiled(self, setting: Setting, z: Array) -> Compiled:
+        return Compiled(self.name, _core.Function.ridge(self.name))
 
     def shown(self) -> dict[str, object]:
         return {}
@@ -38,8 +44,8 @@ class NamedProfile(NamedTuple):
 class PowerProfile(NamedTuple):
     k: int
 
-    def compiled(self, setting: Setting, z: Array) -> tuple[Hashable, _core.Function]:
-        return ("power", self.k), _core.Function.power(max(self.k, 1))
+    def compiled(self, setting: Setting, z: Array) -> Compiled:
+        return Compiled(("power", self.k), _core.Function.power(max(self.k, 1)))
 
     def shown(self) -> dict[str, object]:
         return {"k": self.k}
@@ -49,9 +55,10 @@ class UserProfile(NamedTuple):
     f: Callable[..., Any]
     breaks: tuple[float, ...]
 
-    def compiled(self, setting: Setting, z: Array) -> tuple[Hashable, _core.Function]:
+    def compiled(self, setting: Setting, z: Array) -> Compiled:
         sample = UserFunction(self.f, setting.name, z, flat=True)
-        return (id(self.f), self.breaks), _core.Function.sampled(1, 1, sample, list(self.breaks))
+        function = _core.Function.sampled(1, 1, sample, list(self.breaks))
+        return Compiled((id(self.f), self.breaks), function, sample)
 
     def shown(self) -> dict[str, object]:
         return {"f": self.f}
@@ -75,12 +82,12 @@ class RidgeNode(Node):
     def bind(self, setting: Setting) -> Linear:
         rows = np.atleast_2d(self._w) if self._w.ndim else self._w * np.eye(setting.dim)
         shifts = self._shift + np.zeros(len(rows))
-        key, profile = self._profile.compiled(setting, rows[:1] @ setting.center + shifts[0])
+        key, profile, lent = self._profile.compiled(setting, rows[:1] @ setting.center + shifts[0])
         terms = [_core.Term(profile, rows[i : i + 1], shifts[i : i + 1]) for i in range(len(rows))]
         shape = () if self._w.ndim == 1 else (len(rows),)
         if self._profile == PowerProfile(0):
             return Linear(np.ones(shape))
-        return Linear.of(CoreLeaf((key, rows.tobytes(), shifts.tobytes()), shape, terms))
+        return Linear.of(CoreLeaf((key, rows.tobytes(), shifts.tobytes()), shape, terms, lent=lent))
 
     def __repr__(self) -> str:
         shown = self._profile.shown()

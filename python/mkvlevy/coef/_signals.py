@@ -9,14 +9,19 @@ import numpy as np
 
 from .. import _core
 from .._checks import Array, brief
+from .._user_calls import unmasked
 from ._linear import CoreLeaf, FeedbackLeaf, Leaf, Linear, SampledLeaf, Setting
 from ._nodes import Node
 
 #: A mean aims this far below `tol`, since the core's errors are relative to the function's size
 #: and not to its mean. On a line the margin is cheap.
 _LINE_MARGIN, _SPACE_MARGIN = 1e-5, 1e-2
-#: The tightest tolerance of a first try, and that of a second, which is rounding.
-_TIGHTEST, _ROUNDING = 1e-14, 2e-15
+#: A second try reads far tails one by one, so it aims no lower than it must.
+_THOROUGH_MARGIN = 1e-2
+#: Tighter tolerances only chase rounding.
+_TIGHTEST = 1e-14
+#: Stands for an infinite error, which a zero gain would turn into NaN.
+_HUGE = 1e200
 
 
 def feedback_values(fn: Callable[..., Any], times: Array, arguments: list[Array]) -> Array:
@@ -24,12 +29,12 @@ def feedback_values(fn: Callable[..., Any], times: Array, arguments: list[Array]
     with np.errstate(all="ignore"):
         results = [fn(*row) for row in zip(times, *arguments, strict=True)]
     try:
-        values = np.array(results)
+        values = unmasked(results)
     except ValueError:
         raise ValueError(f"fn = {brief(fn)} must return the same shape every time") from None
     if values.dtype.kind not in "biuf":
         raise TypeError(f"fn = {brief(fn)} returned {results[0]!r}; it must return real numbers")
-    return values.astype(np.float64)
+    return np.array(values, dtype=np.float64)
 
 
 def _side_by_side(leaves: list[SampledLeaf]) -> Callable[[Array], Array]:
@@ -49,10 +54,12 @@ class Signals:
         self.feedback = [leaf for leaf in leaves.values() if isinstance(leaf, FeedbackLeaf)]
         self.pointwise = all(leaf.pointwise for leaf in core)
         self.terms = [term for leaf in core for term in leaf.terms]
+        # The core only borrows callables, so that the garbage collector sees every reference.
+        self._leaves, self._sample = leaves, _side_by_side(sampled)
         if sampled:
             outputs = sum(leaf.size for leaf in sampled)
-            breaks = [place for leaf in sampled for place in leaf.breaks]
-            function = _core.Function.sampled(dim, outputs, _side_by_side(sampled), breaks)
+            breaks = sorted(place for leaf in sampled for place in leaf.breaks)
+            function = _core.Function.sampled(dim, outputs, self._sample, breaks)
             self.terms.append(_core.Term(function, np.eye(dim), np.zeros(dim)))
         self._rows: dict[Hashable, slice] = {}
         self.size = 0
@@ -81,10 +88,11 @@ class Signals:
             flat += signals[self._rows[leaf.key]].T @ own.reshape(leaf.size, -1)
         return flat.reshape(signals.shape[1], *linear.shape)
 
-    def means(self, law: _core.Law, tolerance: float) -> tuple[Array, Array]:
+    def means(
+        self, law: _core.Law, tolerance: float, thorough: bool = False
+    ) -> tuple[Array, Array]:
         """The means, and the error of each."""
-        means, scales, error = _core.means(self.terms, law, tolerance)
-        return means, scales * error
+        return _core.means(self.terms, law, tolerance, thorough)
 
     def completed(self, times: Array, means: Array) -> Array:
         """The means with the feedback below them."""
@@ -133,11 +141,14 @@ class Expectation:
         """The mean, and its absolute error."""
         gains = np.abs(self._signals.slopes(self._linear))
         margin = _LINE_MARGIN if self._dim == 1 else _SPACE_MARGIN
-        for tolerance in (max(tol * margin, _TIGHTEST), _ROUNDING):
-            means, errors = self._signals.means(law, tolerance)
+
+        def attempt(margin: float, thorough: bool) -> tuple[Array, float]:
+            means, errors = self._signals.means(law, max(tol * margin, _TIGHTEST), thorough)
             value = np.asarray(self._signals.value(self._linear, means[:, None])[0])
-            error = float(np.tensordot(errors, gains, 1).max())
-            # A second try pays only if the function is far larger in the tails than its mean.
-            if error <= tol * max(1, np.abs(value).max()) or self._dim > 1:
-                break
-        return value, error
+            return value, float(np.tensordot(np.minimum(errors, _HUGE), gains, 1).max())
+
+        value, error = attempt(margin, False)
+        on_lines = any(term.dim == 1 for term in self._signals.terms)
+        if error <= tol * max(1, np.abs(value).max()) or not on_lines:
+            return value, error
+        return min(attempt(_THOROUGH_MARGIN, True), (value, error), key=lambda found: found[1])

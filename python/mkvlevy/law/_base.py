@@ -5,29 +5,35 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import _checks, _core
 from .._checks import Array, ComplexArray
-from .._described import Described, built
+from .._described import Described, built, point
 from .._errors import warn_accuracy
+from ..coef import Power
 from ..coef._signals import Expectation
 from ..coef._term import Term, as_node
+from . import _curves
+from ._curves import ACCURACY
+from ._lines import AffineLine, Aim, CoreLine, Line
+from ._quantiles import quantiles
+from ._reading import Reading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-#: Densities and probabilities that may be off by more than this come with a warning.
-ACCURACY = 1e-8
 #: Points evaluated at once, which bounds the scratch memory and the wait for Ctrl-C.
 _BATCH = 2**20
-#: What a joint density aims at: well below ACCURACY, and a few more nodes than that would take.
+#: What a joint density aims at: well below ACCURACY, for a few more nodes than that would take.
 _JOINT_TOLERANCE = 1e-11
 #: Levels drawn for inversion stay this far from 0 and 1, where quantiles are inexact.
 _LEVEL_GAP = 1e-10
+#: A worse conditioned map would cost a density more than four digits.
+_WORST_CONDITION = 1e4
 _Values = TypeVar("_Values", Array, ComplexArray)
 
 
@@ -37,8 +43,24 @@ def _in_batches(function: Callable[[Array], _Values], points: Array) -> _Values:
     return np.concatenate([function(points[i : i + _BATCH]) for i in range(0, len(points), _BATCH)])
 
 
+def _levels(value: ArrayLike, name: str) -> Array:
+    levels = _checks.real_array(value, name)
+    if ((levels < 0) | (levels > 1)).any():
+        raise ValueError(f"{name} must hold probabilities, between 0 and 1")
+    return levels
+
+
+class Doubt(NamedTuple):
+    """The error that a law has from the solutions behind it."""
+
+    #: The same law from their coarser marches.
+    rival: Law
+    #: A bound on the error that the two share.
+    shared_error: float
+
+
 class Law(Described):
-    """A probability distribution on R^d.
+    """A probability distribution on R^d, with the methods of SciPy's frozen distributions.
 
     Points have a last axis of length d, except for d = 1, where any array is taken element by
     element. A quantity that does not exist raises ValueError.
@@ -63,8 +85,28 @@ class Law(Described):
         x : array_like
             Points.
         """
+
+        def values(rows: Array) -> Array:
+            reading, unit = self._density(rows, _curves.PLAIN)
+            return _curves.density_values(reading, unit)
+
         rows, shape = _checks.points(x, "x", self.dim)
-        return _in_batches(self._pdf, rows).reshape(shape)[()]
+        return _in_batches(values, rows).reshape(shape)[()]
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """Evaluate the logarithm of the density, also where the density underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            Points.
+        """
+
+        def values(rows: Array) -> Array:
+            return _curves.logarithms("logpdf", self._density(rows, _curves.LOGARITHMIC)[0])
+
+        rows, shape = _checks.points(x, "x", self.dim)
+        return _in_batches(values, rows).reshape(shape)[()]
 
     def cdf(self, x: ArrayLike) -> Array:
         """Evaluate P(X <= x), for d = 1.
@@ -74,7 +116,17 @@ class Law(Described):
         x : array_like
             Points.
         """
-        return self._on_line("cdf", self._cdf, _checks.real_array(x, "x"))
+        return self._along("cdf", lambda line, at: _curves.probabilities(line, "cdf", at), x)
+
+    def logcdf(self, x: ArrayLike) -> Array:
+        """Evaluate log P(X <= x), for d = 1.
+
+        Parameters
+        ----------
+        x : array_like
+            Points.
+        """
+        return self._along("logcdf", lambda line, at: _curves.log_probabilities(line, "cdf", at), x)
 
     def sf(self, x: ArrayLike) -> Array:
         """Evaluate P(X > x), for d = 1.
@@ -84,20 +136,57 @@ class Law(Described):
         x : array_like
             Points.
         """
-        return self._on_line("sf", self._sf, _checks.real_array(x, "x"))
+        return self._along("sf", lambda line, at: _curves.probabilities(line, "sf", at), x)
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """Evaluate log P(X > x), for d = 1.
+
+        Parameters
+        ----------
+        x : array_like
+            Points.
+        """
+        return self._along("logsf", lambda line, at: _curves.log_probabilities(line, "sf", at), x)
 
     def ppf(self, q: ArrayLike) -> Array:
-        """Evaluate the quantile function, the inverse of `cdf`, for d = 1.
+        """Evaluate the quantile function, the least x with cdf(x) >= q, for d = 1.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities. 0 and 1 give the ends of the support.
+        """
+        return self._along("ppf", lambda line, p: quantiles(line, p, False), _levels(q, "q"))
+
+    def isf(self, q: ArrayLike) -> Array:
+        """Evaluate the least x with sf(x) <= q, for d = 1.
 
         Parameters
         ----------
         q : array_like
             Probabilities.
         """
-        levels = _checks.real_array(q, "q")
-        if ((levels < 0) | (levels > 1)).any():
-            raise ValueError("q must hold probabilities, between 0 and 1")
-        return self._on_line("ppf", self._ppf, levels)
+        return self._along("isf", lambda line, p: quantiles(line, p, True), _levels(q, "q"))
+
+    def median(self) -> Array:
+        """Return the median, for d = 1."""
+        return self._along("median", lambda line, p: quantiles(line, p, False), 0.5)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Array, Array]:
+        """Return the ends of the interval with equal tails, for d = 1.
+
+        Parameters
+        ----------
+        confidence : array_like
+            The probability within it.
+        """
+        tail = (1 - _levels(confidence, "confidence")) / 2
+        self._on_line("interval")
+        return self.ppf(tail), self.isf(tail)
+
+    def support(self) -> tuple[float, float]:
+        """Return the ends of the least interval that holds the law, for d = 1."""
+        return self._on_line("support").support
 
     def mean(self) -> Array:
         """Return the mean, of shape (d,)."""
@@ -106,6 +195,24 @@ class Law(Described):
     def cov(self) -> Array:
         """Return the covariance matrix, of shape (d, d)."""
         return self._built.cov()
+
+    def var(self) -> Array:
+        """Return the variances, of shape (d,)."""
+        return np.maximum(np.diag(self.cov()), 0)
+
+    def std(self) -> Array:
+        """Return the standard deviations, of shape (d,)."""
+        return np.sqrt(self.var())
+
+    def moment(self, order: int) -> Array:
+        """Return E X^order: a number for d = 1, and otherwise one for each coordinate.
+
+        Parameters
+        ----------
+        order : int
+            From 0 to 16.
+        """
+        return self.expect(Power(k=_checks.integer(order, "order", 0, _core.MAX_ORDER)))
 
     def expect(self, term: Term | Callable[..., Any], *, tol: float = ACCURACY) -> Array:
         """Take the mean of a function of X.
@@ -132,28 +239,36 @@ class Law(Described):
             )
         return value[()]
 
-    def rvs(self, size: int | tuple[int, ...] = (), rng: Any = None) -> Array:
+    def rvs(
+        self, size: int | tuple[int, ...] | None = (), rng: Any = None, *, random_state: Any = None
+    ) -> Array:
         """Draw independent samples.
 
         Parameters
         ----------
         size : int or tuple of int
             How many.
-        rng : int or numpy.random.Generator, optional
+        rng : int, numpy.random.Generator or RandomState, optional
             The seed.
+        random_state : optional
+            SciPy's name for `rng`.
 
         Returns
         -------
         ndarray
             Of shape ``size + (d,)``, or ``size`` for d = 1.
         """
+        if rng is not None and random_state is not None:
+            raise TypeError("rng and random_state are two names for the seed; give only one")
         most = _checks.MAX_VALUES // self.dim
-        lengths = size if isinstance(size, (tuple, list)) else (size,)
+        lengths = () if size is None else size if isinstance(size, (tuple, list)) else (size,)
         shape = tuple(_checks.integer(n, "size", 0, most) for n in lengths)
         n = _checks.integer(math.prod(shape), "size", 0, most)
-        key = _checks.random_key(rng)
+        key = _checks.random_key(random_state if rng is None else rng)
         if self.dim == 1 and self._built.calls_back():
-            rows = self._ppf(np.random.default_rng(key).random(n).clip(_LEVEL_GAP, 1 - _LEVEL_GAP))
+            levels = np.random.default_rng(key).random(n).clip(_LEVEL_GAP, 1 - _LEVEL_GAP)
+            self.cdf(self._line.center + self._line.scale)  # It warns if the inversion is rough.
+            rows = quantiles(self._line, levels, False, warn=False)
         else:
             rows = self._built.sample(key, n)
         return rows.reshape(shape if self.dim == 1 else (*shape, self.dim))[()]
@@ -204,65 +319,73 @@ class Law(Described):
 
         return plot_law(self, ax)
 
-    def _on_line(self, name: str, function: Callable[[Array], Array], x: Array) -> Array:
+    def _on_line(self, name: str) -> Line:
         if self.dim != 1:
             raise ValueError(f"{name} needs d = 1, not {self.dim}; take marginal(i) or project(w)")
-        return _in_batches(function, x.ravel()).reshape(x.shape)[()]
+        return self._line
+
+    def _along(self, name: str, function: Callable[[Line, Array], Array], x: ArrayLike) -> Array:
+        points, line = _checks.real_array(x, "x"), self._on_line(name)
+        return _in_batches(lambda at: function(line, at), points.ravel()).reshape(points.shape)[()]
 
     @cached_property
-    def _density(self) -> _core.LineDensity | _core.JointDensity:
-        if self.dim > 3:
-            raise ValueError(f"pdf needs d <= 3, not {self.dim}; take marginal([i, j]) first")
-        if self.dim == 1:
-            return _core.LineDensity(self._built)
+    def _line(self) -> Line:
+        return self._make_line()
+
+    @cached_property
+    def _singular(self) -> bool:
+        return self._built.is_singular()
+
+    @cached_property
+    def _joint(self) -> _core.JointDensity:
         return _core.JointDensity(self._built, _JOINT_TOLERANCE)
 
-    @cached_property
-    def _distribution(self) -> _core.LineDistribution:
-        return _core.LineDistribution(self._built)
-
-    def _inherited_error(self) -> float:
-        """The error that the characteristic function itself may have."""
-        return 0.0
-
-    def _check_inversion(self, name: str, error: float) -> None:
-        error += self._inherited_error()
-        if not error <= ACCURACY:
-            warn_accuracy(
-                f"{name} may be off by {error:.1e}: the characteristic function decays too slowly "
-                "or oscillates too much to invert; use expect with a smooth function, or add noise"
+    def _density(self, x: Array, aim: Aim) -> tuple[Reading, float]:
+        """The density at rows, and the size that its absolute error is relative to."""
+        if self._singular:
+            where = "single points" if self.dim == 1 else "a point, a line or a plane"
+            remedy = "use cdf or expect" if self.dim == 1 else "take a marginal or a projection"
+            raise ValueError(
+                f"this law has no density: it puts mass on {where}; {remedy}, or add noise"
             )
+        if self.dim == 1:
+            return _curves.density_on_line(self._line, x[:, 0], aim), 1 / self._line.scale
+        return self._joint_density(x, aim)
+
+    # What a law may know better than its characteristic function does.
+
+    def _make_line(self) -> Line:
+        return CoreLine(self._built)
+
+    def _joint_density(self, x: Array, aim: Aim) -> tuple[Reading, float]:
+        if self._built.is_normal:
+            return _normal_density(x, self._built.center, self.cov())
+        if self.dim > 3:
+            raise ValueError(f"pdf needs d <= 3, not {self.dim}; take marginal([i, j]) first")
+        values, unit = self._joint.at(x), self._joint.unit
+        return Reading(values, np.full(len(x), self._joint.error * unit), np.zeros(len(x))), unit
 
     def _cf(self, u: Array) -> ComplexArray:
-        return self._built.cf(u)
-
-    def _pdf(self, x: Array) -> Array:
-        self._check_inversion("pdf", self._density.error)
-        return self._density.at(x)
-
-    def _sf(self, x: Array) -> Array:
-        self._check_inversion("the distribution function", self._distribution.error)
-        return self._distribution.survival(x - self._built.center[0])
-
-    def _cdf(self, x: Array) -> Array:
-        return 1 - self._sf(x)
-
-    def _ppf(self, q: Array) -> Array:
-        from ._quantiles import invert_cdf
-
-        width = math.sqrt(self._built.spread()[0, 0])
-        return invert_cdf(self._cdf, q, float(self._built.center[0]), width)
+        values, error = self._built.cf(u)
+        _curves.check_absolute("cf", Reading(np.zeros(1), np.array([error]), np.zeros(1)))
+        return values
 
     def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
-        value, error = expectation.under(self._built, tol)
-        return value, error + self._inherited_error()
+        return expectation.under(self._built, tol)
 
     def _project(self, matrix: Array) -> Law:
-        return Projection(self, matrix)
+        return Projection(self, matrix, np.zeros(len(matrix)))
+
+    def _doubt(self) -> Doubt | None:
+        return None
 
 
-def inherited_error(law: Law) -> float:
-    return law._inherited_error()  # noqa: SLF001
+def line_of(law: Law) -> Line:
+    return law._line  # noqa: SLF001
+
+
+def density_of(law: Law, x: Array, aim: Aim) -> tuple[Reading, float]:
+    return law._density(x, aim)  # noqa: SLF001
 
 
 def mean_under(law: Law, expectation: Expectation, tol: float) -> tuple[Array, float]:
@@ -270,21 +393,61 @@ def mean_under(law: Law, expectation: Expectation, tol: float) -> tuple[Array, f
     return law._expect(expectation, tol)  # noqa: SLF001
 
 
-class Projection(Law):
-    """The law of matrix @ X."""
+def doubt_of(law: Law) -> Doubt | None:
+    return law._doubt()  # noqa: SLF001
 
-    def __init__(self, law: Law, matrix: Array) -> None:
-        super().__init__(len(matrix), law, w=matrix)
-        self._law, self._matrix = law, matrix
+
+def _normal_density(x: Array, mean: Array, cov: Array) -> tuple[Reading, float]:
+    root = np.linalg.cholesky(cov)
+    y = np.linalg.solve(root, (x.clip(-1e90, 1e90) - mean).T)
+    logs = -0.5 * (y * y).sum(axis=0) - np.log(math.sqrt(2 * math.pi) * np.diag(root)).sum()
+    return Reading.of_formula(np.exp(logs), logs), 0.0
+
+
+class Projection(Law):
+    """The law of matrix @ X + shift."""
+
+    def __init__(
+        self, law: Law, matrix: Array, shift: Array, origin: tuple[Law, Array] | None = None
+    ) -> None:
+        """`origin` is the law and the matrix that the user gave, if they have been composed."""
+        shown = origin or (law, matrix)
+        super().__init__(len(matrix), shown[0], w=shown[1])
+        self._law, self._matrix, self._shift, self._origin = law, matrix, shift, origin
 
     def _build(self) -> _core.Law:
-        return built(self._law).mapped(self._matrix)
+        return built(self._law).mapped(self._matrix).plus(point(self._shift))
 
-    def _cf(self, u: Array) -> ComplexArray:
-        return self._law.cf(u @ self._matrix).ravel()
+    def _make_line(self) -> Line:
+        used = np.flatnonzero(self._matrix)
+        # The core allows for the rounding that a map leaves in the places of atoms.
+        if len(used) != 1 or self._singular:
+            return super()._make_line()
+        part = self._law.marginal(used[0])
+        if isinstance(part, Projection) and self._law.dim > 1:
+            return super()._make_line()
+        return AffineLine(line_of(part), float(self._matrix[0, used[0]]), float(self._shift[0]))
 
-    def _inherited_error(self) -> float:
-        return inherited_error(self._law)
+    def _joint_density(self, x: Array, aim: Aim) -> tuple[Reading, float]:
+        matrix = self._matrix
+        rows = np.abs(matrix).max(axis=1, keepdims=True)
+        if self.dim != self._law.dim or np.linalg.cond(matrix / rows) > _WORST_CONDITION:
+            return super()._joint_density(x, aim)
+        before = np.linalg.solve(matrix, (x.clip(-1e90, 1e90) - self._shift).T).T
+        reading, unit = density_of(self._law, before, aim)
+        factor = 1 / abs(float(np.linalg.det(matrix)))
+        return reading.scaled(factor), unit * factor
+
+    def _project(self, matrix: Array) -> Law:
+        return Projection(self._law, matrix @ self._matrix, matrix @ self._shift, (self, matrix))
+
+    def _doubt(self) -> Doubt | None:
+        law, matrix = self._origin or (self._law, self._matrix)
+        doubt = doubt_of(law)
+        if doubt is None:
+            return None
+        shift = np.zeros(self.dim) if self._origin else self._shift
+        return Doubt(Projection(doubt.rival, matrix, shift), doubt.shared_error)
 
 
 def chosen_coordinate(matrix: Array) -> int | None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +13,10 @@ from .. import _checks, _core
 from .._checks import Array
 from .._described import built, listed, point
 from ..coef._signals import Expectation
-from ._base import Law, chosen_coordinate, inherited_error, mean_under
+from ._base import Doubt, Law, chosen_coordinate, density_of, doubt_of, line_of, mean_under
 from ._discrete import Dirac, Empirical, normalised, pooled
+from ._lines import Aim, Line, MixedLine
+from ._reading import Reading, weighted_sum
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -24,12 +28,22 @@ def as_law(value: object, name: str) -> Law:
     if any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
         from ._scipy import from_scipy
 
-        blocks = from_scipy(value, name)
-        return blocks[0] if len(blocks) == 1 else Independent(*blocks)
+        parts, weights = from_scipy(value, name)
+        if weights is not None:
+            return Mixture(parts, weights)
+        return parts[0] if len(parts) == 1 else Independent(*parts)
     try:
         return Dirac(_checks.finite_array(value, name, 1))
     except TypeError as error:
         raise TypeError(f"{error}; give a law, a frozen scipy.stats law or a point") from None
+
+
+def _rivals(laws: list[Law]) -> tuple[list[Law], float] | None:
+    doubts = [doubt_of(law) for law in laws]
+    if not any(doubts):
+        return None
+    rivals = [doubt.rival if doubt else law for law, doubt in zip(laws, doubts, strict=True)]
+    return rivals, max(doubt.shared_error for doubt in doubts if doubt)
 
 
 class Independent(Law):
@@ -49,13 +63,18 @@ class Independent(Law):
     def _build(self) -> _core.Law:
         return _core.Law.independent([built(part) for part in self._laws])
 
-    def _inherited_error(self) -> float:
-        return sum(inherited_error(part) for part in self._laws)
+    def _doubt(self) -> Doubt | None:
+        found = _rivals(self._laws)
+        return found and Doubt(Independent(*found[0]), found[1])
 
-    def _pdf(self, x: Array) -> Array:
+    def _make_line(self) -> Line:
+        return line_of(self._laws[0])
+
+    def _joint_density(self, x: Array, aim: Aim) -> tuple[Reading, float]:
         blocks = np.split(x, self._starts[1:-1], axis=1)
-        factors = [part.pdf(block).ravel() for part, block in zip(self._laws, blocks, strict=True)]
-        return np.asarray(np.prod(factors, axis=0))
+        factors = [density_of(law, own, aim) for law, own in zip(self._laws, blocks, strict=True)]
+        readings, units = zip(*factors, strict=True)
+        return reduce(Reading.times, readings), math.prod(units)
 
     def _project(self, matrix: Array) -> Law:
         i = chosen_coordinate(matrix)
@@ -101,20 +120,16 @@ class Mixture(Law):
         centred = [built(part).plus(point(-middle)) for part in self._laws]
         return _core.Law.mixture(centred, self._weights).plus(point(middle))
 
-    def _inherited_error(self) -> float:
-        return max(inherited_error(part) for part in self._laws)
+    def _doubt(self) -> Doubt | None:
+        found = _rivals(self._laws)
+        return found and Doubt(Mixture(found[0], self._weights), found[1])
 
-    def _average(self, of: Callable[[Law], Array]) -> Array:
-        return np.tensordot(self._weights, np.array([of(part) for part in self._laws]), 1)
+    def _make_line(self) -> Line:
+        return MixedLine([line_of(part) for part in self._laws], self._weights)
 
-    def _pdf(self, x: Array) -> Array:
-        return self._average(lambda part: part.pdf(x).ravel())
-
-    def _cdf(self, x: Array) -> Array:
-        return self._average(lambda part: part.cdf(x)).clip(0, 1)
-
-    def _sf(self, x: Array) -> Array:
-        return self._average(lambda part: part.sf(x)).clip(0, 1)
+    def _joint_density(self, x: Array, aim: Aim) -> tuple[Reading, float]:
+        readings, units = zip(*(density_of(part, x, aim) for part in self._laws), strict=True)
+        return weighted_sum(self._weights, readings), float(self._weights @ units)
 
     def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
         means = [mean_under(part, expectation, tol) for part in self._laws]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._checks import Array
 from .._described import point
 from ..coef._signals import Expectation
 from ._base import Law
+from ._lines import Line, Staircase
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -50,27 +50,10 @@ class Empirical(Law):
         if (self._points == self._points[0]).all():
             return point(self._points[0])
         middle = self._weights @ self._points
-        return _core.Law.empirical(self._points - middle, self._weights).plus(point(middle))
+        return _core.Law.empirical(self._points - middle, self._weights, None).plus(point(middle))
 
-    @cached_property
-    def _staircase(self) -> tuple[Array, Array]:
-        order = np.argsort(self._points[:, 0])
-        heights = np.concatenate([[0], np.cumsum(self._weights[order], dtype=np.longdouble)])
-        return self._points[order, 0], (heights / heights[-1]).astype(np.float64)
-
-    def _pdf(self, x: Array) -> Array:
-        raise ValueError("this law has no density: it is made of atoms; use cdf or expect")
-
-    def _cdf(self, x: Array) -> Array:
-        places, heights = self._staircase
-        return heights[np.searchsorted(places, x, side="right")]
-
-    def _sf(self, x: Array) -> Array:
-        return 1 - self._cdf(x)
-
-    def _ppf(self, q: Array) -> Array:
-        places, heights = self._staircase
-        return places[np.searchsorted(heights[1:], q * (1 - 1e-15))]
+    def _make_line(self) -> Line:
+        return Staircase(self._points[:, 0], self._weights)
 
     def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
         if not expectation.pointwise:

@@ -1,18 +1,23 @@
-"""Named distributions. SciPy gives their densities, with full relative accuracy in the tails."""
+"""Named distributions."""
 
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _checks, _core
 from .._checks import Array
 from .._described import point
-from ..coef._signals import Expectation
+from .._tables import Table
+from .._tails import whole
 from ._base import Law, chosen_coordinate
+from ._curves import density_on_line
+from ._lines import AffineLine, Aim, CoreLine, Line
+from ._reading import Reading
+from ._scipy_line import ScipyLine
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -35,55 +40,51 @@ class LocationScale(Law):
     def _standard(self) -> _core.Law:
         raise NotImplementedError
 
-    def _build(self) -> _core.Law:
-        copies = _core.Law.independent([self._standard()] * self.dim)
-        return copies.mapped(np.diag(self._scale)).plus(point(self._loc))
-
-
-class KnownToScipy(LocationScale):
-    _scipy_name: str
-
-    def _standard_in_scipy(self) -> Any:
-        from scipy import stats
-
-        return getattr(stats, self._scipy_name)
+    def _standard_line(self) -> Line:
+        return CoreLine(self._built_standard)
 
     @cached_property
-    def _twin(self) -> Any:
-        return self._standard_in_scipy()
+    def _built_standard(self) -> _core.Law:
+        return self._standard()
 
-    def _standardised(self, name: str, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.asarray(getattr(self._twin, name)((x - self._loc) / self._scale))
+    def _build(self) -> _core.Law:
+        copies = _core.Law.independent([self._built_standard] * self.dim)
+        return copies.mapped(np.diag(self._scale)).plus(point(self._loc))
 
-    def _pdf(self, x: Array) -> Array:
-        return np.asarray((self._standardised("pdf", x) / self._scale).prod(axis=1))
+    @cached_property
+    def _lines(self) -> list[Line]:
+        line = self._standard_line()
+        return [
+            AffineLine(line, float(scale), float(loc))
+            for loc, scale in zip(self._loc, self._scale, strict=True)
+        ]
 
-    def _cdf(self, x: Array) -> Array:
-        return self._standardised("cdf", x)
+    def _make_line(self) -> Line:
+        return self._lines[0]
 
-    def _sf(self, x: Array) -> Array:
-        return self._standardised("sf", x)
+    def _joint_density(self, x: Array, aim: Aim) -> tuple[Reading, float]:
+        readings = [
+            density_on_line(line, own, aim) for line, own in zip(self._lines, x.T, strict=True)
+        ]
+        return reduce(Reading.times, readings), math.prod(1 / line.scale for line in self._lines)
 
-    def _ppf(self, q: Array) -> Array:
-        return np.asarray(self._loc + self._scale * self._twin.ppf(q))
 
-    def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
-        value, error = super()._expect(expectation, tol)
-        if error <= tol or self.dim > 1:
-            return value, error
-        # A rough function of a rough law is hard in frequency and easy over the quantiles.
-        panels = _core.integrate(
-            lambda q: expectation.at(self._ppf(q)[:, None]).reshape(len(q), -1)
-        )
-        return (panels[0].reshape(value.shape), panels[1]) if panels[1] < error else (value, error)
+class _Elementary(LocationScale):
+    """SciPy has these in closed form, with relative accuracy in their tails."""
+
+    _scipy_name: str
+
+    def _standard_line(self) -> Line:
+        from scipy import stats
+
+        return ScipyLine(getattr(stats, self._scipy_name), super()._standard_line(), trusted=True)
 
     def _project(self, matrix: Array) -> Law:
         i = chosen_coordinate(matrix)
         return super()._project(matrix) if i is None else type(self)(self._loc[i], self._scale[i])
 
 
-class Normal(KnownToScipy):
+class Normal(_Elementary):
     """The normal law, with cf(u) = exp(i u loc - (scale u)^2 / 2).
 
     Parameters
@@ -98,7 +99,7 @@ class Normal(KnownToScipy):
         return _core.Law.normal(np.zeros(1), np.ones((1, 1)))
 
 
-class Laplace(KnownToScipy):
+class Laplace(_Elementary):
     """The Laplace law, with cf(u) = exp(i u loc) / (1 + (scale u)^2).
 
     Parameters
@@ -113,7 +114,7 @@ class Laplace(KnownToScipy):
         return _core.Law.family("laplace", [], 1)
 
 
-class Cauchy(KnownToScipy):
+class Cauchy(_Elementary):
     """The Cauchy law, with cf(u) = exp(i u loc - scale |u|).
 
     Parameters
@@ -128,7 +129,7 @@ class Cauchy(KnownToScipy):
         return _core.Law.family("cauchy", [], 1)
 
 
-class Exponential(KnownToScipy):
+class Exponential(_Elementary):
     """The exponential law, with cf(u) = exp(i u loc) / (1 - i scale u).
 
     Parameters
@@ -143,7 +144,7 @@ class Exponential(KnownToScipy):
         return _core.Law.family("exponential", [], 1)
 
 
-class Uniform(KnownToScipy):
+class Uniform(_Elementary):
     """The uniform law on [loc, loc + scale].
 
     Parameters
@@ -155,8 +156,14 @@ class Uniform(KnownToScipy):
     _scipy_name = "uniform"
 
     def _standard(self) -> _core.Law:
-        half, kind = np.array([0.5]), _core.DensityKind.probability
-        return _core.Law.tabulated(kind, -half, half, np.ones((1, 16)), math.inf).plus(point(half))
+        table = Table.of_steps(np.array([-0.5, 0.5]), np.ones(1))
+        return table.law(_core.DensityKind.probability, whole((-0.5, 0.5))).plus(
+            point(np.array([0.5]))
+        )
+
+
+#: Within this of alpha = 1, the drift of a skewed law would be too fast a phase to invert.
+_NEAR_ONE = 0.05
 
 
 def stable_parameters(alpha: float, beta: float) -> tuple[float, float]:
@@ -168,8 +175,11 @@ def stable_law(alpha: float, beta: float, scale: float) -> _core.Law:
         return _core.Law.normal(np.zeros(1), np.full((1, 1), 2 * scale**2))
     # At alpha = 1 the S1 form scales by time: stretching a skewed law would also shift it.
     if alpha == 1:
-        return _core.Law.family("stable", [alpha, beta], scale)
-    return _core.Law.family("stable", [alpha, beta], 1).mapped(np.full((1, 1), scale))
+        return _core.Law.family("stable", [alpha, beta, 0], scale)
+    centred = beta != 0 and abs(alpha - 1) < _NEAR_ONE
+    drift = beta / math.tan(math.pi / 2 * (1 - alpha)) if centred else 0.0
+    standard = _core.Law.family("stable", [alpha, beta, centred], 1).plus(point(np.array([drift])))
+    return standard.mapped(np.full((1, 1), scale))
 
 
 class Stable(LocationScale):
@@ -199,6 +209,14 @@ class Stable(LocationScale):
         parts = [stable_law(*self._shape, scale) for scale in self._scale]
         return _core.Law.independent(parts).plus(point(self._loc))
 
+    @cached_property
+    def _lines(self) -> list[Line]:
+        pairs = zip(self._loc, self._scale, strict=True)
+        return [
+            AffineLine(CoreLine(stable_law(*self._shape, scale)), 1.0, float(loc))
+            for loc, scale in pairs
+        ]
+
 
 class MultivariateNormal(Law):
     """The normal law with correlated coordinates.
@@ -219,12 +237,3 @@ class MultivariateNormal(Law):
 
     def _build(self) -> _core.Law:
         return _core.Law.normal(self._mean, self._cov)
-
-    def _pdf(self, x: Array) -> Array:
-        try:
-            root = np.linalg.cholesky(self._cov)
-        except np.linalg.LinAlgError:
-            raise ValueError("this law has no density: cov is singular; take a marginal") from None
-        y = np.linalg.solve(root, (x.clip(-1e90, 1e90) - self._mean).T)
-        log_volume = np.log(math.sqrt(2 * math.pi) * np.diag(root)).sum()
-        return np.asarray(np.exp(-0.5 * (y * y).sum(axis=0) - log_volume))

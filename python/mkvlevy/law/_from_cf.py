@@ -30,5 +30,4 @@ class FromCF(Law):
         self._transform.check_origin(dim)
 
     def _build(self) -> _core.Law:
-        transform = self._transform
-        return _core.Law.user_defined(self.dim, False, transform, transform.cumulant_series)
+        return _core.Law.user_defined(self.dim, False, self._transform)

@@ -1,20 +1,20 @@
-"""Frozen `scipy.stats` distributions as laws."""
+"""Reads the distributions of `scipy.stats` as laws."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from .. import _checks, _core
+from .. import _checks
 from .._checks import Array
-from .._densities import Table, UserDensity, scan_tail
-from .._described import point
 from . import _families
 from ._base import Law
 from ._discrete import Empirical
+from ._scipy_laws import Continuous, Histogram, KernelEstimate, Lattice, MultivariateT
+from ._scipy_members import Classic, Modern
 
 _NAMESAKES = {
     "norm": _families.Normal,
@@ -23,38 +23,19 @@ _NAMESAKES = {
     "expon": _families.Exponential,
     "uniform": _families.Uniform,
 }
-_MOST_ATOMS = 2**22
-#: Atoms are gathered until the outer half holds less than the first; those below the second go.
-_OUTER_MASS, _LEAST_MASS = 1e-18, 1e-30
-#: SciPy's masses and densities must sum to one within these, or they would spoil the default tol.
-_ATOMS_ERROR, _TABLE_ERROR = 1e-9, 1e-10
-#: An end of the support within this many interquartile ranges is the centre of the table.
-_NEAR_END = 20
-#: A panel with a larger error holds a singularity.
-_ROUGH_PANEL = 1e-13
+#: Each value of these densities is a numerical integral or derivative: too slow and too inexact.
+_UNTABULATED = frozenset({"studentized_range", "kstwo", "ksone"})
+#: The last axis of these families' parameter is one vector, and no batch.
+_VECTOR_PARAMETER = frozenset({"poisson_binom"})
+#: Student's law is normal to rounding from here, and has too heavy a tail to tabulate below this.
+_NORMAL_DEGREES, _LEAST_DEGREES = 1e16, 0.25
 
 
-class FromScipy(_families.KnownToScipy):
-    """A continuous distribution: in closed form if a built-in process has it, or else tabulated."""
+class Parts(NamedTuple):
+    """Independent blocks of coordinates, or with weights the components of a mixture."""
 
-    def __init__(self, family: Any, shapes: list[float], loc: float, scale: float) -> None:
-        super().__init__(loc, scale)
-        self._family, self._shapes = family, shapes
-
-    def __repr__(self) -> str:
-        return _checks.call_text(f"stats.{self._family.name}", *self._shapes, **self._parameters)
-
-    def _standard_in_scipy(self) -> Any:
-        return self._family(*self._shapes)
-
-    def _standard(self) -> _core.Law:
-        name = _builtin_name(self._family)
-        if name in ("gamma", "erlang", "chi2"):
-            unit = 2.0 if name == "chi2" else 1.0
-            return _core.Law.family("variance_gamma", [0, 1, unit], self._shapes[0] / unit)
-        if name == "norminvgauss":
-            return _core.Law.family("nig", self._shapes, 1)
-        return _tabulated(self._twin)
+    laws: list[Any]
+    weights: Array | None = None
 
 
 def _builtin_name(family: Any) -> str | None:
@@ -62,88 +43,102 @@ def _builtin_name(family: Any) -> str | None:
     return name if type(family) is type(getattr(stats, name, None)) else None
 
 
-def _tabulated(frozen: Any) -> _core.Law:
-    ends = [float(end) for end in frozen.support()]
-    quantiles = frozen.ppf(np.linspace(0, 1, 17)[1:-1])
-    median, width = float(quantiles[7]), float(quantiles[11] - quantiles[3])
-    # An end of the support is where a density is rough, and the centre is where that costs least.
-    center = next((end for end in ends if abs(end - median) < _NEAR_END * width), median)
-    lo, hi = ends[0] - center, ends[1] - center
-    density = UserDensity(lambda y: frozen.pdf(y + center), f"the pdf of {frozen.dist.name}")
-    tails = [scan_tail(density, sign * width / 4, width) for sign in (-1, 1)]
-    edges = np.concatenate([tails[0].edges, tails[1].edges, quantiles - center, [0]]).clip(lo, hi)
+def _closed_form(known: str | None, shapes: list[Any]) -> tuple[str, list[float], float] | None:
+    """The family of the core whose process has this law at some time."""
+    if known in ("gamma", "erlang", "chi2"):
+        unit = 2.0 if known == "chi2" else 1.0
+        return "variance_gamma", [0, 1, unit], shapes[0] / unit
+    return ("nig", shapes, 1) if known == "norminvgauss" else None
 
-    def within_support(y: Array) -> Array:
-        values = density.unchecked(y)
-        return np.where(np.isinf(values), 0.0, values)
 
-    table = Table.of(UserDensity(within_support, density.name), [edges], levy=False)
-    # Where the density is infinite, the distribution function still knows the mass.
-    rough = table.errors > _ROUGH_PANEL
-    masses = frozen.cdf(table.hi[rough] + center) - frozen.cdf(table.lo[rough] + center)
-    table.values[rough] = (masses / (table.hi - table.lo)[rough])[:, None]
-    total = table.integrals(0).sum()
-    if not abs(total - 1) < _TABLE_ERROR:
-        raise ValueError(
-            f"{density.name} integrates to 1 {total - 1:+.1e}, too inexact to use; give the law as "
-            "FromCF or Empirical"
+def _stable(family: Any, alpha: float, beta: float, loc: float, scale: float) -> Law:
+    if family.parameterization == "S0":
+        skew = (
+            2 / math.pi * math.log(scale) if alpha == 1 else 1 / math.tan(math.pi / 2 * (1 - alpha))
         )
-    table.values[:] /= total
-    law = table.law(_core.DensityKind.probability, min(tail.order for tail in tails))
-    return law.plus(point(np.array([center])))
+        loc -= beta * scale * skew
+    return _families.Stable(alpha, beta, loc, scale)
 
 
-def _atoms(family: Any, shapes: list[float], loc: float, name: str) -> Law:
-    if hasattr(family, "xk"):
-        return Empirical(family.xk + loc, family.pk)
-    frozen = family(*shapes)
-    median, (lo, hi), reach = frozen.median(), frozen.support(), 16
-    while reach <= _MOST_ATOMS:
-        places = np.arange(max(lo, median - reach), min(hi, median + reach) + 1)
-        masses = frozen.pmf(places)
-        outer = masses[np.abs(places - median) > reach / 2].sum()
-        if outer < _OUTER_MASS and abs(masses.sum() - 1) < _ATOMS_ERROR:
-            return Empirical(places[masses > _LEAST_MASS] + loc, masses[masses > _LEAST_MASS])
-        reach *= 2
-    raise ValueError(
-        f"{name}: {family.name} has mass on more than {_MOST_ATOMS:,} points; truncate it with "
-        "Empirical, or give its characteristic function to FromCF"
-    )
-
-
-def _univariate(family: Any, shapes: list[float], loc: float, scale: float, name: str) -> Law:
+def _univariate(family: Any, shapes: list[Any], loc: float, scale: float, name: str) -> Law:
     if math.isnan(family.support(*shapes)[0]) or not scale > 0:
         raise ValueError(f"{name}: SciPy rejects these parameters of {family.name}; check them")
+    if hasattr(family, "xk"):
+        return Empirical(family.xk + loc, family.pk)
     if isinstance(family, stats.rv_discrete):
-        return _atoms(family, shapes, loc, name)
+        return Lattice(Classic(family, shapes), loc, name)
+    if isinstance(family, stats.rv_histogram) and "_hbins" in vars(family):
+        edges = np.array(vars(family)["_hbins"], dtype=np.float64)
+        return Histogram(edges, family.pdf((edges[1:] + edges[:-1]) / 2), loc, scale)
     known = _builtin_name(family)
     if known in _NAMESAKES:
         return _NAMESAKES[known](loc, scale)
     if known == "levy_stable":
-        alpha, beta = shapes
-        if family.parameterization == "S0":
-            skew = 2 / math.pi * math.log(scale) if alpha == 1 else math.tan(math.pi * alpha / 2)
-            loc -= beta * scale * skew
-        return _families.Stable(alpha, beta, loc, scale)
-    return FromScipy(family, shapes, loc, scale)
-
-
-def from_scipy(frozen: Any, name: str) -> list[Law]:
-    """The laws of the independent blocks of coordinates."""
-    if type(frozen).__name__ == "multivariate_normal_frozen":
-        return [_families.MultivariateNormal(frozen.mean, frozen.cov)]
-    families = (stats.rv_continuous, stats.rv_discrete)
-    if isinstance(frozen, families) and not frozen.shapes:
-        frozen = frozen()
-    family: Any = getattr(frozen, "dist", None)
-    if not isinstance(family, families):
-        raise TypeError(
-            f"{name} must be a frozen univariate distribution such as stats.gamma(2), or a frozen "
-            f"multivariate_normal, not {type(frozen).__name__}"
+        return _stable(family, shapes[0], shapes[1], loc, scale)
+    if known in _UNTABULATED:
+        raise ValueError(
+            f"{name}: SciPy's density of {known} is too slow and too inexact to tabulate; give "
+            "samples of it to Empirical"
         )
-    shape_names = (family.shapes or "").replace(",", " ").split()
-    keys = [*shape_names, "loc", "scale"]
+    # SciPy repeats this density along the whole line.
+    member = Classic(stats.vonmises_line if known == "vonmises" else family, shapes)
+    return Continuous(member, loc, scale, _closed_form(known, shapes))
+
+
+def _classic(frozen: Any, name: str) -> list[Law]:
+    family = frozen.dist
+    keys = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1, **dict(zip(keys, frozen.args, strict=False)), **frozen.kwds}
-    columns = np.broadcast_arrays(*(_checks.real_array(given[key], name).ravel() for key in keys))
-    rows = np.transpose(columns).tolist()
+    arrays = [_checks.real_array(given[key], name) for key in keys]
+    inner = [int(family.name in _VECTOR_PARAMETER and k == 0) for k in range(len(keys))]
+    pairs = list(zip(arrays, inner, strict=True))
+    shape = np.broadcast_shapes(*(array.shape[: array.ndim - n] for array, n in pairs))
+    _checks.integer(math.prod(shape), f"the dimension of {name}", 1, _checks.MAX_DIM)
+    full = [np.broadcast_to(array, shape + array.shape[array.ndim - n :]) for array, n in pairs]
+    rows = [[array[index].tolist() for array in full] for index in np.ndindex(shape)]
     return [_univariate(family, row[:-2], row[-2], row[-1], name) for row in rows]
+
+
+def _modern(distribution: Any, name: str) -> list[Law]:
+    lows = np.ravel(distribution.support()[0])
+    if np.isnan(lows).any():
+        raise ValueError(f"{name}: SciPy rejects the parameters of {distribution}; check them")
+    _checks.integer(len(lows), f"the dimension of {name}", 1, _checks.MAX_DIM)
+    if isinstance(distribution, stats.Normal):
+        mean, deviation = distribution.mean(), distribution.standard_deviation()
+        return [_families.Normal(np.ravel(mean), np.ravel(deviation))]
+    members = [Modern(distribution, index) for index in range(len(lows))]
+    if any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__):
+        return [Lattice(member, 0.0, name) for member in members]
+    return [Continuous(member, 0.0, 1.0) for member in members]
+
+
+def _multivariate_t(frozen: Any, name: str) -> Law:
+    if frozen.df >= _NORMAL_DEGREES:
+        return _families.MultivariateNormal(frozen.loc, frozen.shape)
+    loc = _checks.finite_array(frozen.loc, name, 1)
+    degrees = _checks.number(frozen.df, f"the df of {name}", _LEAST_DEGREES)
+    return MultivariateT(loc, _checks.covariance(frozen.shape, name, len(loc)), degrees)
+
+
+def from_scipy(given: Any, name: str) -> Parts:
+    kind, families = type(given).__name__, (stats.rv_continuous, stats.rv_discrete)
+    if kind == "multivariate_normal_frozen":
+        return Parts([_families.MultivariateNormal(given.mean, given.cov)])
+    if kind == "multivariate_t_frozen":
+        return Parts([_multivariate_t(given, name)])
+    if isinstance(given, stats.gaussian_kde):
+        return Parts([KernelEstimate(given.dataset.T, given.weights, np.array(given.covariance))])
+    if isinstance(given, stats.Mixture):
+        return Parts(list(given.components), np.array(given.weights))
+    if hasattr(given, "iccdf"):
+        return Parts(_modern(given, name))
+    if isinstance(given, families) and not given.shapes:
+        given = given()
+    if isinstance(getattr(given, "dist", None), families):
+        return Parts(_classic(given, name))
+    raise TypeError(
+        f"{name} must be a frozen univariate distribution such as stats.gamma(2), a gaussian_kde, "
+        f"or a frozen multivariate_normal or multivariate_t, not {kind}; give samples of any other "
+        "to Empirical"
+    )

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _core
-from .._densities import Table, UserDensity, scan_tail
+from .._tables import Table, UserDensity
+from .._tails import scan_tail, whole
 from .._transforms import UserTransform
 from ._base import Jumps
 
@@ -17,8 +18,8 @@ from ._base import Jumps
 _SMALLEST = 2.0**-60
 #: With activity near 1/|y| each octave of small jumps damps little, so many more of them count.
 _SMALLEST_LOGARITHMIC = 2.0**-220
-#: Indices within this of zero count as logarithmic, and those below minus it as finite activity.
-_LOGARITHMIC_INDEX = 0.3
+#: Indices between these count as logarithmic. Below the third number jumps are sampled exactly.
+_LOGARITHMIC_INDICES, _EXACTLY_SAMPLED_INDEX = (-0.8, 0.3), -0.3
 #: Above this index the small jumps' drift converges too slowly to be taken out.
 _COMPENSATED_INDEX = 0.9
 #: The index is read off two values, so it is known to about this.
@@ -60,22 +61,37 @@ class FromMeasure(Jumps):
     def _build(self) -> _core.Law:
         indices, variances = zip(*(_activity(self._density, sign) for sign in (-1, 1)), strict=True)
         index = max(indices)
-        smallest = _SMALLEST_LOGARITHMIC if abs(index) < _LOGARITHMIC_INDEX else _SMALLEST
-        tails = [scan_tail(self._density, sign * smallest, 1.0) for sign in (-1, 1)]
-        if all(len(tail.edges) == 1 for tail in tails):
+        logarithmic = _LOGARITHMIC_INDICES[0] < index < _LOGARITHMIC_INDICES[1]
+        smallest = _SMALLEST_LOGARITHMIC if logarithmic else _SMALLEST
+        sides, tails = zip(
+            *(scan_tail(self._density, s * smallest, 1.0) for s in (-1, 1)), strict=True
+        )
+        if all(len(edges) == 1 for edges in sides):
             raise ValueError("density is zero wherever it was sampled; leave jumps out instead")
-        table = Table.of(self._density, [tail.edges for tail in tails], levy=True)
+        table = Table.of(self._density, list(sides), 1.0, levy=True)
         if not table.errors.sum() < _TABLE_ERROR:
             raise ValueError("density is too rough or noisy to integrate; use FromExponent")
 
         # Where the compensator is finite it is a drift, which the core handles exactly.
         drift, variance, kinds = 0.0, sum(variances), _core.DensityKind
         kind = kinds.compensated
+        # What the sizes below the table add to the rate of jumps, and to their drift.
+        edge = smallest * self._density(np.array([-smallest, smallest]))
+        activity = math.inf
+        if index < -_INDEX_ERROR:
+            activity = float(table.integrals(0).sum() - edge.sum() / index)
+        compensator = table.integrals(1)[(table.lo >= -1) & (table.hi <= 1)].sum()
+        ends = [math.inf if len(edges) > 1 or index > 1 - _INDEX_ERROR else 0.0 for edges in sides]
+        support = -ends[0], ends[1]
         if index < _COMPENSATED_INDEX:
-            kind = kinds.finite_activity if index < -_LOGARITHMIC_INDEX else kinds.finite_variation
-            drift, variance = -table.integrals(1)[(table.lo >= -1) & (table.hi <= 1)].sum(), 0.0
+            exact = index < _EXACTLY_SAMPLED_INDEX
+            kind = kinds.finite_activity if exact else kinds.finite_variation
+            drift, variance = -compensator, 0.0
+        elif 0 in ends:
+            compensator += smallest * (edge[1] - edge[0]) / (1 - index)
+            support, variance = (support[0] - compensator, support[1] - compensator), 0.0
         rest = _core.Law.normal(np.array([drift]), np.array([[variance]]))
-        return table.law(kind, min(tail.order for tail in tails)).plus(rest)
+        return table.law(kind, whole(support, tails[0], tails[1], activity)).plus(rest)
 
 
 class FromExponent(Jumps):
@@ -101,5 +117,4 @@ class FromExponent(Jumps):
             raise ValueError("psi must not have a positive real part; check its sign")
 
     def _build(self) -> _core.Law:
-        transform = self._transform
-        return _core.Law.user_defined(self.dim, True, transform, transform.cumulant_series)
+        return _core.Law.user_defined(self.dim, True, self._transform)

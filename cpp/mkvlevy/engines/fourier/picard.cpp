@@ -1,6 +1,8 @@
+#include "mkvlevy/engines/fourier/carried_start.hpp"
 #include "mkvlevy/engines/fourier/flow/replay.hpp"
 #include "mkvlevy/engines/fourier/solve.hpp"
 #include "mkvlevy/expression/means.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
@@ -30,8 +32,8 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
   const Vector times = to_vector(solution.path.mesh);
   Means means(model.terms, model.dynamics.dim());
   Norm norm = coefficient_norm(model);
-  const Vector at_zero =
-      model.feedback.signals(times.head(1), means.of({&model.initial, 1}, kPicardCubature).values);
+  const Vector at_zero = model.feedback.signals(
+      times.head(1), means_under(model.initial, model.terms, kPicardCubature, false).values);
   require_finite(at_zero, 0);
   Matrix signals = at_zero.replicate(1, steps);
   Dynamics first = model.dynamics;
@@ -41,7 +43,8 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
   }
 
   for (Index iteration = 0; iteration < iterations; ++iteration) {
-    Replay replay(iteration == 0 ? first : model.dynamics, means.band());
+    ConstantSteps flow(iteration == 0 ? first : model.dynamics, means.band(), means.moments());
+    CarriedStart carried(model.initial, means, kFullResolution);
     State state = State::start(model.initial);
     double residual = 0;
     solution.cubature_error = 0;
@@ -49,8 +52,11 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
       const Index n = std::min(kStepsPerRule, steps - done);
       std::vector<Law> laws;
       for (Index i = done; i < done + n; ++i) {
-        state =
-            replay.step(state, signals.col(i), horizon / static_cast<double>(steps), times[i + 1]);
+        state = state.followed_by(
+            flow.stretch(signals.col(i), horizon / static_cast<double>(steps), times[i + 1]));
+        state.check_finite(times[i + 1]);
+        state.compress_history(kFullResolution);
+        carried.prepare(state, 1);
         laws.push_back(state.law());
         report_progress(static_cast<double>(iteration * steps + i) /
                         static_cast<double>(iterations * steps));
@@ -61,7 +67,9 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
       norm.observe(next, estimate.scale);
       residual = std::max(residual, norm.of_coefficients(next - signals.middleCols(done, n)));
       signals.middleCols(done, n) = next;
-      solution.cubature_error = std::max(solution.cubature_error, estimate.error * norm.gain());
+      solution.cubature_error =
+          std::max(solution.cubature_error,
+                   (estimate.error + flow.unresolved() + carried.error()) * norm.gain());
     }
     solution.stats.residuals.push_back(residual);
   }
@@ -74,6 +82,7 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
         norm.of_coefficients(signals.col(i) - (i > 0 ? Vector(signals.col(i - 1)) : at_zero)));
   }
   solution.error += solution.stats.residuals.back() + solution.cubature_error;
+  solution.shared_error = solution.error;
   solution.stats.windows = steps;
   solution.stats.marches = iterations;
   solution.stats.nodes = means.most_nodes();

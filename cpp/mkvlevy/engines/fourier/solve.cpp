@@ -39,20 +39,29 @@ Solution without_signals(const Model& model, double horizon) {
 }  // namespace
 
 Norm coefficient_norm(const Model& model) {
-  return {std::array{&model.dynamics.alpha, &model.dynamics.beta}, model.signal_count(),
-          model.feedback.outputs};
+  return {std::array{&model.dynamics.alpha, &model.dynamics.beta, &model.dynamics.sigma},
+          model.signal_count(), model.feedback.outputs};
 }
 
-Solution solve(const Model& model, double horizon, double tol, double max_step) {
+Solution solve(const Model& model, double horizon, double tol, double max_step,
+               const std::optional<Doubt>& doubt) {
   if (model.signal_count() == 0) return without_signals(model, horizon);
   const Course course{horizon, max_step, model.feedback, coefficient_norm(model)};
-  const std::optional<Model> centred = centred_on_break(model);
-  const auto march_once = [&](Resolution resolution, const March* guide, Stats& stats) {
-    FourierStepper stepper(centred ? *centred : model, horizon, resolution, stats);
-    return march(stepper, course, resolution, guide, stats);
+  const auto marches_of = [&](const Model& own) {
+    return [&, own = centred_on_break(own).value_or(own)](Resolution resolution, const March* guide,
+                                                          Stats& stats) {
+      FourierStepper stepper(own, horizon, resolution, stats);
+      return march(stepper, course, resolution, guide, stats);
+    };
   };
   const double spare_nodes = model.dynamics.reshapes() ? kSpareNodesReshaping : kSpareNodesMoving;
-  return march_until_agreed({first_share(model, horizon), spare_nodes, march_once}, tol);
+  Refinement refinement{first_share(model, horizon), spare_nodes, marches_of(model)};
+  if (doubt) {
+    refinement.march_from_rival =
+        marches_of({model.dynamics, doubt->rival, model.terms, model.feedback});
+    refinement.shared_error = doubt->shared_error;
+  }
+  return march_until_agreed(refinement, tol);
 }
 
 }  // namespace mkvlevy

@@ -1,4 +1,4 @@
-// The two solvers. Both return the signals' path; Replay turns it into the law at any time.
+// The two solvers. Both return the signals' path; `law_at` turns it into the law at any time.
 #pragma once
 
 #include "mkvlevy/model/model.hpp"
@@ -9,8 +9,16 @@ namespace mkvlevy {
 /// The errors that `tol` bounds. The model must outlive it.
 Norm coefficient_norm(const Model& model);
 
+/// The error of an initial law that an earlier solution gave: the law that its rival path gives,
+/// and a bound on the error that the two share.
+struct Doubt {
+  Law rival;
+  double shared_error;
+};
+
 /// Picard's iteration on adaptive windows, to the tolerance.
-Solution solve(const Model& model, double horizon, double tol, double max_step = kInfinity);
+Solution solve(const Model& model, double horizon, double tol, double max_step = kInfinity,
+               const std::optional<Doubt>& doubt = std::nullopt);
 
 /// Constant coefficients from which the paper's iteration starts.
 struct PicardStart {

@@ -23,13 +23,14 @@ double argument_size(const Term& term, const Vector& x) {
 
 }  // namespace
 
-Law law_after_instant(const Model& model, const Vector& signals, double instant) {
+Law law_after_instant(const Model& model, const Law& initial, const Vector& signals,
+                      double instant) {
   const Dynamics& dynamics = model.dynamics;
   Law law = dynamics.jumps;
   law.center = instant * velocity_at_start(model, signals);
   law.gauss = instant * dynamics.diffusion(signals);
   for (Source& source : law.sources) source.weights *= instant;
-  law.add(model.initial);
+  law.add(initial);
   return law;
 }
 
@@ -39,7 +40,8 @@ std::optional<Model> centred_on_break(const Model& model) {
     return Vector(product(term.map, center) + term.shift);
   };
   const auto sits_on = [&](const Term& term) {
-    return !term.function->traits.band.limited() &&
+    const Function::Traits& traits = term.function->traits;
+    return (!traits.band.limited() || traits.moments > 0) &&
            largest(offset(term)) < kOnBreak * argument_size(term, center);
   };
   if (std::ranges::none_of(model.terms, sits_on)) return std::nullopt;

@@ -6,7 +6,8 @@
 namespace mkvlevy {
 
 /// The law after so short a time that the signals and the flow have not changed.
-Law law_after_instant(const Model& model, const Vector& signals, double instant);
+Law law_after_instant(const Model& model, const Law& initial, const Vector& signals,
+                      double instant);
 
 /// The same model about the centre of its start, if that lies on a term's break. There the first
 /// tiny displacements decide the mean, and adding them to the centre would round them away. The

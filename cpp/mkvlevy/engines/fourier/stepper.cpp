@@ -2,7 +2,6 @@
 
 #include <stdexcept>
 
-#include "mkvlevy/engines/fourier/flow/compress.hpp"
 #include "mkvlevy/engines/fourier/start.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/stepping/sweep_monitor.hpp"
@@ -20,6 +19,20 @@ constexpr double kRoughRulesGain = 30;
 /// The final rules take over at this many times the rough ones' error, a sweep before it shows.
 constexpr double kRoughRulesHandover = 300;
 
+/// A bound on the norm of the flow within a window, from the symmetric part of alpha. No window
+/// outlasts much growth, whatever that bound says of a sheared flow.
+double flow_growth(const Dynamics& dynamics, const Matrix& signals, const Trial& trial) {
+  constexpr double kMostGrowth = 30;
+  const Matrix alphas = dynamics.alpha.at(signals);
+  double rate = 0;
+  for (Index j = 0; j < alphas.cols(); ++j) {
+    const auto alpha = square(alphas, j, dynamics.dim());
+    const Vector discs = (alpha + alpha.transpose()).cwiseAbs().rowwise().sum() / 2;
+    rate = std::max(rate, (discs + alpha.diagonal() - alpha.diagonal().cwiseAbs()).maxCoeff());
+  }
+  return std::min(std::exp(rate * trial.clock.length), kMostGrowth);
+}
+
 }  // namespace
 
 FourierStepper::FourierStepper(const Model& model, double horizon, Resolution resolution,
@@ -29,10 +42,13 @@ FourierStepper::FourierStepper(const Model& model, double horizon, Resolution re
       resolution_(resolution),
       stats_(stats),
       means_(model.terms, model.dynamics.dim(), !model.dynamics.reshapes()),
-      state_(State::start(model.initial)) {}
+      start_(model.initial, means_, kCompressionShare * resolution.tolerance),
+      state_(State::start(model.initial)) {
+  start_.prepare(state_, 1);
+}
 
 Start FourierStepper::probe_start(Norm& norm, const Vector& guess, double instant) {
-  const Law law = law_after_instant(model_, guess, instant);
+  const Law law = law_after_instant(model_, state_.law(), guess, instant);
   const Estimate estimate =
       means_.of({&law, 1}, std::max(kCubatureShare * resolution_.tolerance, kRounding));
   const Vector signals = model_.feedback.signals(Vector::Constant(1, instant), estimate.values);
@@ -75,6 +91,11 @@ Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& no
   using enum Convergence::Outcome;
   const double tolerance = resolution_.tolerance;
   const bool reshapes = model_.dynamics.reshapes();
+  // A window's quadrature is tested on the transform alone, which has the moments in it.
+  const Band band = means_.moments() > 0 ? Band::all() : means_.band();
+  if (model_.initial.has_spans())
+    start_.prepare(state_, flow_growth(model_.dynamics, guess, trial));
+
   const Window window{model_.dynamics, state_, radau_grid(resolution_.nodes), trial.clock,
                       tolerance};
   flow_ = trial.stiff ? stiff_flow(window) : explicit_flow(window);
@@ -90,7 +111,7 @@ Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& no
         result.convergence.outcome = too_long;
         break;
       }
-      if (fresh_rules) flow_->resolve_jumps(means_.band(), rough ? kRoughRules : tolerance);
+      if (fresh_rules) flow_->resolve_jumps(band, rough ? kRoughRules : tolerance);
     }
     const double wanted = rough ? kRoughRules : kCubatureShare * tolerance;
     const std::optional<Estimate> estimate =
@@ -113,18 +134,22 @@ Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& no
     fresh_rules = rough && monitor.remaining() < kRoughRulesHandover * kRoughRules;
     rough = rough && !fresh_rules;
   }
-  if (result.convergence.converged() && !trial.shortest && means_.hops_over_a_term())
+  if (result.convergence.converged() && !trial.shortest &&
+      means_.hops_over_a_term(window.grid, state_.accrued.center))
     result.convergence.outcome = too_long;
+  // The flow that the last sweep used lags one sweep behind the signals.
+  const bool may_be_accepted = result.convergence.converged() || trial.shortest;
+  if (may_be_accepted && reshapes && !flow_->follow(result.signals))
+    result.convergence.outcome = too_long;
+  result.unresolved = start_.error() + trial.clock.length * model_.dynamics.jumps.error();
   stats_.nodes = std::max(stats_.nodes, means_.most_nodes());
   return result;
 }
 
 void FourierStepper::accept(const Matrix& signals, double end) {
-  // The flow that the last sweep used lags one sweep behind the signals.
-  if (model_.dynamics.reshapes()) static_cast<void>(flow_->follow(signals));
   state_ = flow_->end(signals);
   state_.check_finite(end);
-  if (end < horizon_) compress_history(state_, kCompressionShare * resolution_.tolerance);
+  if (end < horizon_) state_.compress_history(kCompressionShare * resolution_.tolerance);
 }
 
 }  // namespace mkvlevy

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "mkvlevy/engines/fourier/carried_start.hpp"
 #include "mkvlevy/engines/fourier/flow/window_flow.hpp"
 #include "mkvlevy/expression/means.hpp"
 #include "mkvlevy/model/model.hpp"
@@ -29,6 +30,7 @@ class FourierStepper final : public Stepper {
   Resolution resolution_;
   Stats& stats_;
   Means means_;
+  CarriedStart start_;
   State state_;
   /// That of the last attempt.
   std::unique_ptr<WindowFlow> flow_;

@@ -9,7 +9,7 @@ struct Laplace {
   static constexpr const char* kName = "laplace";
   static constexpr int kParameters = 0;
   static constexpr bool kProcess = false, kAnalytic = true;
-  Strip strip{-1, 1};
+  Interval strip{-1, 1};
 
   explicit Laplace(const double* /*parameters*/) {}
 
@@ -30,7 +30,8 @@ struct Exponential {
   static constexpr const char* kName = "exponential";
   static constexpr int kParameters = 0;
   static constexpr bool kProcess = false, kAnalytic = true;
-  Strip strip{-HUGE_VAL, 1};
+  Interval strip{-kInfinity, 1};
+  Interval support{0, kInfinity};
 
   explicit Exponential(const double* /*parameters*/) {}
 
@@ -48,7 +49,7 @@ struct Cauchy {
   static constexpr const char* kName = "cauchy";
   static constexpr int kParameters = 0;
   static constexpr bool kProcess = false, kAnalytic = false;
-  Strip strip{0, 0};
+  Interval strip{0, 0};
   double tail_index = 1;
 
   explicit Cauchy(const double* /*parameters*/) {}

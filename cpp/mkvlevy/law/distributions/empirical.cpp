@@ -25,13 +25,15 @@ constexpr Index kWavesAtOnce = 4096;
 
 class Empirical final : public Primitive {
  public:
-  Empirical(Matrix points, Vector weights)
+  Empirical(Matrix points, Vector weights, std::optional<Whole> whole)
       : Primitive(
             {.dim = points.cols(),
+             .tail_index = whole ? whole->tail_index : kInfinity,
              .cost = kPointCost * std::min(kGriddedPoints, static_cast<double>(weights.size()))}),
         radius_(points.cwiseAbs().colwise().maxCoeff().cwiseMax(kTiny)),
         points_(std::move(points)),
         weights_(std::move(weights)),
+        whole_(std::move(whole)),
         cumulative_(weights_.size()) {
     std::partial_sum(weights_.begin(), weights_.end(), cumulative_.begin());
     // Each grid takes a pass over the points, and beyond a line a larger one costs no more to read.
@@ -72,13 +74,37 @@ class Empirical final : public Primitive {
         product(Eigen::Map<const Matrix>(theta, n, traits.dim).cwiseAbs(), radius_);
   }
 
+  // Each run of equal tilts is the transform of the same points with other weights.
+  [[nodiscard]] Tilted tilted(const Matrix& theta, const Matrix& u) const override {
+    Tilted all{ComplexVector(u.rows()), Vector(u.rows())};
+    for (Index first = 0, n = 0; first < u.rows(); first += n) {
+      for (n = 1; first + n < u.rows() && theta.row(first + n) == theta.row(first);) ++n;
+      const Reweighted own = reweighted(theta.row(first).transpose());
+      const Matrix at = u.middleRows(first, n);
+      Split values(ComplexMatrix::Ones(n, 1));
+      if (!at.isZero(0)) own.points->transform(at.data(), n, {values.re.data(), values.im.data()});
+      all.exponent.segment(first, n) = values.joined().array().log() + own.log_mass;
+      all.envelope.segment(first, n).setConstant(own.log_mass);
+    }
+    return all;
+  }
+
+  [[nodiscard]] Outline outline(const Vector& direction) const override {
+    if (whole_) return whole_->outline.scaled(direction[0]);
+    const Vector places = product(points_, direction);
+    return {{places.minCoeff(), places.maxCoeff()}};
+  }
+
   [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,
                                      int order) const override {
     if (traits.dim == 1 && order > 0 && u.rows() == 1 && u(0) == 0) {
       std::call_once(moments_known_,
                      [&] { moments_ = direct(u, Vector::Ones(1), simd::kMaxOrder); });
       ComplexMatrix scaled = moments_.leftCols(order + 1);
-      for (int k = 1; k <= order; ++k) scaled(k) *= std::pow(direction[0], k);
+      for (int k = 1; k <= order; ++k) {
+        if (whole_) scaled(k) += whole_->lost_moments[k] / std::tgamma(k + 1);
+        scaled(k) *= std::pow(direction[0], k);
+      }
       return scaled;
     }
     return direct(u, direction, order);
@@ -93,8 +119,8 @@ class Empirical final : public Primitive {
     }
   }
 
-  [[nodiscard]] std::pair<const Matrix*, const Vector*> point_masses() const override {
-    return {&points_, &weights_};
+  [[nodiscard]] Anatomy anatomy() const override {
+    return {.points = &points_, .weights = &weights_};
   }
 
  protected:
@@ -105,6 +131,23 @@ class Empirical final : public Primitive {
  private:
   static constexpr int kLevels = 12;
   static constexpr Index kBatch = 32;
+
+  struct Reweighted {
+    Vector theta;
+    PrimitivePtr points;
+    double log_mass;
+  };
+
+  /// The last one is kept, as an inversion asks for it in many batches.
+  [[nodiscard]] Reweighted reweighted(const Vector& theta) const {
+    const std::scoped_lock lock(reweighting_);
+    if (last_.points && last_.theta == theta) return last_;
+    Vector logarithms = product(points_, theta).array() + weights_.array().log();
+    const double top = logarithms.maxCoeff();
+    const Vector masses = (logarithms.array() - top).exp();
+    last_ = {theta, empirical(points_, masses / masses.sum()), top + std::log(masses.sum())};
+    return last_;
+  }
 
   [[nodiscard]] double bandwidth(int level) const {
     return std::ldexp(kSmallestGridBandwidth, traits.dim == 1 ? 2 * level : level);
@@ -159,18 +202,21 @@ class Empirical final : public Primitive {
   Vector radius_;
   Matrix points_;
   Vector weights_;
+  std::optional<Whole> whole_;
   std::vector<double> cumulative_;
   int first_level_ = 0;
   mutable std::timed_mutex building_;
   mutable std::array<std::unique_ptr<GriddedSum>, kLevels> grids_;
   mutable std::once_flag moments_known_;
   mutable ComplexMatrix moments_;
+  mutable std::mutex reweighting_;
+  mutable Reweighted last_;
 };
 
 }  // namespace
 
-PrimitivePtr empirical(Matrix points, Vector weights) {
-  return Primitive::make<Empirical>(std::move(points), std::move(weights));
+PrimitivePtr empirical(Matrix points, Vector weights, std::optional<Whole> whole) {
+  return Primitive::make<Empirical>(std::move(points), std::move(weights), std::move(whole));
 }
 
 }  // namespace mkvlevy

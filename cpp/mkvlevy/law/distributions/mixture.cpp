@@ -1,16 +1,21 @@
 #include <algorithm>
 
 #include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/history/compress.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/law/sampling.hpp"
+#include "mkvlevy/law/structure.hpp"
+#include "mkvlevy/law/tilted.hpp"
 
 namespace mkvlevy {
 namespace {
 
 class Mixture final : public Primitive {
  public:
-  Mixture(std::vector<Law> components, Vector weights)
-      : Primitive(describe(components)),
+  Mixture(std::vector<Law> exact, std::vector<Law> components, Vector weights, double error)
+      : Primitive(describe(components, error)),
+        exact_(std::move(exact)),
         components_(std::move(components)),
         weights_(std::move(weights)) {}
 
@@ -37,6 +42,35 @@ class Mixture final : public Primitive {
     log_average(n, out, [&](const Law& law) {
       return Matrix(mkvlevy::log_mgf({&law, 1}, at) + product(at, law.center));
     });
+  }
+
+  [[nodiscard]] Tilted tilted(const Matrix& theta, const Matrix& u) const override {
+    std::vector<Tilted> parts;
+    for (const Law& law : components_) {
+      Tilted& own = parts.emplace_back(mkvlevy::tilted(law, theta, u));
+      const Vector lift = product(theta, law.center);
+      own.envelope += lift;
+      own.exponent.real() += lift;
+      own.exponent.imag() += product(u, law.center);
+    }
+    return averaged(parts, weights_);
+  }
+
+  [[nodiscard]] Outline outline(const Vector& direction) const override {
+    Outline all{{kInfinity, -kInfinity}};
+    for (Index c = 0; c < weights_.size(); ++c) {
+      const Outline own = mkvlevy::outline(exact_[c], direction);
+      all.support = {std::min(all.support.lo, own.support.lo),
+                     std::max(all.support.hi, own.support.hi)};
+      all.include_tails(own, weights_[c]);
+      // Its history was resolved on the imaginary axis alone.
+      if (exact_[c].has_spans()) all.strip = {0, 0};
+    }
+    return all;
+  }
+
+  [[nodiscard]] Anatomy anatomy() const override {
+    return {.components = &exact_, .weights = &weights_};
   }
 
   [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,
@@ -82,8 +116,8 @@ class Mixture final : public Primitive {
   }
 
  private:
-  static Traits describe(const std::vector<Law>& components) {
-    Traits description{.dim = components.front().dim()};
+  static Traits describe(const std::vector<Law>& components, double error) {
+    Traits description{.dim = components.front().dim(), .error = error};
     for (const Law& law : components) {
       description.tail_index = std::min(description.tail_index, law.tail_index());
       description.callback = description.callback || law.calls_back();
@@ -103,14 +137,23 @@ class Mixture final : public Primitive {
     for (Index i = 0; i < n; ++i) out[i] = std::log(sum[i]);
   }
 
-  std::vector<Law> components_;
+  /// The components, and the same with any history resolved.
+  std::vector<Law> exact_, components_;
   Vector weights_;
 };
 
 }  // namespace
 
 PrimitivePtr mixture(std::vector<Law> components, Vector weights) {
-  return Primitive::make<Mixture>(std::move(components), std::move(weights));
+  std::vector<Law> ready;
+  double error = 0;
+  for (Index c = 0; c < weights.size(); ++c) {
+    Resolved own = resolved_compactly(components[c], Band::all(), kFullResolution, kKeptCumulants);
+    ready.push_back(std::move(own.law));
+    error += weights[c] * own.error;
+  }
+  return Primitive::make<Mixture>(std::move(components), std::move(ready), std::move(weights),
+                                  error);
 }
 
 }  // namespace mkvlevy

@@ -13,7 +13,8 @@ struct Cgmy {
   static constexpr int kParameters = 3;
   static constexpr bool kProcess = true, kAnalytic = true;
   double g, m, y;
-  Strip strip{-g, m};
+  Interval strip{-g, m};
+  double activity = y < 0 ? std::tgamma(-y) * (std::pow(g, y) + std::pow(m, y)) : kInfinity;
 
   // Gamma(-Y) has poles at Y = 0 and 1. The formula is arranged around the nearer one, so that the
   // pole divides an expm1; at the pole itself a tiny offset gives the limit to every digit.

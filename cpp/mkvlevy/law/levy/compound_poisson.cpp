@@ -1,19 +1,26 @@
 #include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/history/compress.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/law/sampling.hpp"
+#include "mkvlevy/law/structure.hpp"
+#include "mkvlevy/law/tilted.hpp"
 
 namespace mkvlevy {
 namespace {
 
 class CompoundPoisson final : public Primitive {
  public:
-  explicit CompoundPoisson(Law size)
-      : Primitive({.dim = size.dim(),
+  CompoundPoisson(Law exact, Resolved ready)
+      : Primitive({.dim = exact.dim(),
                    .process = true,
-                   .tail_index = size.tail_index(),
-                   .callback = size.calls_back(),
-                   .cost = size.cost()}),
-        size_(std::move(size)) {}
+                   .tail_index = exact.tail_index(),
+                   .callback = exact.calls_back(),
+                   .cost = ready.law.cost(),
+                   .activity = 1,
+                   .error = ready.error}),
+        exact_(std::move(exact)),
+        size_(std::move(ready.law)) {}
 
   void transform(const double* u, Index n, simd::Pair out) const override {
     characteristic(size_, u, n, out, -1);
@@ -27,6 +34,29 @@ class CompoundPoisson final : public Primitive {
     const Matrix at = points(theta, n);
     exp_minus_one(mkvlevy::log_mgf({&size_, 1}, at) + product(at, size_.center), out);
   }
+
+  [[nodiscard]] Tilted tilted(const Matrix& theta, const Matrix& u) const override {
+    const Tilted own = mkvlevy::tilted(size_, theta, u);
+    const Vector lift = product(theta, size_.center);
+    Split values(own.exponent);
+    values.re += lift;
+    values.im += product(u, size_.center);
+    // The vector exponential saturates, and an overflow must show.
+    const auto overflow = (values.re.array() > -std::log(kTiny)).eval();
+    simd::kernels().complex_exp({values.re.data(), values.im.data()}, u.rows(), -1);
+    values.re = overflow.select(kInfinity, values.re);
+    return {values.joined(), (own.envelope + lift).array().exp() - 1};
+  }
+
+  [[nodiscard]] Outline outline(const Vector& direction) const override {
+    Outline own = mkvlevy::outline(exact_, direction);
+    own.support = {own.support.lo < 0 ? -kInfinity : 0, own.support.hi > 0 ? kInfinity : 0};
+    // Its history was resolved on the imaginary axis alone.
+    if (exact_.has_spans()) own.strip = {0, 0};
+    return own;
+  }
+
+  [[nodiscard]] Anatomy anatomy() const override { return {.jump_size = &exact_}; }
 
   [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,
                                      int order) const override {
@@ -78,13 +108,15 @@ class CompoundPoisson final : public Primitive {
     for (Index i = 0; i < logarithm.size(); ++i) out[i] = logarithm(i) - 1;
   }
 
-  Law size_;
+  /// The law of a jump, and the same with any history resolved.
+  Law exact_, size_;
 };
 
 }  // namespace
 
 PrimitivePtr compound_poisson(Law size) {
-  return Primitive::make<CompoundPoisson>(std::move(size));
+  Resolved ready = resolved_compactly(size, Band::all(), kFullResolution, kKeptCumulants);
+  return Primitive::make<CompoundPoisson>(std::move(size), std::move(ready));
 }
 
 }  // namespace mkvlevy

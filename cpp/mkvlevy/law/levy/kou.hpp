@@ -10,7 +10,9 @@ struct Kou {
   static constexpr int kParameters = 3;
   static constexpr bool kProcess = true, kAnalytic = true;
   double p, up, down;
-  Strip strip{-down, up};
+  Interval strip{p < 1 ? -down : -kInfinity, p > 0 ? up : kInfinity};
+  Interval support{p < 1 ? -kInfinity : 0, p > 0 ? kInfinity : 0};
+  double activity = 1;
 
   explicit Kou(const double* parameters)
       : p(parameters[0]), up(parameters[1]), down(parameters[2]) {}

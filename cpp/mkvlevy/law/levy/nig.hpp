@@ -11,7 +11,7 @@ struct Nig {
   static constexpr bool kProcess = true, kAnalytic = true;
   double alpha, beta;
   double gamma = std::sqrt((alpha - beta) * (alpha + beta));
-  Strip strip{-alpha - beta, alpha - beta};
+  Interval strip{-alpha - beta, alpha - beta};
 
   explicit Nig(const double* parameters) : alpha(parameters[0]), beta(parameters[1]) {}
 

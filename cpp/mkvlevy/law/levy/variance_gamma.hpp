@@ -10,7 +10,9 @@ struct VarianceGamma {
   static constexpr int kParameters = 3;
   static constexpr bool kProcess = true, kAnalytic = true;
   double sigma, nu, theta;
-  Strip strip{-pole(-theta), pole(theta)};
+  Interval strip{-pole(-theta), pole(theta)};
+  Interval support{sigma > 0 || theta < 0 ? -kInfinity : 0, sigma > 0 || theta > 0 ? kInfinity : 0};
+  double activity = sigma > 0 || theta != 0 ? kInfinity : 0;
 
   explicit VarianceGamma(const double* parameters)
       : sigma(parameters[0]), nu(parameters[1]), theta(parameters[2]) {}

@@ -38,7 +38,12 @@ MKVLEVY_INLINE Complex expm1(Complex z) {
 }
 
 MKVLEVY_INLINE Complex log1p(Complex z) {
-  return {0.5 * log1p(z.re * (2.0 + z.re) + z.im * z.im), atan2(z.im, 1.0 + z.re)};
+  const Vec excess = z.re * (2.0 + z.re) + z.im * z.im;
+  Vec logarithm = log1p(excess);
+  // Near z = -1 the excess has lost the digits that the squared modulus keeps.
+  if (const auto near = excess < -0.5; any(near))
+    logarithm = near ? log((1.0 + z.re) * (1.0 + z.re) + z.im * z.im) : logarithm;
+  return {0.5 * logarithm, atan2(z.im, 1.0 + z.re)};
 }
 
 /// For Re z > 0.

@@ -10,6 +10,17 @@ namespace {
 
 /// Half-octaves scanned: the last resolves 1e-24 of the widest scale.
 constexpr int kScanSteps = 160;
+/// A transform that falls ever faster, as a stable law's does, is followed this far.
+constexpr int kLongestScan = 400;
+constexpr double kQuickening = 1.2;
+/// A panel that errs by less than this share of its size is resolved, and its error is noise. Past
+/// this many radians across a panel, that error falls like one over the phase.
+constexpr double kNoiseShare = 1e-11;
+constexpr double kNoisePhase = 50;
+/// An open end is summed by parts, which holds beyond this phase across the last panel. Nearer to
+/// the centre, what lies beyond the end may be this many times the last octave.
+constexpr double kOpenPhase = 100;
+constexpr double kOpenOctaves = 100;
 /// Frequency times scale across a panel on which a revival of the transform cannot hide.
 constexpr double kRevivalPanel = 16;
 /// A rule's Gauss order, and the phase across half a panel that it integrates with the polynomial.
@@ -42,6 +53,12 @@ constexpr double kAtomsPerPanel = 20;
 /// What is left beside the atoms counts as at least this share of their scale.
 constexpr double kLeastRestScale = 1e-30;
 
+double size_of(const Panel& panel) {
+  return panel.width() * panel.coefficients.topRows(2).cwiseAbs().maxCoeff();
+}
+
+bool is_noise(const Panel& panel) { return panel.error < kNoiseShare * size_of(panel); }
+
 }  // namespace
 
 LineKernel LineKernel::step() {
@@ -49,8 +66,14 @@ LineKernel LineKernel::step() {
           0.5, -1 / kPi};
 }
 
-LineKernel LineKernel::delta() {
-  return {[](const Vector& u) { return ComplexVector::Constant(u.size(), 1 / kPi); }};
+LineKernel LineKernel::tilted_step(double theta) {
+  const auto at = [theta](double u) { return std::copysign(1 / kPi, theta) / Complex(theta, u); };
+  return {.k = [at](const Vector& u) { return ComplexVector(u.unaryExpr(at)); },
+          .width = 1 / std::abs(theta)};
+}
+
+LineKernel LineKernel::delta(double mass) {
+  return {[mass](const Vector& u) { return ComplexVector::Constant(u.size(), mass / kPi); }};
 }
 
 Spectrum::Spectrum(Laws laws, LineKernel kernel, double tolerance)
@@ -64,11 +87,16 @@ Spectrum::Range Spectrum::scan(Laws laws, double tolerance) {
   constexpr int kBatch = 16;
   Range range{(kernel_.pole != 0 ? kLeastRangeWithPole : kLeastRange) / scale_, 0, 0};
   double peak = 0;
+  double fall = 0;
   open_ = true;
-  for (int first = 0; first < kScanSteps && open_; first += kBatch) {
+  for (int first = 0, last = kScanSteps; first < last && open_; first += kBatch) {
     Vector u(kBatch);
     for (int j = 0; j < kBatch; ++j) u[j] = std::exp2(0.5 * (first + j)) / scale_;
-    const Matrix envelope = log_envelope(laws, u).array().min(0.0).exp();
+    const Matrix logarithms = log_envelope(laws, u);
+    const Matrix envelope = logarithms.array().min(0.0).exp();
+    const double before = std::exchange(fall, logarithms(0, 0) - logarithms(kBatch - 1, 0));
+    if (fall > kQuickening * std::max(before, 1.0))
+      last = std::clamp(first + 2 * kBatch, last, kLongestScan);
     const Matrix modulus = centered_characteristic(laws, u).joined().cwiseAbs();
     const Vector sizes = kernel_.k(u).cwiseAbs();
     int quiet = 0;
@@ -96,7 +124,8 @@ Spectrum::Range Spectrum::scan(Laws laws, double tolerance) {
 bool Spectrum::separate_point_masses(Laws laws, const Range& range, double tolerance) {
   for (Index s = 0; s < count(laws.front().sources); ++s) {
     const PrimitivePtr& primitive = laws.front().sources[s].primitive;
-    const auto [points, weights] = primitive->point_masses();
+    const auto [points, weights] =
+        std::pair(primitive->anatomy().points, primitive->anatomy().weights);
     if (points == nullptr || !positions_.empty()) continue;
     const double affordable = std::min(
         kAtomPanels + static_cast<double>(weights->size()) / kAtomsPerPanel, kRevivalPanels);
@@ -146,8 +175,31 @@ void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
     return values;
   };
   panels_ = adapt({.sample = sample, .cancels_at_zero = kernel_.pole != 0}, edges, tolerance);
-  error_ = std::min(total_error(panels_), 1 / kTiny) + range.revival_size +
-           kNegligibleShare * tolerance + kRounding;
+  for (const Panel& panel : panels_) {
+    noise_ += is_noise(panel) ? panel.error : 0;
+    mass_ += size_of(panel);
+  }
+  unresolved_ = range.revival_size + kNegligibleShare * tolerance + kRounding;
+  for (const Panel& panel : panels_) unresolved_ += is_noise(panel) ? 0 : panel.error;
+  unresolved_ = std::min(unresolved_, 1 / kTiny);
+}
+
+bool Spectrum::reaches(double x) const {
+  return !open_ || std::abs(x) * panels_.back().width() > kOpenPhase;
+}
+
+double Spectrum::error_at(double x, double atom) const {
+  if (!open_ && mass_ < kNoisePhase) return error();
+  double error = unresolved_;
+  for (const Panel& panel : panels_) {
+    const double own = (is_noise(panel) ? panel.error : 0) + kEpsilon * size_of(panel);
+    error += own * std::min(1.0, kNoisePhase / std::abs(x * panel.width()));
+  }
+  if (reaches(x)) return error;
+  const Panel& last = panels_.back();
+  const Complex beyond = Complex(last.edges(1, 0), last.edges(1, 1)) -
+                         (x == 0 ? atom : 0) * kernel_.k(Vector::Constant(1, last.hi))[0];
+  return error + kOpenOctaves * last.hi * (x == 0 ? std::abs(beyond.real()) : std::abs(beyond));
 }
 
 Vector Spectrum::shifted(Index law, const Vector& x) const {
@@ -176,7 +228,7 @@ Vector Spectrum::shifted(Index law, const Vector& x) const {
 }
 
 Estimate Spectrum::means(Laws laws) const {
-  Estimate estimate{Matrix(1, count(laws)), Vector::Ones(1), error_};
+  Estimate estimate{Matrix(1, count(laws)), Vector::Ones(1), error()};
   for (Index j = 0; j < count(laws); ++j) estimate.values(j) = shifted(j, laws[j].center)[0];
   return estimate;
 }
@@ -196,7 +248,7 @@ std::optional<Rule> Spectrum::rule(Laws laws) const {
   }
   const Quadrature gauss = composite_gauss(edges, kRuleOrder);
   return Rule::scalar(gauss.nodes, kernel_.k(gauss.nodes).cwiseProduct(gauss.weights),
-                      kernel_.constant, Matrix::Constant(1, 1, kSlackDivisor / farthest), error_);
+                      kernel_.constant, Matrix::Constant(1, 1, kSlackDivisor / farthest), error());
 }
 
 }  // namespace mkvlevy

@@ -19,8 +19,10 @@ struct LineKernel {
 
   /// f(z) = 1 for z > 0, and 1/2 at 0.
   static LineKernel step();
-  /// A unit point mass at 0.
-  static LineKernel delta();
+  /// That step times e^{-theta z}, mirrored for a negative theta.
+  static LineKernel tilted_step(double theta);
+  /// A point mass at 0.
+  static LineKernel delta(double mass);
 };
 
 /// k times the centred characteristic function, on adaptive panels. The centre's phase is then
@@ -36,9 +38,13 @@ class Spectrum {
   /// A plain rule on the same panels, unless the centres' phase would need many more nodes.
   [[nodiscard]] std::optional<Rule> rule(Laws laws) const;
 
-  [[nodiscard]] double error() const { return error_; }
-  /// Whether the integrand had not yet died out at the highest frequency.
-  [[nodiscard]] bool open() const { return open_; }
+  [[nodiscard]] double error() const { return noise_ + unresolved_; }
+  /// The part of it that is not the noise of samples.
+  [[nodiscard]] double unresolved() const { return unresolved_; }
+  /// That of `shifted` at one x, for the first law, which has this mass at its centre.
+  [[nodiscard]] double error_at(double x, double atom) const;
+  /// False for an x so small that frequencies beyond the last panel count.
+  [[nodiscard]] bool reaches(double x) const;
 
  private:
   struct Range {
@@ -52,7 +58,10 @@ class Spectrum {
   LineKernel kernel_;
   double scale_;
   std::vector<Panel> panels_;
-  double error_ = 0;
+  /// The error of the panels that only have the noise of their samples, all other error, and the
+  /// integral of the integrand's size.
+  double noise_ = 0, unresolved_ = 0, mass_ = 0;
+  /// The integrand had not yet died out at the highest frequency.
   bool open_ = false;
   /// Point masses that are summed over instead of transformed: their positions for each law.
   std::vector<Vector> positions_;

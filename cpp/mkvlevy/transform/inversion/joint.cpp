@@ -1,7 +1,9 @@
 #include "mkvlevy/transform/inversion/joint.hpp"
 
 #include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/law/moments.hpp"
+#include "mkvlevy/law/structure.hpp"
 #include "mkvlevy/law/tails.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/filon.hpp"
@@ -13,6 +15,8 @@ namespace {
 
 /// The share of the tolerance for the mass that a uniform grid's period folds back.
 constexpr double kAliasedShare = 0.1;
+/// The same for the quadrature of the jumps' history.
+constexpr double kHistoryShare = 0.1;
 /// Panels beat a uniform grid of more than these shares of the limit, counting both halves.
 constexpr double kUniformShareInPlane = 0.2;
 constexpr double kUniformShareInSpace = 2;
@@ -27,11 +31,8 @@ constexpr Index kPartialSums = 1 << 16;
 constexpr Index kFewestBlockPoints = 32;
 constexpr Index kMostBlockPoints = 128;
 
-void require_density(const Law& law, const Matrix& cov) {
-  bool singular = !(cholesky(cov).diagonal().minCoeff() > 0);
-  for (Index i = 0; i < law.dim() && !singular; ++i)
-    singular = has_atoms(coordinates({&law, 1}, i, 1).front());
-  if (singular) {
+void require_density(const Law& law) {
+  if (is_singular(law)) {
     throw std::invalid_argument(
         "this law has no density: it puts mass on a point, a line or a plane; take a marginal or a "
         "projection, or add noise to every coordinate");
@@ -44,10 +45,11 @@ double inversion_factor(Index dim) { return 2 / std::pow(2 * kPi, dim); }
 }  // namespace
 
 JointDensity::JointDensity(const Law& law, double tolerance) : center_(law.center) {
-  Law centered = law;
+  require_density(law);
+  auto [centered, unresolved] = resolved_compactly(law, Band::all(), kHistoryShare * tolerance);
   centered.center.setZero();
-  require_density(centered, spread(law));
   if (!try_uniform(centered, tolerance)) use_panels(centered, tolerance);
+  error_ += unresolved;
 }
 
 bool JointDensity::try_uniform(const Law& law, double tolerance) {

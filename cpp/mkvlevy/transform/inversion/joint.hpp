@@ -16,6 +16,8 @@ class JointDensity {
   [[nodiscard]] Vector on_grid(const std::vector<Vector>& axes) const;
 
   [[nodiscard]] const Matrix& frame() const { return frame_; }
+  /// What `error` is relative to.
+  [[nodiscard]] double unit() const { return std::abs(determinant(frame_)); }
   [[nodiscard]] double error() const { return error_; }
 
  private:

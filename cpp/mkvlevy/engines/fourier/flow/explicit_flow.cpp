@@ -2,7 +2,9 @@
 // where dZ = beta ds + sigma dW + dJ.
 #include "mkvlevy/engines/fourier/flow/window_flow.hpp"
 #include "mkvlevy/law/characteristic.hpp"
-#include "mkvlevy/law/probes.hpp"
+#include "mkvlevy/law/history/compress.hpp"
+#include "mkvlevy/law/history/probes.hpp"
+#include "mkvlevy/law/history/spans.hpp"
 #include "mkvlevy/numeric/context.hpp"
 
 namespace mkvlevy {
@@ -29,7 +31,7 @@ constexpr Index kProbesInSpace = 32;
 /// The Levy integrand is expanded on the first number of nodes, and if that fails on the second.
 constexpr Index kFewTestNodes = 16;
 constexpr Index kManyTestNodes = 32;
-/// The cap on pieces depends on the grid, so that two marches never share an unresolved rule.
+/// The most pieces of a window, for each node of its grid.
 constexpr Index kPiecesPerNode = 4;
 /// Coefficients below this share of the first are rounding.
 constexpr double kCoefficientRounding = 16 * kEpsilon;
@@ -91,8 +93,8 @@ class ExplicitFlow final : public WindowFlow {
     return true;
   }
 
-  double resolve_jumps(Band band, double tolerance) override {
-    if (trajectories_.empty()) return 0;
+  void resolve_jumps(Band band, double tolerance) override {
+    if (trajectories_.empty()) return;
     Law fresh{Vector::Zero(d_),
               congruence(square(forward_, p_ - 1, d_), square(gathered_, p_ - 1, d_)),
               {}};
@@ -105,7 +107,6 @@ class ExplicitFlow final : public WindowFlow {
                                                                      : kProbesInSpace;
     const Matrix u = probe_frequencies(fresh, probes, p_, tolerance, band.scaled(kBandMargin));
     const Vector modulus = log_envelope({&fresh, 1}, u).array().min(0.0).exp();
-    double error = 0;
     pieces_ = 1;
     for (Index nodes = kFewTestNodes;; nodes = kManyTestNodes) {
       const Vector tail = exponent_coefficients(fresh, u, modulus, gauss_grid(nodes));
@@ -113,15 +114,13 @@ class ExplicitFlow final : public WindowFlow {
       order_ = nodes / 2;
       const double enough = std::max(tolerance, kCoefficientRounding * tail[0]);
       while (order_ > 1 && tail.tail(nodes - 2 * order_ + 2).maxCoeff() <= enough) --order_;
-      error = order_ < nodes / 2 ? 0 : tail.tail(2).maxCoeff();
-      if (error == 0 || pieces_ == kPiecesPerNode * p_) break;
+      if (order_ < nodes / 2 || pieces_ == kPiecesPerNode * p_) break;
       if (nodes == kManyTestNodes) pieces_ = std::min(2 * pieces_, kPiecesPerNode * p_);
     }
     // The pace of a bent window raises the integrand's degree.
     if (window_.clock.bent()) ++order_;
     rule_ = composite_gauss(even_edges(0, 1, pieces_), order_);
     to_increments_.resize(0, 0);
-    return error;
   }
 
   Matrix centers(const Matrix& signals) override {
@@ -158,13 +157,22 @@ class ExplicitFlow final : public WindowFlow {
     return result;
   }
 
+  std::optional<State> stretch(const Matrix& signals) override {
+    if (!follow(signals)) return std::nullopt;
+    State state = end_without_jumps(signals);
+    for (Index s = 0; s < count(trajectories_); ++s) {
+      const Source& jumps = window_.dynamics.jumps.sources[s];
+      Matrix values(trajectories_[s].rows() + 1, p_);
+      values << with_rows(at_end(trajectories_[s]), trajectories_[s].rows()),
+          jumps.weights[0] * speeds_.transpose();
+      state.accrued.sources.push_back(from_spans(jumps, {Span::fitted(window_.grid, values)}));
+    }
+    return state;
+  }
+
   State end(const Matrix& signals) override {
-    const State& start = window_.start;
     const Matrix flow = square(forward_, p_ - 1, d_);
-    State state{
-        product(flow, start.flow), start.carried.mapped(flow),
-        Law::normal(centers(signals).rightCols(1), congruence(flow, square(gathered_, p_ - 1, d_))),
-        start.compressed_increments};
+    State state = end_without_jumps(signals);
     for (Index s = 0; s < count(trajectories_); ++s) {
       const Matrix values = product(trajectories_[s], window_.grid.interpolation(rule_.nodes));
       state.accrued.sources.push_back(
@@ -175,6 +183,15 @@ class ExplicitFlow final : public WindowFlow {
   }
 
  private:
+  State end_without_jumps(const Matrix& signals) {
+    const State& start = window_.start;
+    const Matrix flow = square(forward_, p_ - 1, d_);
+    return {
+        product(flow, start.flow), start.carried.mapped(flow),
+        Law::normal(centers(signals).rightCols(1), congruence(flow, square(gathered_, p_ - 1, d_))),
+        start.compressed_increments};
+  }
+
   /// Runs a task of about three matrix products at each node.
   void for_nodes(const std::function<void(Index)>& task) const {
     parallel_for(p_, 3 * kMultiplyCost * static_cast<double>(p_ * d_ * d_ * d_), task);

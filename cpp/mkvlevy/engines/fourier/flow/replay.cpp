@@ -1,7 +1,8 @@
 #include "mkvlevy/engines/fourier/flow/replay.hpp"
 
-#include "mkvlevy/engines/fourier/flow/compress.hpp"
+#include "mkvlevy/engines/fourier/flow/chronicle.hpp"
 #include "mkvlevy/engines/fourier/flow/window_flow.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 #include "mkvlevy/stepping/step_control.hpp"
@@ -9,115 +10,151 @@
 namespace mkvlevy {
 namespace {
 
-/// Below any `tol`, and still above rounding.
-constexpr double kReplayTolerance = 1e-14;
 /// Constant signals take between these many nodes: at the second the explicit limit stops growing.
 constexpr Index kFewestReplayNodes = 6;
 constexpr Index kMostConstantNodes = 18;
 /// The flow along a polynomial has a higher degree than it: by this much, and at least the second.
 constexpr Index kAddedDegree = 6;
 constexpr Index kFewestVaryingNodes = 20;
-/// A stiff flow follows every node to find only the last, so a replay asks more of it.
+/// A stiff stretch keeps a longer history than a solve needs, so a replay asks more of it.
 constexpr double kReplayStiffGain = 8 * kStiffGain;
+/// A step's history is resolved this far beyond the band, as later steps may stretch it.
+constexpr double kStepBandMargin = 2;
+/// Steps whose lengths differ by this share are equal but for the rounding of the mesh.
+constexpr double kSameLength = 4 * kEpsilon;
 
 /// The smallest grid that follows a flow of this rate times length and a polynomial of these terms.
 const Grid& replay_grid(double reach, Index terms) {
   Index nodes = kFewestReplayNodes;
-  while (nodes < kMostConstantNodes && explicit_limit(nodes, kReplayTolerance) < reach) nodes += 2;
+  while (nodes < kMostConstantNodes && explicit_limit(nodes, kFullResolution) < reach) nodes += 2;
   return radau_grid(terms == 1 ? nodes
                                : std::max<Index>(terms + kAddedDegree, kFewestVaryingNodes));
 }
 
+/// A state that moves along a path, with the jumps' history kept apart.
+class Replay {
+ public:
+  Replay(const Dynamics& dynamics, const Law& initial)
+      : dynamics_(dynamics),
+        steps_(dynamics, std::nullopt),
+        zero_(State::start(Law::zero(dynamics.dim()))),
+        state_(State::start(initial)) {}
+
+  void advance(const Path& path, double from, double to) {
+    for (Index window = path.window_of(from); from < to; ++window) {
+      const double end = std::min(to, path.mesh.at(window + 1));
+      if (end <= from) continue;
+      poll();
+      const Matrix& piece = path.pieces[window];
+      if (piece.cols() == 1) {
+        take(steps_.stretch(piece, end - from, end), end);
+      } else {
+        along_polynomial(path, window, from, end);
+      }
+      from = end;
+    }
+  }
+
+  void along_polynomial(const Path& path, Index window, double from, double to) {
+    const Vector samples = Vector::LinSpaced(3, from, to);
+    const Clock clock = path.clock(window);
+    const double reach = dynamics_.rate(path.in_window(window, samples)) * (to - from) /
+                         (clock.bent() ? kBentShare : 1);
+    const Grid& grid = replay_grid(reach, path.pieces[window].cols());
+    const auto cross = [&](double lo, double hi, bool stiff) {
+      poll();
+      const Window part{dynamics_, zero_, grid, clock.part(lo, hi), kFullResolution};
+      const Matrix signals = path.in_window(window, part.clock.times(grid.nodes));
+      std::optional<State> stretch =
+          (stiff ? stiff_flow(part) : explicit_flow(part))->stretch(signals);
+      if (stretch) take(std::move(*stretch), hi);
+      return stretch.has_value();
+    };
+    const double pieces =
+        std::max(std::ceil(reach / explicit_limit(grid.size(), kFullResolution)), 1.0);
+    const bool worth_stiff =
+        !clock.bent() && pieces > kReplayStiffGain && allows_stiff_flow(dynamics_, state_);
+    if (worth_stiff && cross(from, to, true)) return;
+    if (!(pieces <= limits::kWindows)) {
+      throw ConvergenceError(
+          message("following the flow from t = ", from, " to ", to, " takes more than ",
+                  limits::kWindows, " windows; shorten T or slow a"),
+          from);
+    }
+    const std::vector<double> edges = even_edges(from, to, static_cast<Index>(pieces));
+    for (Index i = 0; i + 1 < count(edges); ++i) {
+      if (cross(edges[i], edges[i + 1], false)) continue;
+      const double middle = (edges[i] + edges[i + 1]) / 2;
+      along_polynomial(path, window, edges[i], middle);
+      along_polynomial(path, window, middle, edges[i + 1]);
+    }
+  }
+
+  /// Without the jumps.
+  [[nodiscard]] const State& state() const { return state_; }
+  [[nodiscard]] std::vector<Source> history() { return chronicle_.sources(); }
+
+ private:
+  void take(State stretch, double end) {
+    chronicle_.append(stretch.flow, std::exchange(stretch.accrued.sources, {}));
+    state_ = state_.followed_by(stretch);
+    state_.check_finite(end);
+  }
+
+  const Dynamics& dynamics_;
+  ConstantSteps steps_;
+  State zero_, state_;
+  Chronicle chronicle_;
+};
+
 }  // namespace
 
-State Replay::along_polynomial(State state, const Dynamics& dynamics, const Path& path,
-                               Index window, double from, double to) {
-  const Vector samples = Vector::LinSpaced(3, from, to);
-  const Clock clock = path.clock(window);
-  const double reach = dynamics.rate(path.in_window(window, samples)) * (to - from) /
-                       (clock.bent() ? kBentShare : 1);
-  const Grid& grid = replay_grid(reach, path.pieces[window].cols());
-  const auto cross = [&](double lo, double hi, bool stiff) {
-    poll();
-    const Window span{dynamics, state, grid, clock.part(lo, hi), kReplayTolerance};
-    const Matrix signals = path.in_window(window, span.clock.times(grid.nodes));
-    const auto flow = stiff ? stiff_flow(span) : explicit_flow(span);
-    if (!flow->follow(signals)) return false;
-    unresolved_ += flow->resolve_jumps(band_, kReplayTolerance);
-    state = flow->end(signals);
-    state.check_finite(hi);
-    compress_history(state, kReplayTolerance);
-    return true;
-  };
-  const double pieces =
-      std::max(std::ceil(reach / explicit_limit(grid.size(), kReplayTolerance)), 1.0);
-  const bool worth_stiff =
-      !clock.bent() && pieces > kReplayStiffGain && allows_stiff_flow(dynamics, state);
-  if (worth_stiff && cross(from, to, true)) return state;
-  if (!(pieces <= limits::kWindows)) {
-    throw ConvergenceError(
-        message("following the flow from t = ", from, " to ", to, " takes more than ",
-                limits::kWindows, " windows; shorten T or slow a"),
-        from);
-  }
-  const std::vector<double> edges = even_edges(from, to, static_cast<Index>(pieces));
-  for (Index i = 0; i + 1 < count(edges); ++i) {
-    if (cross(edges[i], edges[i + 1], false)) continue;
-    const double middle = (edges[i] + edges[i + 1]) / 2;
-    state = along_polynomial(std::move(state), dynamics, path, window, edges[i], middle);
-    state = along_polynomial(std::move(state), dynamics, path, window, middle, edges[i + 1]);
-  }
-  return state;
-}
-
-State Replay::step(const State& state, const Vector& signals, double length, double time) {
+State ConstantSteps::stretch(const Vector& signals, double length, double time) {
   const Index d = dynamics_.dim();
-  if (!last_ || dynamics_.reshapes() || last_->length != length) {
+  if (!last_ || dynamics_.reshapes() || std::abs(last_->length - length) > kSameLength * time) {
     const Matrix alpha = dynamics_.alpha.at(signals).reshaped(d, d);
-    last_ = Remembered{length, ConstantStep(alpha, dynamics_.diffusion(signals), length), {}};
+    last_ = Remembered{length, ConstantStep(alpha, dynamics_.diffusion(signals), length)};
     State{last_->exponentials.flow, {}, Law::zero(d)}.check_finite(time);
     if (!dynamics_.jumps.sources.empty()) {
       const Dynamics frozen{Affine::fixed(alpha), Affine::fixed(Vector::Zero(d)),
                             Affine::fixed(dynamics_.sigma.at(signals)), dynamics_.jumps};
-      const Path still{{0, length}, {Matrix(0, 1)}};
-      last_->increments =
-          along_polynomial(State::start(Law::zero(d)), frozen, still, 0, 0, length).accrued.sources;
+      Replay replay(frozen, Law::zero(d));
+      replay.along_polynomial({{0, length}, {Matrix(0, 1)}}, 0, 0, length);
+      const Law fresh{Vector::Zero(d), last_->exponentials.diffusion, replay.history()};
+      last_->history = fresh.sources;
+      if (band_) {
+        Question question = Question::across(fresh, band_->scaled(kStepBandMargin));
+        question.moments = moments_;
+        for (Source& source : last_->history)
+          source = resolved_source(source, question, last_->error);
+      }
     }
   }
+  unresolved_ += last_->error;
   const ConstantStep& exact = last_->exponentials;
-  State next = state.followed_by(
-      {exact.flow,
-       {},
-       {product(exact.response, dynamics_.drift(signals)), exact.diffusion, last_->increments}});
-  next.check_finite(time);
-  compress_history(next, kReplayTolerance);
-  return next;
+  return {exact.flow,
+          {},
+          {product(exact.response, dynamics_.drift(signals)), exact.diffusion, last_->history}};
 }
 
-State Replay::advance(State state, const Path& path, double from, double to) {
-  for (Index window = path.window_of(from); from < to; ++window) {
-    const double end = std::min(to, path.mesh.at(window + 1));
-    if (end <= from) continue;
-    poll();
-    const Matrix& piece = path.pieces[window];
-    state = piece.cols() == 1
-                ? step(state, piece, end - from, end)
-                : along_polynomial(std::move(state), dynamics_, path, window, from, end);
-    from = end;
-  }
-  return state;
+Law law_at(const Model& model, const Path& path, double time) {
+  Replay replay(model.dynamics, model.initial);
+  replay.advance(path, 0, time);
+  State state = replay.state();
+  state.accrued.sources = replay.history();
+  const Law law = state.law();
+  return coordinates({&law, 1}, 0, law.dim()).front();
 }
 
 GaussianParts gaussian_parts(Dynamics dynamics, const Path& path, const Vector& sorted_times) {
   const Index d = dynamics.dim();
   const Index n = sorted_times.size();
   dynamics.jumps = Law::zero(d);
-  Replay replay(dynamics, Band::all());
-  State state = State::start(dynamics.jumps);
+  Replay replay(dynamics, dynamics.jumps);
+  const State& state = replay.state();
   GaussianParts parts{Matrix(d * d, n), Matrix(d, n), Matrix(d * d, n)};
   for (Index k = 0; k < n; ++k) {
-    state =
-        replay.advance(std::move(state), path, k > 0 ? sorted_times[k - 1] : 0, sorted_times[k]);
+    replay.advance(path, k > 0 ? sorted_times[k - 1] : 0, sorted_times[k]);
     parts.flow.col(k) = state.flow.reshaped();
     parts.shift.col(k) = state.accrued.center;
     parts.diffusion.col(k) =

@@ -4,43 +4,43 @@
 #include <optional>
 
 #include "mkvlevy/engines/fourier/flow/state.hpp"
-#include "mkvlevy/law/band.hpp"
 #include "mkvlevy/model/constant_step.hpp"
-#include "mkvlevy/model/dynamics.hpp"
+#include "mkvlevy/model/model.hpp"
 #include "mkvlevy/stepping/path.hpp"
 
 namespace mkvlevy {
 
-class Replay {
+/// Steps with constant signals, by matrix exponentials.
+class ConstantSteps {
  public:
-  /// The Levy integral is resolved for a band of frequencies.
-  Replay(const Dynamics& dynamics, Band band) : dynamics_(dynamics), band_(band) {}
+  /// With a band, the history is a quadrature for it. Otherwise it is in spans.
+  ConstantSteps(const Dynamics& dynamics, std::optional<Band> band, int moments = 0)
+      : dynamics_(dynamics), band_(band), moments_(moments) {}
 
-  /// Moves a state along the path from one time to a later one.
-  [[nodiscard]] State advance(State state, const Path& path, double from, double to);
+  /// What a step that ends at `time` makes of a zero start.
+  [[nodiscard]] State stretch(const Vector& signals, double length, double time);
 
-  /// Moves it by one step of constant signals that ends at `time`, by matrix exponentials.
-  [[nodiscard]] State step(const State& state, const Vector& signals, double length, double time);
-
-  /// An estimate of the error in the characteristic function where the jumps were not resolved.
+  /// The error in the characteristic function from all steps so far.
   [[nodiscard]] double unresolved() const { return unresolved_; }
 
  private:
-  State along_polynomial(State state, const Dynamics& dynamics, const Path& path, Index window,
-                         double from, double to);
-
   /// The last step, which serves again while only the drift changes.
   struct Remembered {
     double length;
     ConstantStep exponentials;
-    std::vector<Source> increments;
+    std::vector<Source> history = {};
+    double error = 0;
   };
 
   const Dynamics& dynamics_;
-  Band band_;
+  std::optional<Band> band_;
+  int moments_;
   double unresolved_ = 0;
   std::optional<Remembered> last_;
 };
+
+/// The law of X at a time, with the jumps' history in spans.
+Law law_at(const Model& model, const Path& path, double time);
 
 /// The paper's Phi_{0,t}, m_t and C_t, which leave out the start and the jumps: flattened, with a
 /// column for each time.

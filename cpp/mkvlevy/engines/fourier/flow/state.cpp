@@ -1,5 +1,6 @@
 #include "mkvlevy/engines/fourier/flow/state.hpp"
 
+#include "mkvlevy/law/history/compress.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy {
@@ -16,16 +17,15 @@ Law State::law() const {
   return sum;
 }
 
-Source joined(const Source* earlier, const Matrix* flow, const Source& later) {
-  if (earlier == nullptr) return later;
-  const Matrix& old = *earlier->loadings;
-  Matrix loadings(old.rows(), old.cols() + later.loadings->cols());
-  loadings.leftCols(old.cols()) = flow != nullptr ? product(*flow, old) : old;
-  loadings.rightCols(later.loadings->cols()) = *later.loadings;
-  Vector weights(earlier->increments() + later.increments());
-  weights.head(earlier->increments()) = earlier->weights;
-  weights.tail(later.increments()) = later.weights;
-  return later.with(std::move(loadings), std::move(weights));
+void State::compress_history(double tolerance) {
+  const Index allowed = std::max(kShortHistory, 2 * compressed_increments);
+  const auto too_long = [&](const Source& source) { return source.increments() > allowed; };
+  if (std::ranges::none_of(accrued.sources, too_long)) return;
+  compressed_increments = 0;
+  for (Source& source : accrued.sources) {
+    source = compressed(accrued, source, tolerance);
+    compressed_increments = std::max(compressed_increments, source.increments());
+  }
 }
 
 State State::followed_by(const State& stretch) const {

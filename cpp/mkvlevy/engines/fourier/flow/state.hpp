@@ -21,12 +21,10 @@ struct State {
   [[nodiscard]] Law law() const;
   /// The state after a further stretch, given as the state that the stretch makes of a zero start.
   [[nodiscard]] State followed_by(const State& stretch) const;
+  /// Compresses the history, once it has doubled since the last time.
+  void compress_history(double tolerance);
   /// Throws ConvergenceError if the law has outgrown floating point.
   void check_finite(double time) const;
 };
-
-/// A source with the increments of `earlier`, if any, carried by `flow` unless that is null, and
-/// then those of `later`.
-Source joined(const Source* earlier, const Matrix* flow, const Source& later);
 
 }  // namespace mkvlevy

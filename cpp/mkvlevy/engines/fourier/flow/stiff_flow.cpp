@@ -3,6 +3,8 @@
 #include <optional>
 
 #include "mkvlevy/engines/fourier/flow/window_flow.hpp"
+#include "mkvlevy/law/history/resolve.hpp"
+#include "mkvlevy/law/history/spans.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/simd/kernels.hpp"
 
@@ -15,6 +17,11 @@ constexpr Index kStiffDimension = 12;
 constexpr int kMostLookbacks = 150;
 /// A flow this small leaves no digit of a double, even of a jump far out in a Cauchy tail.
 constexpr double kForgotten = 1e-24;
+/// An exact history goes this far, for questions very near an edge of the support.
+constexpr double kForgottenExactly = 1e-80;
+/// The pieces and the share of the tolerance that the Levy integral may use at one node.
+constexpr Index kSpareLookbackPieces = 128;
+constexpr double kLookbackShare = 0.1;
 /// Collocation's last coefficient does not fall below this.
 constexpr double kTightestLookback = 1e-14;
 /// Implicit panels need no inverse flow, so they start this much wider than explicit windows.
@@ -39,6 +46,8 @@ struct Lookback {
   std::vector<double> positions, weights;
   std::vector<Matrix> flows;
   Matrix whole_flow;
+  /// The time before the flow was forgotten.
+  double forgotten_time = 0;
 };
 
 class StiffFlow final : public WindowFlow {
@@ -53,21 +62,28 @@ class StiffFlow final : public WindowFlow {
     responses_.clear();
     for (Index i = 0; i < p_; ++i) {
       poll();
-      std::optional<Lookback> back = look_back(window_.grid.nodes[i]);
+      std::optional<Lookback> back = look_back(window_.grid.nodes[i], kForgotten);
       if (!back) return false;
-      Matrix weighted(d_ * d_, count(back->flows));
-      for (Index k = 0; k < weighted.cols(); ++k)
-        weighted.col(k) = back->weights[k] * back->flows[k].reshaped();
-      responses_.push_back(
-          product(weighted, window_.grid.interpolation(to_vector(back->positions)).transpose()));
+      responses_.push_back(response(*back));
       lookbacks_.push_back(std::move(*back));
     }
     return true;
   }
 
-  // The panels that resolve the flow carry as many increments as the grid has nodes, which is
-  // ample.
-  double resolve_jumps(Band /*band*/, double /*tolerance*/) override { return 0; }
+  // Each node has a history of its own. The last one's is tested, and if its panels are too long
+  // for the Levy integrand, every node's is resolved.
+  void resolve_jumps(Band band, double tolerance) override {
+    question_.reset();
+    if (window_.dynamics.jumps.sources.empty()) return;
+    const Law exact = stretch_to(lookbacks_.back(), true).accrued;
+    const Law plain = stretch_to(lookbacks_.back(), false).accrued;
+    Question question = Question::across(exact, band, kLookbackShare * tolerance);
+    question.spare_pieces = kSpareLookbackPieces;
+    const Resolved fine = resolved(exact, question);
+    const Vector gaps = (exponent(fine.law, question.u) - exponent(plain, question.u)).cwiseAbs();
+    if (largest(gaps.cwiseProduct(question.importance)) > tolerance)
+      question_ = std::move(question);
+  }
 
   Matrix centers(const Matrix& signals) override {
     const Vector drift = window_.dynamics.drift(signals).reshaped();
@@ -83,19 +99,46 @@ class StiffFlow final : public WindowFlow {
     const Matrix all_centers = centers(signals);
     std::vector<Law> result;
     for (Index i = 0; i < p_; ++i) {
-      result.push_back(window_.start.followed_by(stretch(lookbacks_[i])).law());
+      result.push_back(window_.start.followed_by(resolved_stretch(lookbacks_[i])).law());
       result.back().center = all_centers.col(i);
     }
     return result;
   }
 
   State end(const Matrix& signals) override {
-    State state = window_.start.followed_by(stretch(lookbacks_.back()));
+    State state = window_.start.followed_by(resolved_stretch(lookbacks_.back()));
     state.accrued.center = centers(signals).rightCols(1);
     return state;
   }
 
+  std::optional<State> stretch(const Matrix& signals) override {
+    signals_ = signals;
+    const std::optional<Lookback> back = look_back(1, kForgottenExactly);
+    if (!back) return std::nullopt;
+    State state = stretch_to(*back, true);
+    state.accrued.center =
+        product(with_rows(response(*back), d_), Vector(window_.dynamics.drift(signals).reshaped()));
+    return state;
+  }
+
  private:
+  /// The flattened matrices that take the drift at each node to the centre.
+  [[nodiscard]] Matrix response(const Lookback& back) const {
+    Matrix weighted(d_ * d_, count(back.flows));
+    for (Index k = 0; k < weighted.cols(); ++k)
+      weighted.col(k) = back.weights[k] * back.flows[k].reshaped();
+    return product(weighted, window_.grid.interpolation(to_vector(back.positions)).transpose());
+  }
+
+  [[nodiscard]] State resolved_stretch(const Lookback& back) const {
+    State state = stretch_to(back, question_.has_value());
+    if (!question_) return state;
+    double left_to_the_marches = 0;
+    for (Source& source : state.accrued.sources)
+      source = resolved_source(source, *question_, left_to_the_marches);
+    return state;
+  }
+
   [[nodiscard]] Matrix signals_at(const Vector& positions) const {
     return product(signals_, window_.grid.interpolation(positions));
   }
@@ -120,7 +163,7 @@ class StiffFlow final : public WindowFlow {
     return with_rows(flows, d_ * d_);
   }
 
-  [[nodiscard]] std::optional<Lookback> look_back(double node) const {
+  [[nodiscard]] std::optional<Lookback> look_back(double node, double forgotten) const {
     const Grid& grid = window_.grid;
     Lookback back{{}, {}, {}, Matrix::Identity(d_, d_)};
     const double rate = window_.dynamics.rate(signals_) * window_.clock.length;
@@ -145,7 +188,8 @@ class StiffFlow final : public WindowFlow {
         back.whole_flow = back.flows.back();
         lag += width;
         if (last) return back;
-        if (largest(back.whole_flow) < kForgotten) {
+        if (largest(back.whole_flow) < forgotten) {
+          back.forgotten_time = (node - lag) * window_.clock.length;
           back.whole_flow.setZero();
           return back;
         }
@@ -156,7 +200,7 @@ class StiffFlow final : public WindowFlow {
   }
 
   /// What the window makes of a zero start by one node, without the drift.
-  [[nodiscard]] State stretch(const Lookback& back) const {
+  [[nodiscard]] State stretch_to(const Lookback& back, bool in_spans) const {
     const Dynamics& dynamics = window_.dynamics;
     State state{back.whole_flow, {}, Law::zero(d_)};
     const Matrix signals = signals_at(to_vector(back.positions));
@@ -171,18 +215,34 @@ class StiffFlow final : public WindowFlow {
       for (Index k = 0; k < count(back.flows); ++k) {
         loadings.middleCols(k * width, width) = product(back.flows[k], *source.loadings);
       }
-      state.accrued.sources.push_back(
-          source.with(std::move(loadings), source.weights[0] * to_vector(back.weights)));
+      const Source nodes =
+          source.with(std::move(loadings), source.weights[0] * to_vector(back.weights));
+      state.accrued.sources.push_back(with_forgotten(in_spans ? spanned(nodes) : nodes,
+                                                     source.weights[0] * back.forgotten_time));
     }
     return state;
+  }
+
+  /// The same increments, panel by panel, as spans.
+  [[nodiscard]] Source spanned(const Source& nodes) const {
+    const Index rows = d_ * nodes.increment_columns();
+    std::vector<Span> spans;
+    for (Index first = 0; first < nodes.increments(); first += p_) {
+      Matrix values(rows + 1, p_);
+      values << with_rows(*nodes.loadings, rows).middleCols(first, p_),
+          nodes.weights.segment(first, p_).cwiseQuotient(window_.grid.weights).transpose();
+      spans.push_back(Span::fitted(window_.grid, values));
+    }
+    return from_spans(nodes, spans);
   }
 
   Window window_;
   Index d_, p_;
   Matrix signals_;
   std::vector<Lookback> lookbacks_;
-  /// For each node, the flattened matrices that take the drift at each node to the centre.
   std::vector<Matrix> responses_;
+  /// What the histories are resolved for, if the flow's own panels do not do.
+  std::optional<Question> question_;
 };
 
 }  // namespace

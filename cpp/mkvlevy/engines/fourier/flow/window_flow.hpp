@@ -1,6 +1,8 @@
 // The linear SDE over one window of time, with signals given at the nodes of a Radau grid.
 #pragma once
 
+#include <optional>
+
 #include "mkvlevy/engines/fourier/flow/state.hpp"
 #include "mkvlevy/law/band.hpp"
 #include "mkvlevy/model/dynamics.hpp"
@@ -24,13 +26,18 @@ class WindowFlow {
 
   /// Solves for the flow. False if this method cannot, and the window must be shorter.
   [[nodiscard]] virtual bool follow(const Matrix& signals) = 0;
-  /// Chooses the quadrature of the Levy integral for a band of frequencies, and returns an
-  /// estimate of any error beyond the tolerance. Call it after `follow`, at least once.
-  virtual double resolve_jumps(Band band, double tolerance) = 0;
+  /// Chooses the quadrature of the Levy integral for a band of frequencies. Call it after `follow`,
+  /// at least once. Where it runs out of pieces, their number depends on the grid, so that two
+  /// marches disagree.
+  virtual void resolve_jumps(Band band, double tolerance) = 0;
   /// The centres at the nodes, for the last flow and the drift of these signals.
   [[nodiscard]] virtual Matrix centers(const Matrix& signals) = 0;
   [[nodiscard]] virtual std::vector<Law> laws(const Matrix& signals) = 0;
   [[nodiscard]] virtual State end(const Matrix& signals) = 0;
+
+  /// In place of all those: what the whole window makes of its start, which must be zero, with the
+  /// history in spans. None where `follow` would fail.
+  [[nodiscard]] virtual std::optional<State> stretch(const Matrix& signals) = 0;
 };
 
 /// For windows over which the flow is a polynomial.

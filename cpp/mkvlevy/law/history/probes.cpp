@@ -1,4 +1,4 @@
-#include "mkvlevy/law/probes.hpp"
+#include "mkvlevy/law/history/probes.hpp"
 
 namespace mkvlevy {
 namespace {

@@ -1,18 +1,16 @@
-#include "mkvlevy/engines/fourier/flow/compress.hpp"
+#include "mkvlevy/law/history/compress.hpp"
 
 #include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/history/probes.hpp"
 #include "mkvlevy/law/moments.hpp"
-#include "mkvlevy/law/probes.hpp"
+#include "mkvlevy/numeric/context.hpp"
 
 namespace mkvlevy {
 namespace {
 
-/// Histories shorter than this cost less to evaluate than to compress.
-constexpr Index kShortHistory = 48;
 /// Longer histories than this are not recombined: the factorisation is cubic.
 constexpr Index kLongHistory = 800;
-/// Cumulants up to this order are preserved, along this many directions beyond a line.
-constexpr double kKeptCumulants = 4;
+/// Cumulants are preserved along this many directions beyond a line.
 constexpr Index kCumulantDirections = 4;
 /// The lowest probes have a quarter of a radian across the law; this makes that its whole width.
 constexpr double kCumulantScale = 4;
@@ -40,17 +38,17 @@ Source keeping(const Source& source, const Vector& weights) {
 
 /// What each increment adds to the things that must be preserved, one increment a column: the
 /// exponent at probe frequencies, weighted by what an error there costs, and the low cumulants.
-Matrix observations(const Law& accrued, const Source& source, Index probes, std::uint64_t seed,
+Matrix observations(const Law& law, const Source& source, Index probes, std::uint64_t seed,
                     double tolerance) {
-  const Matrix u = probe_frequencies(accrued, probes, seed, tolerance, Band::all());
-  const Vector modulus = log_envelope({&accrued, 1}, u).array().min(0.0).exp();
+  const Matrix u = probe_frequencies(law, probes, seed, tolerance, Band::all());
+  const Vector modulus = log_envelope({&law, 1}, u).array().min(0.0).exp();
   const Split exponents = increment_exponents(source, u);
   const Primitive::Traits& traits = source.primitive->traits;
   const int order =
       traits.callback
           ? 0
-          : static_cast<int>(std::min(std::ceil(traits.tail_index) - 1, kKeptCumulants));
-  const Index directions = order == 0 ? 0 : accrued.dim() == 1 ? 1 : kCumulantDirections;
+          : static_cast<int>(std::min<double>(std::ceil(traits.tail_index) - 1, kKeptCumulants));
+  const Index directions = order == 0 ? 0 : law.dim() == 1 ? 1 : kCumulantDirections;
   Matrix rows(2 * probes + directions * order, source.increments());
   rows.topRows(probes) = modulus.asDiagonal() * exponents.re;
   rows.middleRows(probes, probes) = modulus.asDiagonal() * exponents.im;
@@ -92,9 +90,11 @@ Vector recombined(Skeleton basis, Vector weights) {
   return weights;
 }
 
-Source compressed(const Law& accrued, const Source& whole, double tolerance) {
+}  // namespace
+
+Source compressed(const Law& law, const Source& whole, double tolerance) {
   // First drop what the flow has contracted away. This is all that a long history gets.
-  const Matrix check = observations(accrued, whole, kSievingProbes, 1, tolerance);
+  const Matrix check = observations(law, whole, kSievingProbes, 1, tolerance);
   const Vector effect =
       check.cwiseAbs().colwise().maxCoeff().transpose().cwiseProduct(whole.weights);
   const double negligible = std::min(
@@ -104,30 +104,44 @@ Source compressed(const Law& accrued, const Source& whole, double tolerance) {
   if (increments > kLongHistory) return source;
 
   // A row of ones preserves the total time, which bounds every weight.
-  Matrix rows = observations(accrued, source, increments + kSpareProbes, 2, tolerance);
+  Matrix rows = observations(law, source, increments + kSpareProbes, 2, tolerance);
   rows.conservativeResize(rows.rows() + 1, increments);
   rows.bottomRows(1).setConstant(1 / source.weights.sum());
   const Vector weights =
       recombined(skeleton(rows, tolerance / source.weights.sum()), source.weights);
-  const Matrix fresh = observations(accrued, source, increments + kSpareProbes, 3, tolerance);
+  const Matrix fresh = observations(law, source, increments + kSpareProbes, 3, tolerance);
   const double rounding = kHistoryRounding * largest(product(fresh.cwiseAbs(), source.weights));
   const bool holds = largest(product(fresh, weights - source.weights)) <= tolerance + rounding;
   return holds && weights.maxCoeff() > 0 ? keeping(source, weights) : source;
 }
 
-}  // namespace
-
-void compress_history(State& state, double tolerance) {
-  const Index allowed = std::max(kShortHistory, 2 * state.compressed_increments);
-  Index longest = 0;
-  for (const Source& source : state.accrued.sources)
-    longest = std::max(longest, source.increments());
-  if (longest <= allowed) return;
-  state.compressed_increments = 0;
-  for (Source& source : state.accrued.sources) {
-    source = compressed(state.accrued, source, tolerance);
-    state.compressed_increments = std::max(state.compressed_increments, source.increments());
+Source compressed_in_turns(const Law& law, const Source& whole, double tolerance) {
+  if (whole.increments() <= kShortHistory) return whole;
+  const Index width = whole.increment_columns();
+  std::optional<Source> kept;
+  for (Index first = 0, n = 0; first < whole.increments(); first += n) {
+    poll();
+    n = std::min(std::max(kShortHistory, kept ? kept->increments() : 0),
+                 whole.increments() - first);
+    const Source next = whole.with(whole.loadings->middleCols(first * width, n * width),
+                                   whole.weights.segment(first, n));
+    kept = joined(kept ? &*kept : nullptr, nullptr, next);
+    // The whole history would make every turn as dear as the last, and a part damps less.
+    kept = compressed({law.center, law.gauss, {*kept}}, *kept, tolerance);
   }
+  return *kept;
+}
+
+Source joined(const Source* earlier, const Matrix* flow, const Source& later) {
+  if (earlier == nullptr) return later;
+  const Matrix& old = *earlier->loadings;
+  Matrix loadings(old.rows(), old.cols() + later.loadings->cols());
+  loadings.leftCols(old.cols()) = flow != nullptr ? product(*flow, old) : old;
+  loadings.rightCols(later.loadings->cols()) = *later.loadings;
+  Vector weights(earlier->increments() + later.increments());
+  weights.head(earlier->increments()) = earlier->weights;
+  weights.tail(later.increments()) = later.weights;
+  return later.with(std::move(loadings), std::move(weights));
 }
 
 }  // namespace mkvlevy

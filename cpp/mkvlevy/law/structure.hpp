@@ -1,0 +1,21 @@
+// What a law's parts say of its support, its tails and its atoms.
+#pragma once
+
+#include "mkvlevy/law/law.hpp"
+
+namespace mkvlevy {
+
+/// That of direction.X.
+Outline outline(const Law& law, const Vector& direction);
+
+/// Whether the law puts mass on a point, or beyond a line on a line or a plane.
+bool is_singular(const Law& law);
+
+/// For a law on a line whose mixtures and atoms have been split off: the chance of no jump.
+double mass_at_center(const Law& law);
+
+/// `x`, or a number of few binary digits if one is within the rounding of a sum of this size. So
+/// integers stay integers.
+double tidied(double x, double size);
+
+}  // namespace mkvlevy

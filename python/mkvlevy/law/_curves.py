@@ -1,0 +1,92 @@
+"""Densities and probabilities as users get them: right, or with a warning that says why not."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._checks import Array
+from .._errors import warn_accuracy
+from ._lines import Aim, Curve, Line
+from ._reading import Reading
+
+#: A density or a probability warns if its absolute error may be larger, and aims at this relative
+#: error in a tail.
+ACCURACY = 1e-8
+#: Estimates overstate a hundredfold, so a relative error warns only above this. For a logarithm the
+#: second number applies, to the larger of one and its size.
+RELATIVE_ACCURACY, _LOG_ACCURACY = 1e-6, 1e-7
+#: A probability with a smaller error than this does not warn: tables end not far below.
+_LEAST_WARNED = 1e-30
+
+PLAIN, LOGARITHMIC = Aim(ACCURACY), Aim(ACCURACY, -math.inf)
+
+FAR_TAIL = (
+    "only a tail with exponential moments keeps its digits, down to 1e-30 if it comes from a table"
+)
+
+
+def check_absolute(name: str, reading: Reading, unit: float = 1.0) -> bool:
+    """Warn unless errors are small beside the unit or the value. True if they are."""
+    with np.errstate(all="ignore"):
+        errors = np.exp(reading.log_error()) / np.maximum(unit, reading.plain())
+    if (errors <= ACCURACY).all():
+        return True
+    warn_accuracy(
+        f"{name} may be off by {np.nanmax(errors):.1e}: the characteristic function decays too "
+        "slowly or oscillates too much to invert; use expect with a smooth function, or add noise"
+    )
+    return False
+
+
+def density_values(reading: Reading, unit: float) -> Array:
+    check_absolute("pdf", reading, unit)
+    return reading.plain()
+
+
+def logarithms(name: str, reading: Reading) -> Array:
+    logs = reading.log()
+    sizes = np.where(np.isfinite(logs), np.abs(logs), 1)
+    errors = reading.relative_error() / np.maximum(sizes, 1)
+    if not (errors <= _LOG_ACCURACY).all():
+        warn_accuracy(
+            f"{name} may be off by {np.nanmax(errors):.1e} of its size, as the value is near its "
+            f"own error: {FAR_TAIL}"
+        )
+    return logs
+
+
+def density_on_line(line: Line, x: Array, aim: Aim) -> Reading:
+    reading = line.read("pdf", x, aim)
+    rough = ~(
+        np.exp(reading.log_error()) * line.scale
+        <= ACCURACY * np.maximum(1, reading.plain() * line.scale)
+    )
+    if rough.any() and (places := np.intersect1d(x[rough], line.landmarks)).size:
+        raise ValueError(
+            f"x: the density is infinite or discontinuous at {places[0]:g}; evaluate it beside "
+            "that point, or use cdf"
+        )
+    return reading
+
+
+def probabilities(line: Line, curve: Curve, x: Array) -> Array:
+    reading = line.read(curve, x, PLAIN)
+    if check_absolute("the distribution function", reading) and line.light[curve == "sf"]:
+        errors = reading.relative_error()[reading.log_error() > math.log(_LEAST_WARNED)]
+        if not (errors <= RELATIVE_ACCURACY).all():
+            warn_accuracy(
+                f"{curve} may be off by {errors.max():.1e} of its value, though by less than "
+                f"{ACCURACY:g}: the law is too rough there to follow its tail; add noise"
+            )
+    return reading.plain().clip(0, 1)
+
+
+def log_probabilities(line: Line, curve: Curve, x: Array) -> Array:
+    reading = line.read(curve, x, LOGARITHMIC)
+    logs = logarithms(f"log{curve}", reading)
+    # Near one, the digits are in the other tail.
+    large = reading.plain() > 0.5
+    logs[large] = np.log1p(-line.read("sf" if curve == "cdf" else "cdf", x[large], PLAIN).plain())
+    return logs + 0.0

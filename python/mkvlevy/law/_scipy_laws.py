@@ -1,0 +1,216 @@
+"""Laws that SciPy describes and the library has no class for."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _core
+from .._checks import Array
+from .._described import built, point
+from .._tables import Table, UserDensity
+from .._tails import Tail, lattice_tail, scan_tail, whole
+from ._base import Law, Projection
+from ._discrete import Empirical
+from ._families import LocationScale
+from ._lines import AffineLine, Aim, CoreLine, Line
+from ._reading import Reading
+from ._scipy_line import ScipyLine, quietly
+from ._scipy_members import Classic, Modern
+
+_MOST_ATOMS = 2**22
+#: Atoms are gathered until the outer half holds less than the first number. If few, they go on to
+#: the second, so that far probabilities keep their digits; and none is below the third.
+_OUTER_MASS, _LIGHT_OUTER_MASS, _LEAST_MASS = 1e-18, 1e-40, 1e-60
+_FEW_ATOMS = 2**10
+#: SciPy's masses and densities must sum to one within these, or they would spoil the default tol.
+_ATOMS_ERROR, _TABLE_ERROR = 1e-9, 1e-10
+#: An end of the support within this many interquartile ranges is the centre of the table.
+_NEAR_END = 20
+#: A panel with a larger error holds a singularity.
+_ROUGH_PANEL = 1e-13
+#: A law's width counts as at least this share of its place, which leaves nodes distinct.
+_NARROWEST = 1e-6
+
+
+class Continuous(LocationScale):
+    """In closed form if a built-in process has it, or else tabulated."""
+
+    def __init__(
+        self,
+        member: Classic | Modern,
+        loc: float,
+        scale: float,
+        closed: tuple[str, list[float], float] | None = None,
+    ) -> None:
+        super().__init__(loc, scale)
+        self._member, self._closed = member, closed
+
+    def __repr__(self) -> str:
+        return self._member.described(**self._parameters)
+
+    def _standard(self) -> _core.Law:
+        return _core.Law.family(*self._closed) if self._closed else _tabulated(self._member)
+
+    def _standard_line(self) -> Line:
+        return ScipyLine(self._member, super()._standard_line(), trusted=False)
+
+
+def _tabulated(member: Classic | Modern) -> _core.Law:
+    ends = member.support()
+    quantiles = quietly(member.ppf, np.linspace(0, 1, 17)[1:-1])
+    if not np.isfinite(quantiles).all():
+        raise ValueError(f"SciPy gives no quantiles of {member.name}; check its parameters")
+    median = float(quantiles[7])
+    width = max(float(quantiles[11] - quantiles[3]), _NARROWEST * abs(median))
+    # An end of the support is where a density is rough, and the centre is where that costs least.
+    nearer = min(ends, key=lambda end: abs(end - median))
+    center = nearer if abs(nearer - median) < _NEAR_END * width else median
+    lo, hi = ends[0] - center, ends[1] - center
+    density = UserDensity(lambda y: quietly(member.pdf, y + center), f"the pdf of {member.name}")
+    sides, tails = [quantiles - center, np.zeros(1)], []
+    for end in lo, hi:
+        start = math.copysign(width / 4, end)
+        edges, tail = scan_tail(density, start, width, end) if end else (np.zeros(1), Tail())
+        sides.append(edges)
+        tails.append(tail)
+
+    def within_support(y: Array) -> Array:
+        values = density.unchecked(y)
+        return np.where(np.isinf(values), 0.0, values)
+
+    edges = np.concatenate(sides).clip(lo, hi)
+    table = Table.of(UserDensity(within_support, density.name), [edges], width, levy=False)
+    _mend_singular_panels(table, member, center)
+    total = table.integrals(0).sum()
+    if not abs(total - 1) < _TABLE_ERROR:
+        raise ValueError(
+            f"{density.name} integrates to 1 {total - 1:+.1e}, too inexact to use; give the law as "
+            "FromCF or Empirical"
+        )
+    table.values[:] /= total
+    law = table.law(_core.DensityKind.probability, whole((lo, hi), *tails))
+    return law.plus(point(np.array([center])))
+
+
+def _mend_singular_panels(table: Table, member: Classic | Modern, center: float) -> None:
+    """Where the density is infinite, the distribution function still knows the mass."""
+    rough = table.errors > _ROUGH_PANEL
+    if not rough.any():
+        return
+    lo, hi = table.lo[rough] + center, table.hi[rough] + center
+    masses = quietly(member.cdf, hi) - quietly(member.cdf, lo)
+    table.values[rough] = (masses / (table.hi - table.lo)[rough])[:, None]
+    table.errors[rough] = np.abs(masses)
+
+
+class Histogram(LocationScale):
+    def __init__(self, edges: Array, heights: Array, loc: float, scale: float) -> None:
+        super().__init__(loc, scale)
+        self._edges, self._heights = edges, heights / (heights @ np.diff(edges))
+
+    def __repr__(self) -> str:
+        return _checks.call_text(
+            "stats.rv_histogram", self._heights, self._edges, **self._parameters
+        )
+
+    def _standard(self) -> _core.Law:
+        used = np.flatnonzero(self._heights)
+        middle = self._edges[len(self._edges) // 2]
+        edges = self._edges - middle
+        support = whole((edges[used[0]], edges[used[-1] + 1]))
+        law = Table.of_steps(edges, self._heights).law(_core.DensityKind.probability, support)
+        return law.plus(point(np.array([middle])))
+
+
+class Lattice(Law):
+    """A law on the integers plus `loc`, by its atoms and by what is known of the rest."""
+
+    def __init__(self, member: Classic | Modern, loc: float, name: str) -> None:
+        super().__init__(1)
+        self._member, self._loc = member, loc
+        self._median = median = float(quietly(member.ppf, np.array(0.5)))
+        (lo, hi), reach = member.support(), 16
+        while reach <= _MOST_ATOMS:
+            offsets = np.arange(max(lo - median, -reach), min(hi - median, reach) + 1)
+            masses = self._mass(offsets)
+            outer = masses[np.abs(offsets) > reach / 2].sum()
+            enough = outer < (_LIGHT_OUTER_MASS if reach < _FEW_ATOMS else _OUTER_MASS)
+            if (enough or len(offsets) > hi - lo) and abs(masses.sum() - 1) < _ATOMS_ERROR:
+                kept = masses > _LEAST_MASS
+                self._offsets, self._masses = offsets[kept], masses[kept] / masses.sum()
+                return
+            reach *= 2
+        raise ValueError(
+            f"{name}: {member.name} has mass on more than {_MOST_ATOMS:,} points; truncate it with "
+            "Empirical, or give its characteristic function to FromCF"
+        )
+
+    def __repr__(self) -> str:
+        return self._member.described(loc=self._loc)
+
+    def _mass(self, offsets: Array) -> Array:
+        return np.nan_to_num(quietly(self._member.pmf, offsets + self._median))
+
+    def _build(self) -> _core.Law:
+        center = point(np.array([self._median + self._loc]))
+        lo, hi = (end - self._median for end in self._member.support())
+        if lo == hi:
+            return center
+        unit = max(float(self._masses @ np.abs(self._offsets)), 1)
+        tails = [
+            Tail() if cut == end else lattice_tail(self._mass, cut, end, unit)
+            for cut, end in ((self._offsets[0], lo), (self._offsets[-1], hi))
+        ]
+        rest = whole((lo, hi), *tails)
+        return _core.Law.empirical(self._offsets[:, None], self._masses, rest).plus(center)
+
+    def _make_line(self) -> Line:
+        standard = CoreLine(self._built.plus(point(np.array([-self._loc]))))
+        return AffineLine(ScipyLine(self._member, standard, trusted=False), 1.0, self._loc)
+
+
+class KernelEstimate(Law):
+    """A sample, blurred by a normal law."""
+
+    def __init__(self, samples: Array, weights: Array, cov: Array) -> None:
+        self._samples, self._cov = Empirical(samples, weights), cov
+        super().__init__(self._samples.dim, samples, cov=cov)
+
+    def _build(self) -> _core.Law:
+        return built(self._samples).plus(_core.Law.normal(np.zeros(self.dim), self._cov))
+
+
+class MultivariateT(Law):
+    def __init__(self, loc: Array, shape: Array, degrees: float) -> None:
+        super().__init__(len(loc), loc=loc, shape=shape, df=degrees)
+        self._loc, self._shape, self._degrees = loc, shape, degrees
+
+    def _build(self) -> _core.Law:
+        sizes, axes = np.linalg.eigh(self._shape)
+        root = axes * np.sqrt(np.maximum(sizes, 0))
+        return _core.Law.student(self.dim, self._degrees).mapped(root).plus(point(self._loc))
+
+    def _frozen(self) -> Any:
+        from scipy import stats
+
+        return stats.multivariate_t(self._loc, self._shape, self._degrees)
+
+    def _make_line(self) -> Line:
+        from scipy import stats
+
+        standard = CoreLine(_tabulated(member := Classic(stats.t, [self._degrees])))
+        line = ScipyLine(member, standard, trusted=False)
+        return AffineLine(line, math.sqrt(self._shape[0, 0]), float(self._loc[0]))
+
+    def _joint_density(self, x: Array, aim: Aim) -> tuple[Reading, float]:
+        logs = quietly(self._frozen().logpdf, x.clip(-1e90, 1e90)).reshape(len(x))
+        return Reading.of_formula(np.exp(logs), logs), 0.0
+
+    def _project(self, matrix: Array) -> Law:
+        shape = matrix @ self._shape @ matrix.T
+        if not np.diag(shape).all():
+            return Projection(self, matrix, np.zeros(len(matrix)))
+        return MultivariateT(matrix @ self._loc, shape, self._degrees)
