@@ -14,6 +14,12 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--draw", action="store_true", help="redraw the manual's pictures")
+    parser.addoption("--laws", type=int, default=24, help="random laws in test_law_properties.py")
+
+
+def pytest_generate_tests(metafunc):
+    if "law_seed" in metafunc.fixturenames:
+        metafunc.parametrize("law_seed", range(metafunc.config.getoption("laws")))
 
 
 @pytest.fixture(params=_core.instruction_sets())

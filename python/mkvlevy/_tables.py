@@ -61,6 +61,19 @@ class Table(NamedTuple):
         values = heights[:, None] * np.ones(_core.PANEL_NODES)
         return cls(edges[:-1], edges[1:], values, np.zeros(len(heights)))
 
+    @classmethod
+    def joined(cls, parts: list[Table]) -> Table:
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        return cls(*(column[np.argsort(columns[0])] for column in columns))
+
+    def moved(self, sign: float, shift: float) -> Table:
+        """That of shift + sign y. Each panel keeps its mass, however its ends are rounded."""
+        lo, hi = np.sort([shift + sign * self.lo, shift + sign * self.hi], axis=0)
+        kept = hi > lo
+        stretch = (self.hi - self.lo)[kept] / (hi - lo)[kept]
+        values = self.values[kept, :: int(sign)] * stretch[:, None]
+        return Table(lo[kept], hi[kept], values, self.errors[kept])
+
     def integrals(self, power: int) -> Array:
         """Integrate y^power against the density, on each panel."""
         nodes, weights = np.polynomial.legendre.leggauss(self.values.shape[1])

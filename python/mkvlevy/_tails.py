@@ -99,9 +99,10 @@ def scan_tail(
         return y[:1], Tail()
 
     # A power law has the same slope at the last points and well before them.
-    order, drift = math.inf, 0.0
+    order, drift, bounded = math.inf, 0.0, abs(end) < abs(y[-1])
     marks = alive[-1] - 2 * _PER_OCTAVE * np.arange(3)
-    if marks[-1] >= 0 and abs(y[marks[-1]]) > _POWER_LAW_FROM * unit and values[marks].all():
+    far = marks[-1] >= 0 and abs(y[marks[-1]]) > _POWER_LAW_FROM * unit
+    if far and not bounded and values[marks].all():
         slopes = np.log2(values[marks[1:]] / values[marks[:-1]]) / 2
         if (drift := abs(slopes[0] - slopes[1])) < _SAME_SLOPE:
             order = _rounded(float(slopes[0]) - 1)
@@ -125,7 +126,7 @@ def scan_tail(
         doubts = moments * drift / np.maximum(order - _ORDERS, _ROUND_ORDER) ** 2
         return edges, _power_tail(order, moments, doubts, unit)
     lost = float(np.abs(values[last:] @ y[last:])) * math.log(2) / _PER_OCTAVE
-    if order == math.inf and not light:
+    if order == math.inf and not light and not bounded:
         # No power shows, so a moment counts as known only if the last octave has none of it.
         outer = alive[-_PER_OCTAVE:]
         logs = np.log(values[outer] * np.abs(y[outer])) + _ORDERS[:, None] * np.log(

@@ -40,7 +40,7 @@ class UserTransform:
                 f"{self._name} returned shape {values.shape} for u of shape {u.shape}; it must be "
                 "vectorised, and return one complex number for each row"
             )
-        return values.astype(np.complex128).ravel()
+        return np.array(values, dtype=np.complex128).ravel()
 
     def __call__(self, u: Array) -> ComplexArray:
         values = self._call(u)

@@ -153,7 +153,7 @@ Estimate against_distribution(const Sampler& f, std::vector<double>& breaks, Law
     left = shells(f, center, tails, -width, tolerance);
     right = shells(f, center, tails, width, tolerance);
   }
-  const Vector at_center = f(law.center).transpose();
+  const Vector at_center = f(Matrix::Constant(1, 1, center)).transpose();
   const Index outputs = at_center.size();
   Vector scale = left.bulk.cwiseMax(right.bulk).cwiseMax(at_center.cwiseAbs()).cwiseMax(kTiny);
 

@@ -30,11 +30,12 @@ FAR_TAIL = (
 def check_absolute(name: str, reading: Reading, unit: float = 1.0) -> bool:
     """Warn unless errors are small beside the unit or the value. True if they are."""
     with np.errstate(all="ignore"):
-        errors = np.exp(reading.log_error()) / np.maximum(unit, reading.plain())
+        errors = np.exp(reading.log_error() - np.maximum(np.log(unit), reading.log()))
+    errors[reading.error == 0] = 0
     if (errors <= ACCURACY).all():
         return True
     warn_accuracy(
-        f"{name} may be off by {np.nanmax(errors):.1e}: the characteristic function decays too "
+        f"{name} may be off by {errors.max():.1e}: the characteristic function decays too "
         "slowly or oscillates too much to invert; use expect with a smooth function, or add noise"
     )
     return False
@@ -51,7 +52,7 @@ def logarithms(name: str, reading: Reading) -> Array:
     errors = reading.relative_error() / np.maximum(sizes, 1)
     if not (errors <= _LOG_ACCURACY).all():
         warn_accuracy(
-            f"{name} may be off by {np.nanmax(errors):.1e} of its size, as the value is near its "
+            f"{name} may be off by {errors.max():.1e} of its size, as the value is near its "
             f"own error: {FAR_TAIL}"
         )
     return logs

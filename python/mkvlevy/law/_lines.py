@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .. import _core
-from .._checks import Array
+from .._checks import Array, Indices
 from ._reading import Reading, weighted_sum
 
 Curve: TypeAlias = Literal["pdf", "cdf", "sf"]
@@ -22,7 +22,7 @@ class Aim(NamedTuple):
     #: An error below exp of this does not matter.
     log_floor: float = -745.0
 
-    def missed_by(self, reading: Reading) -> Array:
+    def missed_by(self, reading: Reading) -> Indices:
         loose = ~(reading.relative_error() <= self.relative)
         return np.flatnonzero(loose & (reading.log_error() > self.log_floor))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Flags
 from .._errors import warn_accuracy
 from ._curves import ACCURACY, FAR_TAIL, RELATIVE_ACCURACY
 from ._lines import Aim, Curve, Line
@@ -30,7 +30,7 @@ _BEFORE_PLACE, _BEFORE_SCALE = 256 * _EPSILON, 1e-20
 
 
 class _Search:
-    """For levels of at most a half, in one tail. Places are mirrored so that it is the lower one."""
+    """For levels of at most a half, in one tail. Places are mirrored to make it the lower one."""
 
     def __init__(self, line: Line, upper: bool, levels: Array) -> None:
         self._line, self._sign = line, -1.0 if upper else 1.0
@@ -88,7 +88,7 @@ def _on_landmarks(line: Line, upper: bool, levels: Array, slack: float) -> Array
     """The quantiles that are atoms, or the lower ends of gaps, and NaN for the others."""
     marks = line.landmarks
 
-    def reached(x: Array, leeway: float) -> Array:
+    def reached(x: Array, leeway: float) -> Flags:
         own = line.read("sf" if upper else "cdf", x, Aim()).plain()
         excess = levels - own if upper else own - levels
         return np.asarray(excess >= -leeway * (_SAME_LEVEL * levels + slack))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Indices
 
 #: The relative error of a closed form, which takes an exponential of a few hundred at most.
 _FORMULA_ERROR = 1e-14
@@ -64,7 +64,7 @@ class Reading(NamedTuple):
         unit = np.where(small, self.log() + other.log(), self.log_unit + other.log_unit)
         return Reading(np.where(small, 1.0, value), np.where(small, relative, error), unit)
 
-    def replace(self, rows: Array, other: Reading) -> None:
+    def replace(self, rows: Indices, other: Reading) -> None:
         """Take the other's entries in these rows, where they have a smaller error."""
         better = other.log_error() < self.log_error()[rows]
         for own, theirs in zip(self, other, strict=True):

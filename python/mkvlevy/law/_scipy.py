@@ -11,7 +11,7 @@ from scipy import stats
 from .. import _checks
 from .._checks import Array
 from . import _families
-from ._base import Law
+from ._base import Law, Projection
 from ._discrete import Empirical
 from ._scipy_laws import Continuous, Histogram, KernelEstimate, Lattice, MultivariateT
 from ._scipy_members import Classic, Modern
@@ -24,11 +24,13 @@ _NAMESAKES = {
     "uniform": _families.Uniform,
 }
 #: Each value of these densities is a numerical integral or derivative: too slow and too inexact.
-_UNTABULATED = frozenset({"studentized_range", "kstwo", "ksone"})
+_UNTABULATED = frozenset({"studentized_range", "kstwo"})
 #: The last axis of these families' parameter is one vector, and no batch.
 _VECTOR_PARAMETER = frozenset({"poisson_binom"})
 #: Student's law is normal to rounding from here, and has too heavy a tail to tabulate below this.
 _NORMAL_DEGREES, _LEAST_DEGREES = 1e16, 0.25
+#: Pearson's law has no mass near its end below this skew.
+_LEAST_SKEW = 0.1
 
 
 class Parts(NamedTuple):
@@ -75,6 +77,11 @@ def _univariate(family: Any, shapes: list[Any], loc: float, scale: float, name: 
         return _NAMESAKES[known](loc, scale)
     if known == "levy_stable":
         return _stable(family, shapes[0], shapes[1], loc, scale)
+    if known == "pearson3" and abs(shapes[0]) > _LEAST_SKEW:
+        # SciPy does not give this law's end, where the density may be infinite.
+        half = shapes[0] / 2
+        gamma = _univariate(stats.gamma, [half**-2], 0.0, 1.0, name)
+        return Projection(gamma, np.array([[scale * half]]), np.array([loc - scale / half]))
     if known in _UNTABULATED:
         raise ValueError(
             f"{name}: SciPy's density of {known} is too slow and too inexact to tabulate; give "

@@ -10,29 +10,24 @@ import numpy as np
 from .. import _checks, _core
 from .._checks import Array
 from .._described import built, point
-from .._tables import Table, UserDensity
-from .._tails import Tail, lattice_tail, scan_tail, whole
+from .._tables import Table
+from .._tails import Tail, lattice_tail, whole
 from ._base import Law, Projection
 from ._discrete import Empirical
-from ._families import LocationScale
 from ._lines import AffineLine, Aim, CoreLine, Line
+from ._location_scale import LocationScale
 from ._reading import Reading
 from ._scipy_line import ScipyLine, quietly
 from ._scipy_members import Classic, Modern
+from ._scipy_table import tabulated
 
 _MOST_ATOMS = 2**22
 #: Atoms are gathered until the outer half holds less than the first number. If few, they go on to
 #: the second, so that far probabilities keep their digits; and none is below the third.
 _OUTER_MASS, _LIGHT_OUTER_MASS, _LEAST_MASS = 1e-18, 1e-40, 1e-60
 _FEW_ATOMS = 2**10
-#: SciPy's masses and densities must sum to one within these, or they would spoil the default tol.
-_ATOMS_ERROR, _TABLE_ERROR = 1e-9, 1e-10
-#: An end of the support within this many interquartile ranges is the centre of the table.
-_NEAR_END = 20
-#: A panel with a larger error holds a singularity.
-_ROUGH_PANEL = 1e-13
-#: A law's width counts as at least this share of its place, which leaves nodes distinct.
-_NARROWEST = 1e-6
+#: SciPy's masses must sum to one within this, or they would spoil the default tol.
+_ATOMS_ERROR = 1e-9
 
 
 class Continuous(LocationScale):
@@ -52,58 +47,10 @@ class Continuous(LocationScale):
         return self._member.described(**self._parameters)
 
     def _standard(self) -> _core.Law:
-        return _core.Law.family(*self._closed) if self._closed else _tabulated(self._member)
+        return _core.Law.family(*self._closed) if self._closed else tabulated(self._member)
 
     def _standard_line(self) -> Line:
         return ScipyLine(self._member, super()._standard_line(), trusted=False)
-
-
-def _tabulated(member: Classic | Modern) -> _core.Law:
-    ends = member.support()
-    quantiles = quietly(member.ppf, np.linspace(0, 1, 17)[1:-1])
-    if not np.isfinite(quantiles).all():
-        raise ValueError(f"SciPy gives no quantiles of {member.name}; check its parameters")
-    median = float(quantiles[7])
-    width = max(float(quantiles[11] - quantiles[3]), _NARROWEST * abs(median))
-    # An end of the support is where a density is rough, and the centre is where that costs least.
-    nearer = min(ends, key=lambda end: abs(end - median))
-    center = nearer if abs(nearer - median) < _NEAR_END * width else median
-    lo, hi = ends[0] - center, ends[1] - center
-    density = UserDensity(lambda y: quietly(member.pdf, y + center), f"the pdf of {member.name}")
-    sides, tails = [quantiles - center, np.zeros(1)], []
-    for end in lo, hi:
-        start = math.copysign(width / 4, end)
-        edges, tail = scan_tail(density, start, width, end) if end else (np.zeros(1), Tail())
-        sides.append(edges)
-        tails.append(tail)
-
-    def within_support(y: Array) -> Array:
-        values = density.unchecked(y)
-        return np.where(np.isinf(values), 0.0, values)
-
-    edges = np.concatenate(sides).clip(lo, hi)
-    table = Table.of(UserDensity(within_support, density.name), [edges], width, levy=False)
-    _mend_singular_panels(table, member, center)
-    total = table.integrals(0).sum()
-    if not abs(total - 1) < _TABLE_ERROR:
-        raise ValueError(
-            f"{density.name} integrates to 1 {total - 1:+.1e}, too inexact to use; give the law as "
-            "FromCF or Empirical"
-        )
-    table.values[:] /= total
-    law = table.law(_core.DensityKind.probability, whole((lo, hi), *tails))
-    return law.plus(point(np.array([center])))
-
-
-def _mend_singular_panels(table: Table, member: Classic | Modern, center: float) -> None:
-    """Where the density is infinite, the distribution function still knows the mass."""
-    rough = table.errors > _ROUGH_PANEL
-    if not rough.any():
-        return
-    lo, hi = table.lo[rough] + center, table.hi[rough] + center
-    masses = quietly(member.cdf, hi) - quietly(member.cdf, lo)
-    table.values[rough] = (masses / (table.hi - table.lo)[rough])[:, None]
-    table.errors[rough] = np.abs(masses)
 
 
 class Histogram(LocationScale):
@@ -164,7 +111,7 @@ class Lattice(Law):
             Tail() if cut == end else lattice_tail(self._mass, cut, end, unit)
             for cut, end in ((self._offsets[0], lo), (self._offsets[-1], hi))
         ]
-        rest = whole((lo, hi), *tails)
+        rest = whole((lo, hi), tails[0], tails[1])
         return _core.Law.empirical(self._offsets[:, None], self._masses, rest).plus(center)
 
     def _make_line(self) -> Line:
@@ -196,12 +143,13 @@ class MultivariateT(Law):
     def _frozen(self) -> Any:
         from scipy import stats
 
-        return stats.multivariate_t(self._loc, self._shape, self._degrees)
+        degrees: Any = self._degrees  # SciPy's stubs ask for an integer.
+        return stats.multivariate_t(self._loc, self._shape, degrees)
 
     def _make_line(self) -> Line:
         from scipy import stats
 
-        standard = CoreLine(_tabulated(member := Classic(stats.t, [self._degrees])))
+        standard = CoreLine(tabulated(member := Classic(stats.t, [self._degrees])))
         line = ScipyLine(member, standard, trusted=False)
         return AffineLine(line, math.sqrt(self._shape[0, 0]), float(self._loc[0]))
 

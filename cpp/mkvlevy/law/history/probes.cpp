@@ -56,7 +56,7 @@ Matrix probe_frequencies(const Law& law, Index n, std::uint64_t seed, double tol
   const double damped = std::sqrt(-2 * std::log(tolerance));
   const double offset = seed % 2 == 0 ? 0.25 : 0.75;
   for (Index i = 0; i < n; ++i) {
-    if (!(std::min(jump[i], total[i]) > kSmallestScale)) {
+    if (!(std::min(jump[i], total[i]) > kSmallestScale) || (band.limited() && band.limit() == 0)) {
       u.row(i).setZero();
       continue;
     }
