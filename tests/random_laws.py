@@ -122,9 +122,9 @@ class RandomLaw:
         self.T, self.law = T, mk.solve(self.model, T, tol=1e-11).law(T)
 
         nodes, weights = np.polynomial.legendre.leggauss(24)
-        step = (min(T, -45 / a) if a < 0 else T) / 200
-        self._loadings = np.exp(a * step * (np.arange(200)[:, None] + (nodes + 1) / 2)).ravel()
-        self._weights, self._flow = np.tile(weights * step / 2, 200), np.exp(a * T)
+        step = (min(T, -45 / a) if a < 0 else T) / 100
+        self._loadings = np.exp(a * step * (np.arange(100)[:, None] + (nodes + 1) / 2)).ravel()
+        self._weights, self._flow = np.tile(weights * step / 2, 100), np.exp(a * T)
         first, second = self._weights @ self._loadings, self._weights @ self._loadings**2
         self._shift, self._diffusion = b * first, self.sigma**2 * second
         self.mean = self._flow * self.start.mean + (b + self.jumps.mean) * first

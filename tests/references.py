@@ -1,6 +1,9 @@
 """Solvers that share nothing with the library, and models that several tests use."""
 
 import itertools
+import os
+import subprocess
+import sys
 
 import numpy as np
 from scipy import fft
@@ -14,6 +17,24 @@ FRACTIONS = np.array([1e-4, 0.01, 0.13, 0.37, 0.62, 0.88, 1.0])
 
 def close(got, want, tol):
     np.testing.assert_allclose(got, want, rtol=0, atol=tol)
+
+
+def relatively_close(got, want, tol):
+    np.testing.assert_allclose(got, want, rtol=tol, atol=0)
+
+
+def law_at(T=1.0, **parts):
+    return mk.solve(mk.Model(**parts), T).law(T)
+
+
+def python(code, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", code],
+        capture_output=True,
+        text=True,
+        timeout=100,
+        env=os.environ | environment,
+    )
 
 
 def path_error(solution, t, alpha, beta):

@@ -7,7 +7,7 @@ import mkvlevy as mk
 from mkvlevy import coef, law, levy
 from references import bump_model, close, integral, turning_model
 
-X, Q = np.linspace(-4, 6, 21) + 0.013, np.array([1e-6, 0.01, 0.3, 0.5, 0.99])
+X, Q = np.linspace(-4, 6, 21), np.array([1e-6, 0.01, 0.3, 0.5, 0.99])
 FROZEN = [
     stats.norm(0.5, 2),
     stats.laplace(1, 0.5),
@@ -28,14 +28,17 @@ def name(frozen):
 
 
 def carried(initial, **parts):
-    """The same law, but known only through its characteristic function."""
+    """The law at time one of a model that starts from this one."""
     return mk.solve(mk.Model(initial=initial, **parts), 1).law(1)
 
 
 @pytest.mark.parametrize("frozen", FROZEN, ids=name)
-def test_inversion_matches_scipy(frozen):
-    state = carried(frozen)
-    close(state.pdf(X), frozen.pdf(X), 1e-10)
+@pytest.mark.parametrize("by_transform", [False, True])
+def test_inversion_matches_scipy(frozen, by_transform):
+    # Jumps of size zero change nothing but that the law is read through its transform.
+    state = carried(frozen, jumps=levy.CompoundPoisson(1, 0.0) if by_transform else None)
+    smooth = X[frozen.support()[0] != X]
+    close(state.pdf(smooth), frozen.pdf(smooth), 1e-10)
     close(state.cdf(X), frozen.cdf(X), 1e-9)
     close(state.sf(X), frozen.sf(X), 1e-9)
     close(frozen.cdf(state.ppf(Q)), Q, 1e-9)
@@ -147,7 +150,7 @@ def test_a_transform_that_revives():
     state, n = carried(0.0, sigma=0.05, jumps=levy.CompoundPoisson(40, 1.0)), np.arange(120)
     close(state.pdf(40.02), stats.poisson(40).pmf(n) @ stats.norm.pdf(40.02, n, 0.05), 1e-11)
     with pytest.warns(mk.AccuracyWarning, match="oscillates"):
-        carried(0.0, jumps=levy.CompoundPoisson(2, 1.0)).cdf(1.5)
+        law.FromCF(lambda u: np.exp(2 * np.expm1(1j * u[:, 0]))).cdf(1.5)
 
 
 def test_missing_moments_are_named():
@@ -178,8 +181,9 @@ def test_marginals_and_projections_in_many_dimensions():
     pair = stats.multivariate_normal([3, 7], cov[np.ix_([3, 7], [3, 7])])
     close(state.marginal([3, 7]).pdf([[1, 2], [5, 5]]), pair.pdf([[1, 2], [5, 5]]), 1e-12)
     close(state.project(np.ones(30)).cdf(400), stats.norm.cdf(400, 435, cov.sum() ** 0.5), 1e-12)
+    close(state.logpdf(np.arange(30.0)), -np.linalg.slogdet(2 * np.pi * cov)[1] / 2, 1e-9)
     with pytest.raises(ValueError, match="marginal"):
-        state.pdf(np.zeros(30))
+        carried(np.zeros(4), sigma=1, jumps=levy.Merton(1)).pdf(np.zeros(4))
 
 
 @pytest.mark.parametrize(("n", "dim"), [(50, 1), (10**6, 1), (10**5, 2), (200, 5)])
@@ -223,7 +227,7 @@ def test_mixtures_and_independent_blocks():
     close(mixture.cdf(mixture.ppf(Q)), Q, 1e-13)
     blocks = law.Independent(mixture, law.Uniform([0, 1], 2))
     close(blocks.mean(), [6.2, 1, 2], 1e-13)
-    close(blocks.pdf([0.013, 1, 2]), want[8] / 4, 1e-15)
+    close(blocks.pdf([0, 1, 2]), want[8] / 4, 1e-15)
     close(blocks.marginal(2).cdf(1.5), 0.25, 1e-15)
 
 

@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import mkvlevy as mk
 from random_laws import RandomLaw
@@ -64,16 +65,14 @@ def test_distribution_against_the_transform(case):
     """Blurred by a normal law, so that plain inversion serves as the reference for any law."""
     blur = 0.1 * np.sqrt(case.variance)
     x = case.mean + blur * np.array([-20, -4, 0.5, 15])
-    step = 2 * np.pi / (600 * blur + 80 / min(case.strip, 2) * (case.variance > 1e-4) + 1e-300)
-    u = np.arange(0.5, min(8.5 / blur / step, 4000)) * step
+    step = 2 * np.pi / (300 * blur + 60)
+    u = np.arange(0.5, min(8.5 / blur / step, 600)) * step
     blur = max(blur, 8.5 / u[-1])
     terms = case.transform(1j * u) * np.exp(-((blur * u) ** 2) / 2) / u
     want = 0.5 - (np.exp(-1j * np.outer(x, u)) @ terms).imag * step / np.pi
     blurred = mk.solve(mk.Model(sigma=blur, initial=case.law), 1).law(1)
     close(blurred.cdf(x), want, 1e-8)
     with unless_it_warns(case):
-        from scipy.special import ndtr
-
         close(case.law.expect(lambda y: ndtr((x[1] - y) / blur)), want[1], 1e-8)
 
 

@@ -4,8 +4,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import subprocess
-import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -17,19 +15,9 @@ from scipy import stats
 
 import mkvlevy as mk
 from mkvlevy import _core, coef, law, levy
-from references import bump_model, close, turning_a, turning_model
+from references import bump_model, close, python, turning_a, turning_model
 
 BLOWING_UP = mk.Model(b=coef.Power(k=2), initial=2.0)
-
-
-def python(code, **environment):
-    return subprocess.run(
-        [sys.executable, "-c", code],
-        capture_output=True,
-        text=True,
-        timeout=100,
-        env=os.environ | environment,
-    )
 
 
 def large_models():

@@ -83,7 +83,7 @@ class Solution:
 
     @property
     def error(self) -> float:
-        """The estimated error of alpha and beta, each relative to max(1, its largest entry).
+        """The estimated error of alpha, beta and sigma, each relative to max(1, its largest entry).
 
         From `picard` it is only a first-order indicator: the largest step plus the last change.
         """

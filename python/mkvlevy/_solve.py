@@ -98,7 +98,7 @@ def solve(
     max_step : float, optional
         The longest window, so that a short pulse is not stepped over.
     threads : int, optional
-        By default OpenMP's setting. The result does not depend on it.
+        By default OpenMP's setting, within any CPU quota. The result does not depend on it.
     progress : bool
         Show a progress bar.
 
@@ -148,7 +148,7 @@ def picard(
     start : (alpha0, beta0), optional
         The constant coefficients to iterate from; by default their values under the initial law.
     threads : int, optional
-        By default OpenMP's setting. The result does not depend on it.
+        By default OpenMP's setting, within any CPU quota. The result does not depend on it.
     progress : bool
         Show a progress bar.
 

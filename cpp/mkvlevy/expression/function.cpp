@@ -35,6 +35,14 @@ Estimate Function::mean(Laws laws, double tolerance) const {
 
 Estimate Function::mean_under(const Law& law, double tolerance) const {
   const double share = std::max(kUnresolvedShare * tolerance, kFullResolution);
+  // A smooth callable shows its band in its rule, and a history may never settle on the whole line.
+  if (law.has_spans() && law.dim() == 1 && traits.callback && !(law.gauss(0) > 0)) {
+    if (const std::optional<Rule> planned = rule({&law, 1}, tolerance)) {
+      const Resolved ready =
+          resolved(law, Question::across(law, Band::up_to(largest(planned->nodes)), share));
+      return {planned->apply({&ready.law, 1}), planned->scale, planned->error + ready.error};
+    }
+  }
   Question question = Question::across(law, traits.band, share);
   question.moments = traits.moments;
   const Resolved ready = law.dim() == 1

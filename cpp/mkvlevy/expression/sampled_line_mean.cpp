@@ -9,6 +9,8 @@ namespace {
 
 /// The absolute error of a distribution function far out in a tail, where it is not tilted.
 constexpr double kTailRounding = 5e-16;
+/// A mass below this many times its error says nothing more of the tail.
+constexpr double kNoiseMargin = 4;
 /// Shells double this often and then quadruple, out to 1e117 widths: any power tail ends by then.
 constexpr Index kDoublingShells = 8;
 constexpr Index kMostShells = 200;
@@ -18,6 +20,8 @@ constexpr double kShellFall = 12;
 constexpr double kLeastTailMass = 1e-200;
 /// Readings are no closer than this in a tail.
 constexpr double kTightestTail = 1e-11;
+/// A reading is tilted where its error times f is above this share of the tolerance.
+constexpr double kTiltedShare = 0.01;
 /// Up to this many atoms, f is summed over them and averaged over the rest. Laws with more are
 /// inverted whole.
 constexpr std::size_t kMostSummedAtoms = 512;
@@ -40,28 +44,40 @@ constexpr std::size_t kMostFoundBreaks = 64;
 constexpr double kNarrowShare = 1e-4;
 constexpr double kNarrowMass = 0.1;
 
-/// A law about its centre, whose tails keep their digits once `aim` is set.
+/// A law about its centre.
 struct Tails {
   LineLaw line;
-  Aim aim = {};
+  double tolerance;
+  /// Whether tails keep their digits where f is large.
+  bool tilted = false;
 
-  /// The mass beyond each y, on its own side of zero, and its error in a second column.
-  Matrix beyond(const Vector& y) {
+  /// The mass beyond each y, on its own side of zero, and its error in a second column. `gains` are
+  /// the sizes of f there, relative to its mean.
+  Matrix beyond(const Vector& y, const Vector& gains) {
     Matrix masses(y.size(), 2);
-    for (const bool upper : {false, true}) {
-      std::vector<Index> rows;
-      for (Index i = 0; i < y.size(); ++i) {
-        if ((y[i] >= 0) == upper) rows.push_back(i);
+    const auto read = [&](Aim aim, const auto& wanted) {
+      for (const bool upper : {false, true}) {
+        std::vector<Index> rows;
+        for (Index i = 0; i < y.size(); ++i) {
+          if ((y[i] >= 0) == upper && wanted(i)) rows.push_back(i);
+        }
+        const Readings own = line.read(upper ? Curve::sf : Curve::cdf, y(rows), aim);
+        for (Index k = 0; k < count(rows); ++k)
+          masses.row(rows[k]) << own[k].plain_value(), own[k].plain_error();
       }
-      const Readings own = line.read(upper ? Curve::sf : Curve::cdf, y(rows), aim);
-      for (Index k = 0; k < count(rows); ++k)
-        masses.row(rows[k]) << own[k].plain_value(), own[k].plain_error();
+    };
+    read({}, [](Index /*row*/) { return true; });
+    if (tilted) {
+      const double enough = std::max(kTiltedShare * tolerance, kRounding);
+      read(
+          {std::max(kInversionShare * tolerance, kTightestTail), std::log(enough / largest(gains))},
+          [&](Index i) { return masses(i, 1) * gains[i] > enough; });
     }
     return masses;
   }
 
   Vector above(const Vector& y) {
-    const Vector masses = beyond(y).col(0);
+    const Vector masses = beyond(y, Vector::Ones(y.size())).col(0);
     return (y.array() >= 0).select(masses, 1 - masses.array());
   }
 };
@@ -71,33 +87,47 @@ struct Shells {
   std::vector<double> edges;
   /// For each output, the size of f times the mass beyond: at its largest, and summed past the end.
   Vector bulk, beyond;
+  /// What lies beyond is within its share of the tolerance.
   bool complete = false;
 };
 
+/// For each row of values, the largest relative to its column's scale.
+Vector gains_of(const MatrixView& values, const Vector& scale) {
+  return (values * scale.cwiseMax(kTiny).cwiseInverse().asDiagonal())
+      .cwiseAbs()
+      .rowwise()
+      .maxCoeff()
+      .cwiseMin(1 / kTiny);
+}
+
 Shells shells(const Sampler& f, double center, Tails& tails, double width, double tolerance) {
-  const bool tilted = tails.aim.relative < kInfinity;
+  const bool tilted = tails.tilted;
+  const bool light = tails.line.outline().strip.end(width > 0) != 0;
   Shells result;
   Vector last;
   double y = width / 4;
   double last_mass = 1;
   for (Index k = 0; k < kMostShells * (tilted ? 2 : 1); ++k) {
-    const Matrix read = tails.beyond(Vector::Constant(1, y));
+    const Vector sizes = f(Matrix::Constant(1, 1, center + y)).transpose().cwiseAbs();
+    if (k == 0) result.bulk = sizes;
+    const Matrix read =
+        tails.beyond(Vector::Constant(1, y), gains_of(sizes.transpose(), result.bulk));
     const double noise = tilted ? read(1) : std::min(read(1), kTailRounding);
     const double mass = std::max(read(0), noise);
-    const Vector sizes = f(Matrix::Constant(1, 1, center + y)).transpose().cwiseAbs();
     const Vector own = 2 * mass * sizes;
-    if (k == 0) result.bulk = sizes;
     result.bulk = result.bulk.cwiseMax(own);
     result.beyond = own;
     // What is left is a geometric series, if the shells shrink at all.
-    if (k > 0 && tilted)
+    const bool faint = mass <= kNoiseMargin * (light ? read(1) : noise);
+    if (k > 0 && tilted && !faint)
       result.beyond.array() /= (1 - own.array() / last.array().max(kTiny)).max(kRounding);
     const double before = k > 0 ? result.edges.back() : 0;
     result.edges.push_back(y);
+    const Vector allowed = kOuterMeanShare * tolerance * result.bulk;
     result.complete =
-        mass < kOuterMassShare * tolerance &&
-        (result.beyond.array() <= kOuterMeanShare * tolerance * result.bulk.array()).all();
-    const bool spent = mass <= 4 * noise || mass < kLeastTailMass;
+        mass < kOuterMassShare * tolerance && (result.beyond.array() <= allowed.array()).all();
+    const bool outgrows = k > 0 && faint && (own.array() > last.array()).any();
+    const bool spent = mass <= kNoiseMargin * noise || mass < kLeastTailMass || outgrows;
     if (result.complete || spent || largest(sizes) > 1 / kLeastTailMass) break;
     double step = k < kDoublingShells ? y : 3 * y;
     const double fall = std::log(last_mass / mass);
@@ -140,19 +170,14 @@ Vector rounding_effect(const std::vector<Panel>& panels, Tails& tails, double ce
 }
 
 // With G the distribution function less a unit step at the centre c, E f = f(c) - the integral of G
-// df.
-Estimate against_distribution(const Sampler& f, std::vector<double>& breaks, Law law,
-                              double tolerance) {
-  const double center = std::exchange(law.center[0], 0);
-  Tails tails{LineLaw(law, kInversionShare * tolerance)};
+// df. Gives nothing if that needs tilted tails.
+std::optional<Estimate> integrated_by_parts(const Sampler& f, std::vector<double>& breaks,
+                                            const Law& law, double center, Tails& tails) {
   const double width = widest_scale({&law, 1});
-  Shells left = shells(f, center, tails, -width, tolerance);
-  Shells right = shells(f, center, tails, width, tolerance);
-  if (!left.complete || !right.complete) {
-    tails.aim.relative = std::max(kInversionShare * tolerance, kTightestTail);
-    left = shells(f, center, tails, -width, tolerance);
-    right = shells(f, center, tails, width, tolerance);
-  }
+  const double tolerance = tails.tolerance;
+  const Shells left = shells(f, center, tails, -width, tolerance);
+  const Shells right = shells(f, center, tails, width, tolerance);
+  if (!tails.tilted && !(left.complete && right.complete)) return std::nullopt;
   const Vector at_center = f(Matrix::Constant(1, 1, center)).transpose();
   const Index outputs = at_center.size();
   Vector scale = left.bulk.cwiseMax(right.bulk).cwiseMax(at_center.cwiseAbs()).cwiseMax(kTiny);
@@ -160,7 +185,7 @@ Estimate against_distribution(const Sampler& f, std::vector<double>& breaks, Law
   const auto sample = [&](const Vector& y) {
     Matrix values(y.size(), outputs + 2);
     values.leftCols(outputs) = f(y.array() + center);
-    values.rightCols(2) = tails.beyond(y);
+    values.rightCols(2) = tails.beyond(y, gains_of(values.leftCols(outputs), scale));
     values.col(outputs).array() *= 2 * (y.array() < 0).cast<double>() - 1;
     scale = scale.cwiseMax((values.col(outputs).asDiagonal() * values.leftCols(outputs))
                                .cwiseAbs()
@@ -224,8 +249,19 @@ Estimate against_distribution(const Sampler& f, std::vector<double>& breaks, Law
   const Vector rounding = narrow ? rounding_effect(panels, tails, center) : Vector::Zero(outputs);
   const double outer = (left.beyond + right.beyond + rounding).cwiseQuotient(scale).maxCoeff();
   // Without tilts one table serves all points, and its errors do not add up along f.
-  if (tails.aim.relative == kInfinity) inversion = kTailRounding * total_variation;
-  return {sum, scale, total_error(panels) + outer + worst_reading + inversion};
+  if (!tails.tilted) inversion = std::min(inversion, kTailRounding * total_variation);
+  if (!tails.tilted && inversion > tolerance) return std::nullopt;
+  return Estimate{sum, scale, total_error(panels) + outer + worst_reading + inversion};
+}
+
+Estimate against_distribution(const Sampler& f, std::vector<double>& breaks, Law law,
+                              double tolerance) {
+  const double center = std::exchange(law.center[0], 0);
+  Tails tails{LineLaw(law, kInversionShare * tolerance), tolerance};
+  for (;; tails.tilted = true) {
+    if (auto estimate = integrated_by_parts(f, breaks, law, center, tails))
+      return std::move(*estimate);
+  }
 }
 
 /// f at each point plus each atom, with a place that is a break but for rounding put on it.

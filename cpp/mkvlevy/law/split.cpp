@@ -19,7 +19,8 @@ constexpr double kLeastAtomMass = 1e-45;
 /// A Poisson law with a larger mean has too many atoms.
 constexpr double kLargestCountMean = 1e9;
 /// Tables are convolved within each other up to this product of their panels, or that many deep.
-constexpr double kMostNestedPanels = 2e4;
+/// Anything else in the law is read at every node, and so allows one table only.
+constexpr double kMostNestedPanels = 200;
 constexpr int kMostNestedTables = 3;
 
 Law without(const Law& law, Index source) {
@@ -254,7 +255,9 @@ std::optional<TableAndRest> split_table(const Law& law) {
     if (tables++ > 0) panels *= static_cast<double>(table->lo.size());
     chosen = s;
   }
-  if (tables == 0 || tables > kMostNestedTables || panels > kMostNestedPanels) return std::nullopt;
+  const bool alone = tables == count(law.sources) && !(law.gauss(0) > 0);
+  if (tables == 0 || tables > (alone ? kMostNestedTables : 1) || panels > kMostNestedPanels)
+    return std::nullopt;
   const Source& source = law.sources[chosen];
   return TableAndRest{source.primitive, (*source.loadings)(0), without(law, chosen)};
 }

@@ -46,6 +46,10 @@ constexpr double kHalfOctave = 1.42;
 constexpr double kDipShare = 0.1;
 /// Revivals may take this many of the panels, and leave the rest to bisection.
 constexpr double kRevivalPanels = limits::kPanels / 4.0;
+/// Bisection ends at these nanoseconds for one value on every panel, a few seconds in all, but not
+/// before that many panels. A transform that is dearer still is one whose history never settled.
+constexpr double kPanelsCost = 3e7;
+constexpr double kFewestPanels = 128;
 /// Summing over atoms beats transforming them past kAtomPanels panels, and one more for each
 /// kAtomsPerPanel atoms.
 constexpr double kAtomPanels = 8;
@@ -78,7 +82,9 @@ LineKernel LineKernel::delta(double mass) {
 
 Spectrum::Spectrum(Laws laws, LineKernel kernel, double tolerance)
     : kernel_(std::move(kernel)),
-      scale_(std::max({widest_scale(laws), kernel_.width, kSmallestScale})) {
+      scale_(std::max({widest_scale(laws), kernel_.width, kSmallestScale})),
+      most_panels_(static_cast<Index>(std::clamp(kPanelsCost / (laws.back().cost() + 1),
+                                                 kFewestPanels, 1.0 * limits::kPanels))) {
   const Range range = scan(laws, tolerance);
   if (!separate_point_masses(laws, range, tolerance)) tabulate(laws, range, tolerance);
 }
@@ -174,7 +180,8 @@ void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
     }
     return values;
   };
-  panels_ = adapt({.sample = sample, .cancels_at_zero = kernel_.pole != 0}, edges, tolerance);
+  panels_ = adapt({.sample = sample, .cancels_at_zero = kernel_.pole != 0}, edges, tolerance,
+                  std::max(most_panels_, 2 * count(edges)));
   for (const Panel& panel : panels_) {
     noise_ += is_noise(panel) ? panel.error : 0;
     mass_ += size_of(panel);

@@ -57,6 +57,7 @@ class Spectrum {
 
   LineKernel kernel_;
   double scale_;
+  Index most_panels_;
   std::vector<Panel> panels_;
   /// The error of the panels that only have the noise of their samples, all other error, and the
   /// integral of the integrand's size.

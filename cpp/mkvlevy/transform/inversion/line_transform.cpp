@@ -14,6 +14,8 @@ namespace {
 
 /// What is too rough to invert on the axis is so beside it too.
 constexpr double kRoughInversion = 1e-9;
+/// A spectrum need be no better than this share of what the history misses.
+constexpr double kUnresolvedGain = 0.1;
 /// A tilt is of no use unless Chernoff's bound is below e to this.
 constexpr double kUsefulBound = -0.01;
 /// The rounding of an exponent, relative to its size, in every sample of a tilted transform.
@@ -29,6 +31,7 @@ class Contour {
     const Resolved exact =
         resolved(law, Question::across(law, Band::all(), tolerance / 10, theta, density ? 1 : 0));
     unresolved_ = exact.error;
+    tolerance = std::max(tolerance, kUnresolvedGain * unresolved_);
     Law ready = exact.law;
     ready.center.setZero();
     LineKernel kernel = LineKernel::step();
