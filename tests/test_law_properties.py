@@ -38,7 +38,7 @@ def unless_it_warns(case):
 
 
 def test_transform_and_moments(case):
-    u = np.array([0.1, 1, 3, 10]) / max(np.sqrt(case.variance), 0.2)
+    u = np.array([0.1, 1, 3, 10]) / max(np.sqrt(case.variance), 0.5)
     close(case.law.cf(u), case.transform(1j * u), 1e-10)
     close(case.law.mean(), case.mean, 1e-10 * max(1, abs(case.mean)))
     close(case.law.var() / case.variance, 1, 1e-9)

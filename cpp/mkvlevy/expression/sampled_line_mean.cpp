@@ -1,4 +1,5 @@
 #include "mkvlevy/expression/sampled.hpp"
+#include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/law/structure.hpp"
 #include "mkvlevy/law/tails.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
@@ -43,6 +44,11 @@ constexpr std::size_t kMostFoundBreaks = 64;
 /// A law feels the rounding of its centre if it has kNarrowMass within kNarrowShare of its size.
 constexpr double kNarrowShare = 1e-4;
 constexpr double kNarrowMass = 0.1;
+
+/// A mean this many deviations from the centre takes its place.
+constexpr double kFarBulk = 2;
+/// Beside f, panels hold the mass beyond, its error, f's gain, and the product of those two.
+constexpr Index kColumnsBesideF = 4;
 
 /// A law about its centre.
 struct Tails {
@@ -156,7 +162,7 @@ void add_breaks(const std::vector<Panel>& panels, double center, std::vector<dou
 
 /// How much the mean of f, given on panels about the centre, moves when the centre is rounded.
 Vector rounding_effect(const std::vector<Panel>& panels, Tails& tails, double center) {
-  const Index outputs = panels.front().edges.cols() - 2;
+  const Index outputs = panels.front().edges.cols() - kColumnsBesideF;
   Matrix changes(outputs, count(panels));
   Vector places(count(panels));
   for (Index i = 0; i < count(panels); ++i) {
@@ -183,9 +189,12 @@ std::optional<Estimate> integrated_by_parts(const Sampler& f, std::vector<double
   Vector scale = left.bulk.cwiseMax(right.bulk).cwiseMax(at_center.cwiseAbs()).cwiseMax(kTiny);
 
   const auto sample = [&](const Vector& y) {
-    Matrix values(y.size(), outputs + 2);
+    Matrix values(y.size(), outputs + kColumnsBesideF);
     values.leftCols(outputs) = f(y.array() + center);
-    values.rightCols(2) = tails.beyond(y, gains_of(values.leftCols(outputs), scale));
+    const Vector gains = gains_of(values.leftCols(outputs), scale);
+    values.middleCols(outputs, 2) = tails.beyond(y, gains);
+    values.col(outputs + 2) = gains;
+    values.col(outputs + 3) = gains.cwiseProduct(values.col(outputs + 1));
     values.col(outputs).array() *= 2 * (y.array() < 0).cast<double>() - 1;
     scale = scale.cwiseMax((values.col(outputs).asDiagonal() * values.leftCols(outputs))
                                .cwiseAbs()
@@ -230,16 +239,24 @@ std::optional<Estimate> integrated_by_parts(const Sampler& f, std::vector<double
   for (const Panel& panel : panels) {
     const Matrix polynomials = panel.coefficients.leftCols(outputs).transpose();
     const Matrix ends = product(polynomials, at_ends);
-    if (before.size() > 0) sum -= panel.edges(0, outputs) * (ends.col(0) - before);
+    if (before.size() > 0) {
+      const Vector step = ends.col(0) - before;
+      sum -= panel.edges(0, outputs) * step;
+      inversion += panel.edges(0, outputs + 1) * largest(step.cwiseQuotient(scale));
+    }
     sum -= product(polynomials, product(pairing, panel.coefficients.col(outputs)));
     before = ends.col(1);
     if (panel.hi == 0) {
       sum -= panel.edges(1, outputs) * (at_center - before);
+      inversion += panel.edges(1, outputs + 1) * largest((at_center - before).cwiseQuotient(scale));
       before = at_center;
     }
     total_variation += variation(panel);
-    inversion += variation(panel) * std::abs(panel.coefficients(0, outputs + 1));
-    worst_reading = std::max(worst_reading, std::abs(panel.coefficients(0, outputs + 1)));
+    // In a tail the error falls as f rises, so it counts by its mean weighted with f.
+    const Vector means = panel.coefficients.row(0).tail(kColumnsBesideF - 1).cwiseAbs();
+    const bool weighted = tails.tilted && means[1] > 0;
+    inversion += variation(panel) * (weighted ? means[2] / means[1] : means[0]);
+    worst_reading = std::max(worst_reading, means[0]);
   }
   add_breaks(panels, center, breaks);
   // Only a law that is very narrow for its place feels rounding. An atom is on one side or the
@@ -249,14 +266,23 @@ std::optional<Estimate> integrated_by_parts(const Sampler& f, std::vector<double
   const Vector rounding = narrow ? rounding_effect(panels, tails, center) : Vector::Zero(outputs);
   const double outer = (left.beyond + right.beyond + rounding).cwiseQuotient(scale).maxCoeff();
   // Without tilts one table serves all points, and its errors do not add up along f.
-  if (!tails.tilted) inversion = std::min(inversion, kTailRounding * total_variation);
-  if (!tails.tilted && inversion > tolerance) return std::nullopt;
-  return Estimate{sum, scale, total_error(panels) + outer + worst_reading + inversion};
+  if (!tails.tilted) {
+    const double rounded = kTailRounding * total_variation;
+    if (std::min(inversion, rounded) > tolerance) return std::nullopt;
+    inversion = std::min(inversion, rounded + worst_reading);
+  }
+  return Estimate{sum, scale, total_error(panels) + outer + inversion};
 }
 
 Estimate against_distribution(const Sampler& f, std::vector<double>& breaks, Law law,
                               double tolerance) {
-  const double center = std::exchange(law.center[0], 0);
+  double center = std::exchange(law.center[0], 0);
+  // Jumps can carry the bulk away from the centre, where f may be far larger than its mean.
+  if (law.tail_index() > 2 && !law.calls_back()) {
+    const double bulk = mean(law)[0];
+    if (std::abs(bulk) > kFarBulk * widest_scale({&law, 1})) law.center[0] = -bulk;
+    center -= law.center[0];
+  }
   Tails tails{LineLaw(law, kInversionShare * tolerance), tolerance};
   for (;; tails.tilted = true) {
     if (auto estimate = integrated_by_parts(f, breaks, law, center, tails))

@@ -15,6 +15,8 @@ constexpr Index kTiltedScaleOctaves = 50;
 /// fall.
 constexpr double kTiltedFall = -0.25;
 constexpr double kTiltedFallShare = 0.3;
+/// A smaller fall may be the rounding of a large exponent.
+constexpr double kLeastTiltedFall = -1e-4;
 /// A law this many scales from its centre oscillates too much, and gets its mean as the centre.
 constexpr double kFarFromCenter = 100;
 /// The mean is the slope of the phase, at this share of the scale's frequency.
@@ -63,10 +65,14 @@ class Esscher final : public Primitive {
     const double noticeable = std::max(kTiltedFall, kTiltedFallShare * fall.minCoeff());
     Index j = 0;
     while (j + 1 < u.size() && fall[j] > noticeable) ++j;
-    scale_ = noticeable < -kRounding ? 1 / u[j] : 0;
-    const double small = kSlopeFrequency * u[j];
+    // A transform that hardly decays shows its width only in its curvature.
+    const Vector curvatures =
+        (fall.array() < kLeastTiltedFall).select(-fall.array() / u.array().square(), 0);
+    const double width = std::max(1 / u[j], std::sqrt(curvatures.maxCoeff()));
+    scale_ = noticeable < -kRounding ? width : 0;
+    const double small = kSlopeFrequency / width;
     const double mean = relative(Matrix::Constant(1, 1, small)).exponent[0].imag() / small;
-    if (std::abs(mean) > kFarFromCenter / u[j]) shift_ = mean;
+    if (std::abs(mean) > kFarFromCenter * width) shift_ = mean;
   }
 
   [[nodiscard]] double shift() const { return shift_; }

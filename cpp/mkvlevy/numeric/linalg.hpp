@@ -9,6 +9,8 @@
 
 #include "mkvlevy/numeric/constants.hpp"
 
+static_assert(EIGEN_VERSION_AT_LEAST(3, 4, 0), "mkvlevy needs Eigen 3.4 or later");
+
 namespace mkvlevy {
 
 using Index = Eigen::Index;

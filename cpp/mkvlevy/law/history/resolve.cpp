@@ -20,6 +20,8 @@ constexpr double kSpanTestRounding = 32 * kEpsilon;
 constexpr Index kPiecesPerSpan = 4;
 /// A limited band can be resolved in the end, so it may add this many.
 constexpr Index kSparePiecesInBand = 1 << 13;
+/// A normal part limits the band too, but may do so too far out to be of use.
+constexpr Index kSparePiecesIfDamped = 1 << 10;
 /// Values of the exponent that are held at once.
 constexpr Index kExponentsAtOnce = 1 << 16;
 
@@ -239,7 +241,10 @@ Question Question::across(const Law& law, Band band, double tolerance, double ti
   question.tolerance = tolerance;
   // Heavy tails put kinks at other times for each direction, which no number of pieces settles.
   const bool settles = band.limited() && (law.dim() == 1 || law.tail_index() == kInfinity);
-  question.spare_pieces = settles ? kSparePiecesInBand : Question{}.spare_pieces;
+  const bool damped = law.dim() == 1 && law.gauss(0) > 0;
+  question.spare_pieces = settles  ? kSparePiecesInBand
+                          : damped ? kSparePiecesIfDamped
+                                   : Question{}.spare_pieces;
   return question;
 }
 

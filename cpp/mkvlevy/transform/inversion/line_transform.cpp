@@ -12,7 +12,7 @@
 namespace mkvlevy {
 namespace {
 
-/// What is too rough to invert on the axis is so beside it too.
+/// Without a normal part, what is too rough to invert on the axis is so beside it too.
 constexpr double kRoughInversion = 1e-9;
 /// A spectrum need be no better than this share of what the history misses.
 constexpr double kUnresolvedGain = 0.1;
@@ -99,7 +99,7 @@ class TransformLine final : public Inversion {
       if (lower) all[i] = {curve == Curve::cdf ? mass : 1 - mass, kRounding * mass};
       if (y[i] == 0 && is_edge(outline_.support.hi)) all[i] = {curve == Curve::cdf ? 1.0 : 0.0};
     }
-    if (plain.rough()) return all;
+    if (plain.rough() && !(law_.gauss(0) > 0)) return all;
     const double unit = curve == Curve::pdf ? 1 / widest_scale({&law_, 1}) : 1;
     const auto falls_short = [&](const Reading& reading) {
       return !aim.met_by(reading) ||
