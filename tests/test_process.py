@@ -156,5 +156,5 @@ def test_masked_values_are_refused():
         lambda: mk.Model(initial=masked),
         lambda: law.Normal().cdf(masked),
     ):
-        with pytest.raises(ValueError, match="masked|missing"):
+        with pytest.raises(ValueError, match=r"masked|missing"):
             call()

@@ -23,7 +23,8 @@ _LEAST_WARNED = 1e-30
 PLAIN, LOGARITHMIC = Aim(ACCURACY), Aim(ACCURACY, -math.inf)
 
 FAR_TAIL = (
-    "only a tail with exponential moments keeps its digits, down to 1e-30 if it comes from a table"
+    "only a tail with exponential moments keeps its digits, for d = 1, and down to 1e-30 if it "
+    "comes from a table"
 )
 
 
