@@ -23,7 +23,8 @@ TEST_CASE("a compressed history is shorter, and keeps the law") {
       CHECK(history.increments() < lags.nodes.size() / 2);
       CHECK(history.weights.minCoeff() > 0);
       CHECK(std::abs(mean(state.accrued)[0] - rate) < 10 * rate * tolerance);
-      for (double u = 0.01; u < 1e4; u *= 1.7) {
+      for (int step = 0; step < 27; ++step) {
+        const double u = 0.01 * std::pow(1.7, step);
         const Complex got = characteristic({&state.accrued, 1}, number(u)).joined()(0);
         CHECK(std::abs(got - std::pow(Complex(1, -u), -rate)) < 2 * tolerance);
       }

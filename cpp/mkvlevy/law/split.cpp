@@ -226,7 +226,7 @@ std::optional<Choice> split_jump_count(const Law& law) {
   const Law size = jump_size_of(*found);
   Choice choice{{}, counts.masses, kLeastCountMass};
   Law sum = without(law, found - law.sources.begin());
-  for (double n = 0; n <= counts.places.back(); ++n, sum.add(size)) {
+  for (int n = 0; n <= counts.places.back(); ++n, sum.add(size)) {
     if (n >= counts.places.front()) choice.laws.push_back(sum);
   }
   return choice;
