@@ -11,6 +11,8 @@ namespace mkvlevy::bindings {
 
 void register_laws(py::module_& module);
 void register_terms(py::module_& module);
+void register_formulas(py::module_& module);
+void register_particles(py::module_& module);
 void register_inversion(py::module_& module);
 void register_solvers(py::module_& module);
 void register_panels(py::module_& module);

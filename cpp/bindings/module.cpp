@@ -5,7 +5,9 @@ PYBIND11_MODULE(_core, module) {
   mkvlevy::bindings::register_runtime(module);
   mkvlevy::bindings::register_laws(module);
   mkvlevy::bindings::register_terms(module);
+  mkvlevy::bindings::register_formulas(module);
   mkvlevy::bindings::register_inversion(module);
   mkvlevy::bindings::register_panels(module);
   mkvlevy::bindings::register_solvers(module);
+  mkvlevy::bindings::register_particles(module);
 }

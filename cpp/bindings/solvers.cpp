@@ -1,26 +1,24 @@
 #include "bindings.hpp"
+#include "handles.hpp"
 #include "mkvlevy/engines/fourier/flow/replay.hpp"
 #include "mkvlevy/engines/fourier/solve.hpp"
-#include "mkvlevy/engines/particles/simulate.hpp"
 
 namespace mkvlevy::bindings {
 namespace {
 
-using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
 void register_model(py::module_& module) {
+  py::class_<Feedback>(module, "Feedback")
+      .def(py::init<>())
+      .def(py::init([](const ProgramHandle& handle, std::vector<double> breaks) {
+        return Feedback::of(handle.program, std::move(breaks));
+      }));
   py::class_<Affine>(module, "Affine").def(py::init<Vector, std::vector<Index>, Matrix>());
   py::class_<Model>(module, "Model")
       .def(py::init([](const std::array<Affine, 3>& coefficients, const Law& jumps,
-                       const Law& initial, const std::vector<Term>& terms, Index outputs,
-                       py::handle signals, const std::vector<double>& breaks) {
+                       const Law& initial, const std::vector<Term>& terms,
+                       const Feedback& feedback) {
         const auto& [alpha, beta, sigma] = coefficients;
-        return Model{
-            {alpha, beta, sigma, jumps},
-            initial,
-            terms,
-            {outputs, borrowed<Matrix, const Vector&, const Matrix&>(signals, "feedback_alone"),
-             breaks}};
+        return Model{{alpha, beta, sigma, jumps}, initial, terms, feedback};
       }))
       .def_property_readonly("is_noiseless",
                              [](const Model& self) {
@@ -93,17 +91,14 @@ void register_solvers(py::module_& module) {
         picard(model, horizon, steps, iterations,
                start ? std::optional(PicardStart{start->first, start->second}) : std::nullopt));
   });
-  // Row block k of `out` receives the particles at step recorded[k].
-  module.def("simulate", [](const Model& model, const Vector& mesh, Index particles,
-                            std::uint64_t key, const std::vector<Index>& recorded,
-                            Eigen::Ref<RowMajor> out, int threads, py::handle progress) {
-    const Released released(threads, progress);
-    return simulate(model, mesh, particles, key, [&](Index step, const Matrix& x) {
-      for (Index k = 0; k < count(recorded); ++k) {
-        if (recorded[k] == step) out.middleRows(k * particles, particles) = x;
-      }
-    });
-  });
+  module.def(
+      "observe",
+      [](const Model& model, const Path& path, const std::vector<Term>& terms,
+         const Feedback& feedback, const Affine& value, double horizon, double tol) {
+        Solution solution = observe(model, path, {terms, feedback, value}, horizon, tol);
+        return std::pair(std::move(solution.path), solution.error);
+      },
+      WithoutGil());
 }
 
 }  // namespace mkvlevy::bindings

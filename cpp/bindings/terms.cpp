@@ -1,13 +1,9 @@
 #include "bindings.hpp"
+#include "handles.hpp"
 #include "mkvlevy/expression/means.hpp"
 
 namespace mkvlevy::bindings {
 namespace {
-
-/// pybind11 cannot hold a pointer to const.
-struct FunctionHandle {
-  FunctionPtr function;
-};
 
 template <class... Arguments>
 auto handled(FunctionPtr (*make)(Arguments...)) {
@@ -47,8 +43,9 @@ void register_terms(py::module_& module) {
           WithoutGil());
   module.def(
       "means",
-      [](const std::vector<Term>& terms, const Law& law, double tolerance, bool thorough) {
-        const TermMeans means = means_under(law, terms, tolerance, thorough);
+      [](const std::vector<Term>& terms, const Law& law, double tolerance, bool thorough,
+         double time) {
+        const TermMeans means = means_under(law, terms, tolerance, thorough, time);
         return std::pair(means.values, means.errors);
       },
       WithoutGil());

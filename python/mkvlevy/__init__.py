@@ -1,13 +1,15 @@
 """McKean-Vlasov SDEs with Lévy jumps, solved through the characteristic function.
 
-    dX = (E[a(X)] X + E[b(X)]) dt + sigma dW + dJ
+    dX = drift(t, X, law of X) dt + sigma(t, X, law of X) dW + dJ
 
-Describe the equation with `Model` and the parts in `coef`, `levy` and `law`, then call `solve`.
+Write the equation in a `Model` with `X`, `Y`, `E` and `t`, and the parts in `levy`, `law`, `domain`
+and `coef`. Then call `solve` if it is affine in X, or `simulate` for any model.
 The method is that of Ankush Agarwal and Stefano Pagliarani.
 """
 
-from . import benchmarks, coef, law, levy
+from . import benchmarks, coef, domain, law, levy
 from ._errors import AccuracyWarning, ConvergenceError, SolveManyError
+from ._language.expression import E, Expression, X, Y, apply, t
 from ._many import solve_many
 from ._model import Model
 from ._simulate import Simulation, simulate
@@ -19,17 +21,24 @@ __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "ConvergenceError",
+    "E",
+    "Expression",
     "Model",
     "Simulation",
     "Solution",
     "SolveManyError",
     "Stats",
+    "X",
+    "Y",
+    "apply",
     "benchmarks",
     "coef",
+    "domain",
     "law",
     "levy",
     "picard",
     "simulate",
     "solve",
     "solve_many",
+    "t",
 ]

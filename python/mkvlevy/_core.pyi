@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, TypeAlias, overload
 
 from ._checks import Array, ComplexArray
 
@@ -15,6 +15,7 @@ _Ends: TypeAlias = tuple[float, float]
 MAX_ORDER: int
 MAX_WINDOWS: int
 PANEL_NODES: int
+OPERATIONS: list[str]
 
 class Curve:
     pdf: ClassVar[Curve]
@@ -96,6 +97,69 @@ class Term:
     def dim(self) -> int: ...
     def at(self, x: Array, /) -> Array: ...
 
+class Instruction:
+    @staticmethod
+    def operation(code: int, arguments: Sequence[int], /) -> Instruction: ...
+    @staticmethod
+    def call(function: Function, arguments: Sequence[int], /) -> Instruction: ...
+    @staticmethod
+    def sum(
+        constant: float, weights: Sequence[float], arguments: Sequence[int], /
+    ) -> Instruction: ...
+
+class Program:
+    def __init__(
+        self,
+        variables: int,
+        parameters: int,
+        instructions: Sequence[Instruction],
+        outputs: Sequence[int],
+        owner: object,
+        /,
+    ) -> None: ...
+    def at(self, points: Array, parameters: Array, finite: bool, /) -> Array: ...
+    def function(self, breaks: Sequence[float], /) -> Function: ...
+
+class MeanStep:
+    @staticmethod
+    def fixed(matrix: Array, placement: Program, function: Function, /) -> MeanStep: ...
+    @staticmethod
+    def varying(
+        matrix: Array, placement: Program, integrand: Program, inner: Sequence[MeanStep], /
+    ) -> MeanStep: ...
+
+class Feedback:
+    @overload
+    def __init__(self) -> None: ...
+    @overload
+    def __init__(self, program: Program, breaks: Sequence[float], /) -> None: ...
+
+class Extent:
+    def __init__(
+        self, lo: float, hi: float, periodic: bool, absorbs_at_lo: bool, absorbs_at_hi: bool, /
+    ) -> None: ...
+
+class Interaction:
+    def __init__(self, terms: Sequence[Term], /) -> None: ...
+    def add_averages(self, values: Program, /) -> None: ...
+    def add_pairs(self, own: Program, other: Program, kernel: Program, /) -> None: ...
+    def add_ranks(
+        self, own: Program, other: Program, sums: Sequence[tuple[int, int, bool]], /
+    ) -> None: ...
+    def known(self, time: float, x: Array, /) -> Array: ...
+
+class ParticleModel:
+    def __init__(
+        self,
+        initial: Law,
+        jumps: Law,
+        domain: Sequence[Extent],
+        interaction: Interaction,
+        programs: Sequence[Program],
+        sigma_places: Sequence[tuple[int, int]],
+        /,
+    ) -> None: ...
+
 class Affine:
     def __init__(self, constant: Array, signals: Sequence[int], slopes: Array, /) -> None: ...
 
@@ -106,9 +170,7 @@ class Model:
         jumps: Law,
         initial: Law,
         terms: Sequence[Term],
-        feedback_outputs: int,
-        signals: object,
-        breaks: Sequence[float],
+        feedback: Feedback,
         /,
     ) -> None: ...
     @property
@@ -148,8 +210,19 @@ def use_instruction_set(name: str, /) -> None: ...
 def thread_count() -> int: ...
 def bound_processors() -> list[int]: ...
 def means(
-    terms: Sequence[Term], law: Law, tolerance: float, thorough: bool, /
+    terms: Sequence[Term], law: Law, tolerance: float, thorough: bool, time: float, /
 ) -> tuple[Array, Array]: ...
+def nested_means(dim: int, steps: Sequence[MeanStep], /) -> Function: ...
+def observe(
+    model: Model,
+    path: Path,
+    terms: Sequence[Term],
+    feedback: Feedback,
+    value: Affine,
+    horizon: float,
+    tol: float,
+    /,
+) -> tuple[Path, float]: ...
 def tabulate(
     density: Callable[[Array], Array], edges: Sequence[float], scale: float, levy: bool, /
 ) -> tuple[Array, Array, Array, Array]: ...
@@ -176,7 +249,7 @@ def picard(
     /,
 ) -> Result: ...
 def simulate(
-    model: Model,
+    model: Model | ParticleModel,
     mesh: Array,
     particles: int,
     key: int,

@@ -7,11 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _core
-from ._checks import Array
+from ._checks import Array, Flags
 from ._described import built
+from ._errors import ConvergenceError
 from ._model import Model, alpha_from, beta_from, compiled
+from ._plans.expectation import Expectation
 from ._solution import AffinePart
 from .law._base import Doubt, Law, Projection, doubt_of
+from .law._curves import ACCURACY
+
+#: A window below this share of the horizon holds a jump of the means.
+_SLIVER = 1e-9
 
 
 class FourierEvolution(NamedTuple):
@@ -28,11 +34,37 @@ class FourierEvolution(NamedTuple):
         return self.path.mesh
 
     @property
+    def method(self) -> str:
+        return "fourier"
+
+    @property
     def start(self) -> Law:
         return self.initial or self.model.initial
 
     def law(self, time: float) -> Law:
         return (_Transported if compiled(self.model).is_noiseless else _LawAt)(self, time)
+
+    def means(self, expectation: Expectation, times: Array, tol: float) -> tuple[Array, Flags]:
+        signals = expectation.signals
+        means, reached = np.zeros((signals.terms.size, len(times))), np.ones(len(times), bool)
+        if signals.terms.size:
+            observable = signals.terms.core, signals.feedback, signals.affine(expectation.linear)
+            try:
+                path, error = _core.observe(
+                    compiled(self.model), self.path, *observable, times[-1], tol
+                )
+            except ConvergenceError:
+                error = np.inf
+            if not error <= ACCURACY:
+                return np.zeros((len(times), *expectation.linear.shape)), ~reached
+            means, mesh = path.at(times)[: len(means)], path.mesh
+            # A march only closes in on a jump, so it cannot tell on which side the instant itself is.
+            sliver = _SLIVER * times[-1]
+            edges = mesh[1:][np.diff(mesh) < sliver]
+            reached = np.searchsorted(edges, times - sliver) == np.searchsorted(
+                edges, times + sliver
+            )
+        return expectation.from_means(times, means), reached
 
     def doubt(self, time: float) -> Doubt | None:
         inherited = doubt_of(self.start)

@@ -1,8 +1,8 @@
-"""The description of an equation, and its translation for the core."""
+"""The description of an equation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -10,11 +10,14 @@ import numpy as np
 from . import _checks, _core
 from ._checks import Array
 from ._described import built, point
+from ._equation import Equation
+from ._extents import Extent, check_start, checked_domain, extents_of, periods_of
+from ._language.black_box import BlackBox
+from ._language.expression import Expression, X, holds_expression, node_of
+from ._language.node import Node, Setting
+from ._language.operations import Constant
 from .coef import Function, Ridge
-from .coef._linear import Linear, Setting
-from .coef._nodes import Constant, Node
-from .coef._signals import Signals
-from .coef._term import Term, as_node
+from .coef._term import as_node
 from .law._base import Law
 from .law._composite import as_law, in_dimension
 from .levy._base import Jumps, as_jumps, built_in
@@ -22,16 +25,20 @@ from .levy._base import Jumps, as_jumps, built_in
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-Coefficient: TypeAlias = "Term | ArrayLike | Callable[..., Any]"
+Coefficient: TypeAlias = "Expression | ArrayLike | Sequence[Any] | Callable[..., Any]"
 
 
 def _infer_dim(terms: dict[str, Node], others: dict[str, int], dim: int | None) -> int:
     claims = [] if dim is None else [("dim", dim)]
     claims += [(name, size) for name, size in others.items() if size > 1]
     claims += [(name, size) for name, term in terms.items() for size in term.dims]
-    claims += [(name, term.length) for name, term in terms.items() if term.length > 1]
+    lengths = [(name, term) for name, term in terms.items() if term.length > 1]
+    claims += [(name, term.length) for name, term in lengths if term.claims_length]
     if not claims:
-        return max(term.likely_dim for term in terms.values())
+        likely = max(terms, key=lambda name: terms[name].likely_dim)
+        claims = [(name, term.length) for name, term in lengths[:1]] or [
+            (likely, terms[likely].likely_dim)
+        ]
     first_name, first = claims[0]
     for name, size in claims:
         if size != first:
@@ -41,132 +48,123 @@ def _infer_dim(terms: dict[str, Node], others: dict[str, int], dim: int | None) 
     return _checks.integer(first, f"the dimension of {first_name}", 1, _checks.MAX_DIM)
 
 
-def as_matrix(value: Array, name: str, dim: int) -> Array:
-    if value.shape == (dim, dim):
-        return value
-    if value.shape == () or value.size == dim == 1:
-        return value.item() * np.eye(dim)
-    raise ValueError(
-        f"{name} has shape {value.shape}; give a scalar or a {dim} x {dim} matrix, or change dim"
-    )
+def at_particle(value: Any, name: str) -> Node:
+    """For an argument that is not averaged: there a callable is a function of the particle."""
+    if isinstance(value, (Expression, type)) or not callable(value):
+        return as_node(value, name)
+    if isinstance(value, np.ufunc):
+        return node_of(value(X), name)
+    return BlackBox(value, [node_of(X, name)], (), rows=True)
 
 
-def as_vector(value: Array, name: str, dim: int) -> Array:
-    if value.shape == (dim,):
-        return value
-    if value.shape == () or value.size == dim == 1:
-        return np.full(dim, value.item())
-    raise ValueError(
-        f"{name} has shape {value.shape}; give a scalar or a vector of length {dim}, or change dim"
-    )
-
-
-def _as_noise(value: Array, name: str, dim: int) -> Array:
-    if value.ndim == 2 and len(value) == dim:
-        return value
-    if value.shape in ((), (dim,)):
-        return np.eye(dim) * value
-    raise ValueError(
-        f"{name} has shape {value.shape}; give a scalar, a vector of length {dim} or a matrix "
-        f"with {dim} rows"
-    )
-
-
-def _as_checked(given: Any, node: Node) -> Term | Array:
+def _as_checked(given: Any, node: Node, averaged: bool) -> Any:
     if isinstance(node, Constant):
         return node.value
-    if isinstance(given, Term):
+    if holds_expression(given):
+        return given if isinstance(given, Expression) else Expression(node)
+    if not averaged:
         return given
     return Ridge(given) if isinstance(given, np.ufunc) else Function(given)
 
 
-def _bound(term: Node, setting: Setting, shaped: Callable[[Array, str, int], Array]) -> Linear:
-    return term.bind(setting).mapped(lambda v: shaped(np.asarray(v), setting.name, setting.dim))
-
-
 class Model:
-    """The equation dX = (E[a(X)] X + E[b(X)]) dt + sigma dW + dJ in R^d.
+    """The equation dX = (E[a] X + E[b] + drift) dt + sigma dW + dJ, in Itô's sense.
 
     A model is immutable, and is checked when it is built.
 
     Parameters
     ----------
-    a : coef.Term, callable or array_like
-        A d x d matrix, or a scalar for that multiple of the identity.
-    b : coef.Term, callable or array_like
-        A vector, or a scalar for that multiple of (1, ..., 1).
-    sigma : array_like or coef.Feedback
-        A d x q matrix, a vector for a diagonal one, or a scalar. It may be singular or zero.
+    a : expression, coef.Term, callable or array_like
+        It is averaged. A d x d matrix, or a scalar for that multiple of the identity.
+    b : expression, coef.Term, callable or array_like
+        It is averaged. A vector, or a scalar for that multiple of (1, ..., 1).
+    drift : expression, callable or array_like
+        It acts on the particle itself, as in ``X - X**3 + E(X)``. Its shape is that of `b`. A
+        callable takes x of shape (n, d).
+    sigma : expression, callable or array_like
+        It too acts on the particle. A d x q matrix, a vector for a diagonal one, or a scalar. It may be singular or zero.
     jumps : levy.Jumps, optional
         The process J. A one-dimensional one stands for independent copies.
     initial : law.Law, frozen SciPy distribution, number or vector
         The law of X_0. A one-dimensional one stands for independent copies.
     dim : int, optional
         The dimension d, where the other arguments do not show it.
+    domain : domain.Circle, domain.Interval or a list, optional
+        Where X lives: one for all coordinates, or one for each with None for a whole line.
 
     Attributes
     ----------
-    a, b, sigma, jumps, initial, dim
+    a, b, drift, sigma, jumps, initial, dim, domain
         The arguments, as checked.
     """
 
-    __slots__ = ("__weakref__", "_arguments", "_compiled", "_signals")
+    __slots__ = ("__weakref__", "_arguments", "_equation")
 
     def __init__(
         self,
         a: Coefficient = 0.0,
         b: Coefficient = 0.0,
         *,
-        sigma: Term | ArrayLike = 0.0,
+        drift: Coefficient = 0.0,
+        sigma: Coefficient = 0.0,
         jumps: Jumps | None = None,
         initial: Any = 0.0,
         dim: int | None = None,
+        domain: Extent | Sequence[Extent] = None,
     ) -> None:
-        if callable(sigma) and not isinstance(sigma, Term):
-            raise TypeError(
-                "sigma cannot depend on the state; use coef.Feedback for a function of time and "
-                "of expectations"
-            )
-        given = {"a": a, "b": b, "sigma": sigma}
-        terms = {name: as_node(value, name) for name, value in given.items()}
-        start = as_law(initial, "initial")
+        given = {"a": a, "b": b, "drift": drift, "sigma": sigma}
+        averaged = "a", "b"
+        terms = {
+            name: (as_node if name in averaged else at_particle)(value, name)
+            for name, value in given.items()
+        }
+        start, region = as_law(initial, "initial"), checked_domain(domain)
         sizes = {
             "initial": start.dim,
             "jumps": 1 if jumps is None else as_jumps(jumps, "jumps").dim,
+            "domain": len(region) if isinstance(region, tuple) else 1,
         }
         given_dim = None if dim is None else _checks.integer(dim, "dim", 1, _checks.MAX_DIM)
         d = _infer_dim(terms, sizes, given_dim)
         self._arguments: dict[str, Any] = {
-            **{name: _as_checked(given[name], node) for name, node in terms.items()},
+            **{
+                name: _as_checked(given[name], node, name in averaged)
+                for name, node in terms.items()
+            },
             "jumps": jumps,
             "initial": start,
             "dim": d,
+            "domain": region,
         }
+        if isinstance(node := terms["drift"], Constant) and not node.shape and node.value == 0:
+            del terms["drift"]
 
-        law = built(in_dimension(start, d))
-        linears = [
-            _bound(terms[name], Setting(name, d, law.center, law), shaped)
-            for name, shaped in (("a", as_matrix), ("b", as_vector), ("sigma", _as_noise))
-        ]
-        signals = self._signals = Signals(linears, d)
-        self._compiled = _core.Model(
-            [signals.affine(linear) for linear in linears],
-            point(np.zeros(d)) if jumps is None else built_in(jumps, d),
-            law,
-            signals.terms,
-            sum(leaf.size for leaf in signals.feedback),
-            signals,
-            [time for leaf in signals.feedback for time in leaf.breaks],
-        )
+        extents, law = extents_of(region, d), built(self.initial)
+        check_start(self.initial, extents)
+        setting = Setting(d, law.center, law, periods_of(extents))
+        values = {name: setting.value_of(node, name) for name, node in terms.items()}
+        values |= {name: setting.averaged(values[name]) for name in averaged}
+        process = point(np.zeros(d)) if jumps is None else built_in(jumps, d)
+        self._equation = Equation(setting, values, process, law, extents)
+
+    @property
+    def drift(self) -> Any:
+        """The part of the drift that acts on the particle itself."""
+        return self._arguments["drift"]
+
+    @property
+    def domain(self) -> Any:
+        """Where X lives, or None for the whole space."""
+        return self._arguments["domain"]
 
     @property
     def a(self) -> Any:
-        """The term or the array whose mean is alpha."""
+        """What is averaged, and then multiplies X in the drift."""
         return self._arguments["a"]
 
     @property
     def b(self) -> Any:
-        """The term or the array whose mean is beta."""
+        """What is averaged, and then added to the drift."""
         return self._arguments["b"]
 
     @property
@@ -194,12 +192,33 @@ class Model:
         return _rebuilt, (self._arguments,)
 
     def __repr__(self) -> str:
-        return _checks.call_text("Model", **self._arguments)
+        shown = dict(self._arguments)
+        is_zero = {
+            name: isinstance(shown[name], np.ndarray) and not shown[name].any()
+            for name in ("a", "b", "drift")
+        }
+        for name in ["drift"] if is_zero["drift"] else [name for name in is_zero if is_zero[name]]:
+            del shown[name]
+        if self.domain is None:
+            del shown["domain"]
+        return _checks.call_text("Model", **shown)
 
 
-def compiled(model: Model) -> _core.Model:
-    """The model as every engine of the core receives it."""
-    return model._compiled  # noqa: SLF001
+def equation_of(model: Model) -> Equation:
+    return model._equation  # noqa: SLF001
+
+
+def compiled(model: Model, user: str = "solve") -> _core.Model:
+    """The model as the Fourier engine takes it. `user` names the call that needs that."""
+    equation = equation_of(model)
+    if not isinstance(equation.fourier, str):
+        return equation.fourier.core
+    if equation.not_affine:
+        raise ValueError(
+            f"model must be affine for {user}, but {equation.not_affine}; use simulate, which takes "
+            "any model, and its expect for means"
+        )
+    raise ValueError(equation.fourier)
 
 
 def alpha_from(model: Model, signals: Array) -> Array:

@@ -8,8 +8,14 @@ import numpy as np
 
 from . import _checks, _core
 from ._checks import Array
-from ._model import Model, alpha_from, as_model, beta_from, compiled
+from ._described import point
+from ._extents import periods_of
+from ._language.expression import Expression
+from ._language.node import Setting
+from ._model import Model, alpha_from, as_model, at_particle, beta_from, compiled, equation_of
+from ._plans.stages import Stages
 from ._progress import progress_bar
+from .coef._term import averaged_value
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -19,26 +25,58 @@ if TYPE_CHECKING:
 _ON_MESH = 1e-9
 
 
-class Simulation(NamedTuple):
+class _Fields(NamedTuple):
+    t: Array
+    alpha: Any
+    beta: Any
+    times: Array
+    x: Array
+
+
+class Simulation(_Fields):
     """What `simulate` returns.
 
     Attributes
     ----------
     t : ndarray
         The mesh, from 0 to T.
-    alpha, beta : ndarray
-        The particles' means of a and b on the mesh, of shapes (len(t), d, d) and (len(t), d).
+    alpha, beta : ndarray or None
+        For an affine model, the coefficients that the particles give on the mesh, of shapes
+        (len(t), d, d) and (len(t), d). None for any other.
     times : ndarray
         The times at which the particles were kept.
     x : ndarray
         The particles at those times, of shape (len(times), particles, d).
     """
 
-    t: Array
-    alpha: Array
-    beta: Array
-    times: Array
-    x: Array
+    #: For each coordinate, the length of its circle, or zero.
+    _periods: tuple[float, ...] = ()
+
+    def expect(self, f: Any) -> Array:
+        """Average a function over the particles, at each of `times`.
+
+        Parameters
+        ----------
+        f : expression, coef.Term or callable
+            It may hold `mk.t` and other means, which are over the particles too.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``(len(times),)`` and then that of `f`.
+        """
+        _, particles, dim = self.x.shape
+        center = self.x[0, 0] if len(self.x) else np.zeros(dim)
+        setting = Setting(dim, center, point(center), self._periods)
+        if callable(f) and not isinstance(f, (Expression, type)):
+            f = Expression(at_particle(f, "f"))
+        value = setting.formulas(averaged_value(f, "f", setting))
+        stages = Stages(setting.averager, value.flat)
+        stages.check_cost(particles)
+        program = stages.of_known(stages.formulas)
+        known = (stages.core.known(time, x) for time, x in zip(self.times, self.x, strict=True))
+        rows = [program.at(np.zeros((1, 0)), own, finite=True) for own in known]
+        return np.reshape(rows, (len(rows), *value.shape))
 
     def __repr__(self) -> str:
         kept, particles, dim = self.x.shape
@@ -61,8 +99,7 @@ def simulate(
 ) -> Simulation:
     """Simulate particles that interact through their empirical means.
 
-    The coefficients are frozen over each step and the linear equation is then solved exactly, so
-    the error is of order 1 / steps + 1 / sqrt(particles).
+    It takes any model. The means are held over each step, so the error is of order 1 / steps + 1 / sqrt(particles).
 
     Parameters
     ----------
@@ -77,7 +114,7 @@ def simulate(
     times : array_like, optional
         When to keep the particles; by default at T alone. Any that is not on the mesh is added.
     threads : int, optional
-        By default OpenMP's setting.
+        By default OpenMP's setting, within any CPU quota.
     progress : bool
         Show a progress bar.
 
@@ -98,8 +135,20 @@ def simulate(
     mesh = np.union1d(even, snapped)
     recorded = np.searchsorted(mesh, snapped).tolist()
     x = np.empty((len(kept), particles, dim))
+    equation = equation_of(model)
+    exact = not isinstance(equation.fourier, str) and not equation.fourier.signals.terms.is_nested
+    if not exact:
+        equation.particles.stages.check_cost(particles)
+    core = compiled(model) if exact else equation.particles.core
     with progress_bar(progress, "simulate") as report:
         signals = _core.simulate(
-            compiled(model), mesh, particles, key, recorded, x.reshape(-1, dim), workers, report
+            core, mesh, particles, key, recorded, x.reshape(-1, dim), workers, report
         )
-    return Simulation(mesh, alpha_from(model, signals), beta_from(model, signals), kept, x)
+    alpha = beta = None
+    if exact:
+        alpha, beta = alpha_from(model, signals), beta_from(model, signals)
+    elif not equation.not_affine:
+        alpha, beta = signals[:-dim].T.reshape(-1, dim, dim), signals[-dim:].T
+    run = Simulation(mesh, alpha, beta, kept, x)
+    vars(run)["_periods"] = periods_of(equation.extents)
+    return run

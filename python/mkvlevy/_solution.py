@@ -5,14 +5,26 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
 
+import numpy as np
+
 from . import _checks
-from ._checks import Array
+from ._checks import Array, Flags
+from ._described import built
+from ._language.node import Setting
 from ._model import Model
-from .law._base import Law
+from ._plans.expectation import Expectation
+from .coef._term import averaged_value
+from .law._base import Law, means_of
+from .law._curves import ACCURACY, check_mean
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+
+#: Up to this many times, the law at each costs no more than one march along them all.
+_FEW_TIMES = 8
+#: That march aims at the solution's own error, but not below this, where rounding would stop it.
+_TIGHTEST_AIM = 1e-11
 
 AffinePart: TypeAlias = Literal["alpha", "beta", "flow", "shift", "diffusion_cov"]
 
@@ -23,8 +35,14 @@ class Evolution(Protocol):
     @property
     def mesh(self) -> Array: ...
 
+    @property
+    def method(self) -> str: ...
+
     def law(self, time: float) -> Law:
         """The law at a time after zero."""
+
+    def means(self, expectation: Expectation, times: Array, tol: float) -> tuple[Array, Flags]:
+        """A value at many times after zero, in one pass, and whether each is within `tol`."""
 
     def affine_part(self, name: AffinePart, times: Array) -> Array:
         """Its values, with time as the first axis."""
@@ -80,6 +98,16 @@ class Solution:
         mesh = self._evolution.mesh
         mesh.flags.writeable = False
         return mesh
+
+    @property
+    def T(self) -> float:
+        """The horizon."""
+        return float(self.t[-1])
+
+    @property
+    def method(self) -> str:
+        """The engine that ran."""
+        return self._evolution.method
 
     @property
     def error(self) -> float:
@@ -184,6 +212,39 @@ class Solution:
         time = float(self._times(_checks.number(t, "t")))
         return self._evolution.law(time) if time > 0 else self._model.initial
 
+    def expect(self, f: Any, t: ArrayLike) -> Array:
+        """Take the mean of a function of X_t, at any number of times in one pass.
+
+        It warns if its error, beyond that of the solution, may exceed 1e-8 of max(1, its size).
+
+        Parameters
+        ----------
+        f : expression, coef.Term or callable
+            It may hold `mk.t` and other means, as in ``(X - E(X))**2``.
+        t : array_like
+            Times in [0, T].
+
+        Returns
+        -------
+        ndarray
+            Of shape ``np.shape(t)`` and then that of `f`.
+        """
+        given, start = self._times(t), built(self._model.initial)
+        setting = Setting(self._model.dim, start.center, start)
+        expectation = Expectation(setting.algebra, averaged_value(f, "f", setting))
+        times, places = np.unique(given.ravel(), return_inverse=True)
+        values = np.empty((len(times), *expectation.linear.shape))
+        done = np.zeros(len(times), bool)
+        if (later := times > 0).sum() > _FEW_TIMES:
+            aim = min(max(self._error, _TIGHTEST_AIM), ACCURACY)
+            values[later], done[later] = self._evolution.means(expectation, times[later], aim)
+        worst = 0.0
+        for k in np.flatnonzero(~done):
+            values[k], error = expectation.under(means_of(self.law(times[k])), ACCURACY, times[k])
+            worst = max(worst, error)
+        check_mean(values, worst, ACCURACY)
+        return values[places].reshape(given.shape + values.shape[1:])[()]
+
     def plot(self, ax: Any = None) -> Any:
         """Draw alpha and beta against time, and how the law evolves.
 
@@ -202,7 +263,7 @@ class Solution:
         return plot_solution(self, ax)
 
     def _times(self, t: ArrayLike) -> Array:
-        return _checks.times_within(t, "t", float(self.t[-1]))
+        return _checks.times_within(t, "t", self.T)
 
     def _affine_part(self, name: AffinePart, t: ArrayLike) -> Array:
         times = self._times(t)

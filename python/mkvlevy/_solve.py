@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from . import _checks, _core
 from ._described import built
 from ._errors import warn_accuracy
 from ._fourier import FourierEvolution
-from ._model import Model, as_matrix, as_model, as_vector, compiled
+from ._model import Model, as_model, compiled
 from ._progress import Report, progress_bar
+from ._shapes import as_matrix, as_vector
 from ._solution import Solution, Stats
 from .law._base import doubt_of
 
@@ -80,6 +81,7 @@ def solve(
     T: float,
     *,
     tol: float = 1e-8,
+    method: Literal["auto", "fourier"] = "auto",
     max_step: float | None = None,
     threads: int | None = None,
     progress: bool = False,
@@ -95,6 +97,9 @@ def solve(
         A bound on the largest error of alpha over (0, T], relative to max(1, its largest entry),
         and the same for beta and sigma. It covers time, iteration and cubature errors together, and
         what an initial law inherits from an earlier solution.
+    method : {"auto", "fourier"}
+        The Fourier engine serves every model that is affine in X, with sigma free of X and no
+        domain, however it was written. For any other model, use `simulate`.
     max_step : float, optional
         The longest window, so that a short pulse is not stepped over.
     threads : int, optional
@@ -118,6 +123,8 @@ def solve(
         If the solution cannot be continued to T.
     """
     model, request = as_model(model), Request.checked(T, tol, max_step)
+    if not isinstance(method, str) or method not in ("auto", "fourier"):
+        raise ValueError(f"method must be 'auto' or 'fourier', not {method!r}")
     workers = _checks.thread_count(threads)
     with progress_bar(progress, "solve") as report:
         result = run(model, request, workers, report)
@@ -170,7 +177,9 @@ def picard(
         first = as_matrix(alpha, "start[0]", dim), as_vector(beta, "start[1]", dim)
     workers = _checks.thread_count(threads)
     with progress_bar(progress, "picard") as report:
-        result = _core.picard(compiled(model), end, steps, iterations, first, workers, report)
+        result = _core.picard(
+            compiled(model, "picard"), end, steps, iterations, first, workers, report
+        )
     error, cubature, *_ = result[1]
     if cubature > max(_PICARD_CUBATURE, _PICARD_CUBATURE_SHARE * error):
         warn_accuracy(f"picard's means may be off by {cubature:.1e}: {_CUBATURE_ADVICE}")

@@ -23,6 +23,13 @@ Matrix Term::arguments(const MatrixView& x) const {
   return z;
 }
 
+Estimate Term::mean_under(const Law& law, double tolerance, bool thorough, double time) const {
+  const Law image = law.mapped(map);
+  Law argument = coordinates({&image, 1}, 0, image.dim()).front();
+  argument.center += shift;
+  return function->mean_at(time, argument, tolerance, thorough);
+}
+
 std::optional<Rule> Function::rule(Laws /*laws*/, double /*tolerance*/) const {
   return std::nullopt;
 }
@@ -36,7 +43,7 @@ Estimate Function::mean(Laws laws, double tolerance) const {
 Estimate Function::mean_under(const Law& law, double tolerance) const {
   const double share = std::max(kUnresolvedShare * tolerance, kFullResolution);
   // A smooth callable shows its band in its rule, and a history may never settle on the whole line.
-  if (law.has_spans() && law.dim() == 1 && traits.callback && !(law.gauss(0) > 0)) {
+  if (law.has_spans() && law.dim() == 1 && traits.sampled && !(law.gauss(0) > 0)) {
     if (const std::optional<Rule> planned = rule({&law, 1}, tolerance)) {
       const Resolved ready =
           resolved(law, Question::across(law, Band::up_to(largest(planned->nodes)), share));

@@ -19,6 +19,8 @@ class Function {
     Band band = Band::all();
     /// Calls user code, on the calling thread alone.
     bool callback = false;
+    /// Nothing is known of it but its values and its breaks.
+    bool sampled = false;
     /// `at` is a formula, not an integral.
     bool pointwise = true;
     /// Vanishes beyond a few units from the origin, so a fast narrow law could pass it unseen.
@@ -38,6 +40,11 @@ class Function {
   [[nodiscard]] virtual std::optional<Rule> rule(Laws laws, double tolerance) const;
   /// The means where there is no rule.
   [[nodiscard]] virtual Estimate direct(Laws laws, double tolerance) const = 0;
+  /// The same at the laws' times, for a function that depends on time.
+  [[nodiscard]] virtual Estimate direct_at(const Vector& /*times*/, Laws laws,
+                                           double tolerance) const {
+    return direct(laws, tolerance);
+  }
   /// The values at points, one a row. By default, the means under point masses.
   [[nodiscard]] virtual Matrix at(const Matrix& points) const;
 
@@ -46,6 +53,12 @@ class Function {
   /// The same by a slower way, for when that one is loose.
   [[nodiscard]] virtual Estimate thorough_mean(const Law& law, double tolerance) const {
     return mean_under(law, tolerance);
+  }
+
+  /// One of those two, at a time.
+  [[nodiscard]] virtual Estimate mean_at(double /*time*/, const Law& law, double tolerance,
+                                         bool thorough) const {
+    return thorough ? thorough_mean(law, tolerance) : mean_under(law, tolerance);
   }
 
   /// By a rule if there is one, and otherwise directly.
@@ -64,6 +77,9 @@ struct Term {
 
   /// map x + shift, for points that are rows.
   [[nodiscard]] Matrix arguments(const MatrixView& x) const;
+  /// The mean under one law, which may have spans.
+  [[nodiscard]] Estimate mean_under(const Law& law, double tolerance, bool thorough,
+                                    double time = 0) const;
 };
 
 /// "cos", "sin", "tanh", "arctan", "lorentzian" or "step".
@@ -86,8 +102,9 @@ FunctionPtr damped_function(Index dim, Transform fhat, bool product_kind);
 /// Values at points that are rows, with a column for each output.
 using Sampler = std::function<Matrix(const Matrix&)>;
 
-/// The user's own function, in up to three dimensions. On a line, `breaks` are where it is
-/// discontinuous or has a kink.
-FunctionPtr sampled_function(Index dim, Index outputs, Sampler f, std::vector<double> breaks);
+/// A function known by its values, which has means in up to three dimensions. On a line, `breaks`
+/// are where it is discontinuous or has a kink.
+FunctionPtr sampled_function(Index dim, Index outputs, Sampler f, std::vector<double> breaks,
+                             bool callback = true);
 
 }  // namespace mkvlevy

@@ -133,7 +133,7 @@ void Means::transform_together() {
   }
 }
 
-void Means::finish(Slot& slot, double tolerance, Estimate& all) {
+void Means::finish(Slot& slot, const Vector& times, double tolerance, Estimate& all) {
   const Function& function = *slot.term->function;
   auto values = all.values.middleRows(slot.first_output, function.traits.outputs);
   auto scale = all.scale.segment(slot.first_output, function.traits.outputs);
@@ -145,14 +145,14 @@ void Means::finish(Slot& slot, double tolerance, Estimate& all) {
     scale = slot.rule->scale;
     slot.error = slot.rule->error;
   } else {
-    const Estimate own = function.direct(laws_of(slot), tolerance);
+    const Estimate own = function.direct_at(times, laws_of(slot), tolerance);
     values = own.values;
     scale = own.scale;
     slot.error = own.error;
   }
 }
 
-Estimate Means::at(const Matrix& centers, double tolerance) {
+Estimate Means::at(const Vector& times, const Matrix& centers, double tolerance) {
   Matrix projected = identity_ ? centers : product(map_, centers);
   projected.colwise() += shift_;
   for (Slot& slot : slots_)
@@ -166,7 +166,7 @@ Estimate Means::at(const Matrix& centers, double tolerance) {
                         static_cast<double>(kTypicalNodes * count(slots_) * centers.cols());
     parallel_for(count(slots_), work, [&](Index k) {
       plan(slots_[k], tolerance);
-      finish(slots_[k], tolerance, all);
+      finish(slots_[k], times, tolerance, all);
       // Freed by the thread that made them, which is far cheaper.
       if (slots_[k].rule) slots_[k].laws.clear();
     });
@@ -175,7 +175,7 @@ Estimate Means::at(const Matrix& centers, double tolerance) {
     // Projecting the laws costs more than it saves in few dimensions, unless stable increments
     // merge.
     if (last.dim() <= kFewTerms && last.tail_index() > 2) transform_together();
-    for (Slot& slot : slots_) finish(slot, tolerance, all);
+    for (Slot& slot : slots_) finish(slot, times, tolerance, all);
   }
   reshaped_ = false;
   Index nodes = 0;
@@ -190,7 +190,7 @@ Estimate Means::at(const Matrix& centers, double tolerance) {
 bool Means::hops_over_a_term(const Grid& grid, const Vector& start) const {
   return std::ranges::any_of(slots_, [&](const Slot& slot) {
     const Function::Traits& traits = slot.term->function->traits;
-    if (!traits.localised && !(traits.callback && traits.pointwise)) return false;
+    if (!traits.localised && !traits.sampled) return false;
     Matrix path(slot.centers.rows(), slot.centers.cols() + 1);
     path << slot.term->arguments(start.transpose()).transpose(), slot.centers;
     return hops_over(*slot.term, path, laws_, grid);
@@ -198,17 +198,12 @@ bool Means::hops_over_a_term(const Grid& grid, const Vector& start) const {
 }
 
 TermMeans means_under(const Law& law, const std::vector<Term>& terms, double tolerance,
-                      bool thorough) {
+                      bool thorough, double time) {
   std::vector<double> values;
   std::vector<double> errors;
   for (const Term& term : terms) {
     poll();
-    const Function& function = *term.function;
-    const Law image = law.mapped(term.map);
-    Law argument = coordinates({&image, 1}, 0, image.dim()).front();
-    argument.center += term.shift;
-    const Estimate own = thorough ? function.thorough_mean(argument, tolerance)
-                                  : function.mean_under(argument, tolerance);
+    const Estimate own = term.mean_under(law, tolerance, thorough, time);
     for (Index k = 0; k < own.values.size(); ++k) {
       values.push_back(own.values(k));
       errors.push_back(own.error * own.scale[k]);
@@ -217,9 +212,9 @@ TermMeans means_under(const Law& law, const std::vector<Term>& terms, double tol
   return {to_vector(values), to_vector(errors)};
 }
 
-Estimate Means::of(Laws laws, double tolerance) {
+Estimate Means::of(const Vector& times, Laws laws, double tolerance) {
   start({laws.begin(), laws.end()});
-  return at(centers(laws), tolerance);
+  return at(times, centers(laws), tolerance);
 }
 
 }  // namespace mkvlevy

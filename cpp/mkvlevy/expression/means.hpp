@@ -16,10 +16,10 @@ class Means {
   void start(std::vector<Law> laws);
   /// Laws close to the last ones.
   void reshape(std::vector<Law> laws);
-  /// The means, with the laws moved to these centres.
-  [[nodiscard]] Estimate at(const Matrix& centers, double tolerance);
+  /// The means, with the laws moved to these centres, at these times.
+  [[nodiscard]] Estimate at(const Vector& times, const Matrix& centers, double tolerance);
   /// The means under these laws as they are.
-  [[nodiscard]] Estimate of(Laws laws, double tolerance);
+  [[nodiscard]] Estimate of(const Vector& times, Laws laws, double tolerance);
 
   /// Whether a term has a feature that the laws pass between one node and the next. The last
   /// centres are those at the nodes of `grid`, and the window began at `start`.
@@ -54,7 +54,7 @@ class Means {
   Laws laws_of(Slot& slot);
   void plan(Slot& slot, double tolerance);
   void transform_together();
-  void finish(Slot& slot, double tolerance, Estimate& all);
+  void finish(Slot& slot, const Vector& times, double tolerance, Estimate& all);
 
   /// Every term's map and shift, stacked.
   Matrix map_;
@@ -77,6 +77,6 @@ struct TermMeans {
 };
 
 TermMeans means_under(const Law& law, const std::vector<Term>& terms, double tolerance,
-                      bool thorough);
+                      bool thorough, double time = 0);
 
 }  // namespace mkvlevy

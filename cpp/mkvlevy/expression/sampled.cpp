@@ -20,11 +20,17 @@ constexpr double kLoosestTaper = 1e-3;
 
 class Sampled final : public Function {
  public:
-  Sampled(Index dim, Index outputs, Sampler f, std::vector<double> breaks)
-      : Function({.dim = dim, .outputs = outputs, .callback = true, .breaks = std::move(breaks)}),
+  Sampled(Index dim, Index outputs, Sampler f, std::vector<double> breaks, bool callback)
+      : Function({.dim = dim,
+                  .outputs = outputs,
+                  .callback = callback,
+                  .sampled = true,
+                  .breaks = std::move(breaks)}),
         f_(std::move(f)) {}
 
   [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
+    if (traits.dim > 3)
+      throw std::invalid_argument("a callable works in up to three dimensions; use Ridge beyond");
     if (laws.back().is_point()) return std::nullopt;
     return traits.dim == 1 ? sampled_line_rule(f_, traits.breaks, laws, tolerance)
                            : sampled_grid_rule(f_, laws, tolerance);
@@ -35,10 +41,7 @@ class Sampled final : public Function {
     std::vector<double> breaks = traits.breaks;
     for (Index j = 0; j < count(laws); ++j) {
       poll();
-      const Estimate own = mean_of(laws[j], breaks, tolerance);
-      all.values.col(j) = own.values;
-      all.scale = all.scale.cwiseMax(own.scale);
-      all.error = std::max(all.error, own.error);
+      all.take(j, mean_of(laws[j], breaks, tolerance));
     }
     return all;
   }
@@ -94,10 +97,9 @@ std::vector<double> landmarks(const std::vector<double>& breaks) {
   return places;
 }
 
-FunctionPtr sampled_function(Index dim, Index outputs, Sampler f, std::vector<double> breaks) {
-  if (dim > 3)
-    throw std::invalid_argument("a callable works in up to three dimensions; use Ridge beyond");
-  return std::make_shared<Sampled>(dim, outputs, std::move(f), std::move(breaks));
+FunctionPtr sampled_function(Index dim, Index outputs, Sampler f, std::vector<double> breaks,
+                             bool callback) {
+  return std::make_shared<Sampled>(dim, outputs, std::move(f), std::move(breaks), callback);
 }
 
 }  // namespace mkvlevy

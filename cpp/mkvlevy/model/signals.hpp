@@ -2,9 +2,7 @@
 // values of any feedback. Signals have a column for each time.
 #pragma once
 
-#include <functional>
-
-#include "mkvlevy/numeric/linalg.hpp"
+#include "mkvlevy/expression/program.hpp"
 
 namespace mkvlevy {
 
@@ -29,6 +27,13 @@ struct Feedback {
   std::function<Matrix(const Vector&, const Matrix&)> values;
   /// Times at which it is discontinuous or has a kink.
   std::vector<double> breaks;
+  /// If `values` is a program of the time and the means: that, to name what is not finite.
+  ProgramPtr program = {};
+
+  static Feedback of(ProgramPtr program, std::vector<double> breaks);
+
+  /// Throws a ConvergenceError that names the formula, if one is NaN for finite means.
+  void name_fault(const Vector& times, const Matrix& all_signals) const;
 
   /// The means with the feedback below them.
   [[nodiscard]] Matrix signals(const Vector& times, const Matrix& means) const;

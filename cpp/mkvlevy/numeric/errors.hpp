@@ -14,12 +14,28 @@ class ConvergenceError : public std::runtime_error {
   double time;
 };
 
+/// A formula is NaN or infinite. Whoever knows the time passes it on as a ConvergenceError.
+class NotFinite : public std::invalid_argument {
+ public:
+  using std::invalid_argument::invalid_argument;
+};
+
 template <class... Parts>
 std::string message(const Parts&... parts) {
   std::ostringstream text;
   text.precision(8);
   (text << ... << parts);
   return text.str();
+}
+
+/// Runs an action that evaluates formulas at this time.
+template <class Action>
+auto at_time(double time, Action action) {
+  try {
+    return action();
+  } catch (const NotFinite& error) {
+    throw ConvergenceError(message("at t = ", time, ", ", error.what()), time);
+  }
 }
 
 }  // namespace mkvlevy

@@ -9,12 +9,13 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array, brief
+from .._formulas.arrays import Value
+from .._formulas.leaves import Box, Leaf, Linear, Step
+from .._language.black_box import SAME_VALUE
+from .._language.node import Setting
+from .._plans.cubature import MAX_SAMPLED_DIM
 from .._user_calls import called, with_output_type
-from ._linear import Linear, SampledLeaf, Setting
-from ._nodes import Node
-
-#: A function may work in single precision, where the size of a batch can change this many digits.
-_SAME_VALUE = 1e-5
+from ._nodes import Named
 
 
 class UserFunction:
@@ -44,7 +45,7 @@ class UserFunction:
         values = self._checked(raw, trial)
         fewer = np.asarray(self._raw(trial[:5]))
         if fewer.shape == (5, *self.shape) and not np.allclose(
-            fewer.reshape(5, -1), values[:5], _SAME_VALUE, _SAME_VALUE * np.abs(values).max()
+            fewer.reshape(5, -1), values[:5], SAME_VALUE, SAME_VALUE * np.abs(values).max()
         ):
             raise ValueError(
                 f"{self._label} is not vectorised: its value at a point depends on the other "
@@ -85,22 +86,22 @@ class UserFunction:
         return self._checked(self._raw(x), x)
 
 
-class FunctionNode(Node):
+class FunctionNode(Named):
     def __init__(self, f: Callable[..., Any], breaks: tuple[float, ...]) -> None:
         self._f, self._breaks = f, breaks
 
-    def bind(self, setting: Setting) -> Linear:
-        if setting.dim > 3:
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        if setting.dim > MAX_SAMPLED_DIM:
             raise ValueError(
                 f"{setting.name} holds a callable, which needs d <= 3, not {setting.dim}; use "
-                "coef.Ridge(f, w) for a function of w.x"
+                "an expression, or coef.Ridge(f, w) for a function of w.x"
             )
         if self._breaks and setting.dim > 1:
             raise ValueError("breaks needs d = 1; use coef.Ridge(f, w, breaks=...) along a line")
         sample = UserFunction(self._f, setting.name, setting.center)
-        return Linear.of(
-            SampledLeaf((id(self._f), self._breaks), sample.shape, sample, self._breaks)
-        )
+        box = Box.sampled(sample, setting.dim, int(np.prod(sample.shape)), self._breaks)
+        step = Step(np.eye(setting.dim), np.zeros(setting.dim), box)
+        return Linear.of(Leaf((id(self._f), self._breaks), sample.shape, [step], joins=True))
 
-    def __repr__(self) -> str:
+    def shown(self) -> str:
         return _checks.call_text("Function", self._f)

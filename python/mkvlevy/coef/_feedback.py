@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _checks
-from ._linear import FeedbackLeaf, Linear, Setting
-from ._nodes import Node
-from ._signals import Signals, feedback_values
+from .._checks import Array, brief
+from .._formulas.arrays import Value, array_of, squeezed
+from .._formulas.leaves import Box
+from .._language.expression import Expression
+from .._language.node import Node, Setting
+from .._language.printing import Text, call_text
+from .._plans.expectation import Expectation, core_means
+from .._user_calls import unmasked
 from ._term import Term, as_node
 
 if TYPE_CHECKING:
@@ -20,28 +26,61 @@ if TYPE_CHECKING:
 _TRIAL_TOLERANCE = 1e-6
 
 
+class _OneTimeAtOnce:
+    """Takes rows that hold a time and the entries of each argument, and calls `fn` for each."""
+
+    def __init__(self, fn: Callable[..., Any], shapes: list[tuple[int, ...]], trial: Array) -> None:
+        self._fn, self._shapes = fn, shapes
+        self._ends = np.cumsum([1, *(math.prod(shape) for shape in shapes)]).tolist()
+        self.shape = self._values(trial[None]).shape[1:]
+        if len(self.shape) > 2 or 0 in self.shape:
+            raise ValueError(f"fn returned shape {self.shape}; return a number, vector or matrix")
+
+    def _values(self, rows: Array) -> Array:
+        spans = zip(self._ends, self._ends[1:], self._shapes, strict=False)
+        arguments = [rows[:, lo:hi].reshape(len(rows), *shape) for lo, hi, shape in spans]
+        with np.errstate(all="ignore"):
+            results = [self._fn(*row) for row in zip(rows[:, 0], *arguments, strict=True)]
+        try:
+            values = unmasked(results)
+        except ValueError:
+            raise ValueError(
+                f"fn = {brief(self._fn)} must return the same shape every time"
+            ) from None
+        if values.dtype.kind not in "biuf":
+            raise TypeError(
+                f"fn = {brief(self._fn)} returned {results[0]!r}; it must return real numbers"
+            )
+        return np.array(values, dtype=np.float64)
+
+    def __call__(self, rows: Array) -> Array:
+        values = self._values(rows).reshape(len(rows), -1)
+        if values.shape[1] != math.prod(self.shape):
+            raise ValueError(f"fn = {brief(self._fn)} must return the same shape every time")
+        return values
+
+
 class _FeedbackNode(Node):
     def __init__(
         self, fn: Callable[..., Any], terms: list[Node], breaks: tuple[float, ...]
     ) -> None:
-        self._fn, self._terms, self._breaks = fn, terms, breaks
-        self.dims = frozenset().union(*(term.dims for term in self._terms))
+        self._adopt(*terms)
+        self._fn, self._breaks, self.likely_dim = fn, breaks, 1
 
-    def bind(self, setting: Setting) -> Linear:
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
         if setting.initial is None:
             raise TypeError("Feedback depends on time and on a law, so it only works in a Model")
-        arguments = [term.bind(setting).squeezed(setting.dim) for term in self._terms]
-        signals = Signals(arguments, setting.dim)
-        start = np.zeros(1)
-        means = signals.means(setting.initial, _TRIAL_TOLERANCE)[0]
-        known = signals.completed(start, means[:, None])
-        first = feedback_values(self._fn, start, [signals.value(a, known) for a in arguments])[0]
-        if first.ndim > 2 or first.size == 0:
-            raise ValueError(f"fn returned shape {first.shape}; return a number, vector or matrix")
-        return Linear.of(FeedbackLeaf(id(self), first.shape, self._fn, arguments, self._breaks))
+        arguments = [setting.formulas(squeezed(setting.averaged(v), setting.dim)) for v in values]
+        entries = array_of([setting.algebra.t, *(f for array in arguments for f in array.flat)])
+        trial = Expectation(setting.algebra, entries)
+        means = core_means(setting.initial)(trial.signals.terms, _TRIAL_TOLERANCE, False, 0.0)[0]
+        start = trial.from_means(np.zeros(1), means[:, None], finite=False)[0]
+        rows = _OneTimeAtOnce(self._fn, [array.shape for array in arguments], start)
+        box = Box.sampled(rows, len(entries), math.prod(rows.shape), self._breaks, has_mean=False)
+        return array_of(setting.algebra.call(box, entries), rows.shape)
 
-    def __repr__(self) -> str:
-        return _checks.call_text("Feedback", self._fn, *self._terms)
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return call_text("Feedback", [Text(brief(self._fn)), *parts], latex)
 
 
 class Feedback(Term):
@@ -54,14 +93,17 @@ class Feedback(Term):
     ----------
     fn : callable
         Takes one time and the mean of each term, and returns a number, a vector or a matrix.
-    *terms : Term or callable
+    *terms : Term, expression or callable
         The functions whose means `fn` takes. For d = 1, a mean of size one arrives as a number.
     breaks : sequence of float
         The times at which `fn` jumps or has a kink.
     """
 
     def __init__(
-        self, fn: Callable[..., Any], *terms: Term | Callable[..., Any], breaks: ArrayLike = ()
+        self,
+        fn: Callable[..., Any],
+        *terms: Expression | Callable[..., Any],
+        breaks: ArrayLike = (),
     ) -> None:
         checked, times = _checks.function(fn, "fn"), _checks.breaks(breaks)
         super().__init__(_FeedbackNode(checked, [as_node(t, "terms") for t in terms], times))

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .. import _checks, _core
+from .._formulas.arrays import Value
+from .._formulas.leaves import Box, Leaf, Linear, Step
+from .._language.node import Setting
+from .._plans.built_ins import MAX_BUMP_DIM, bump_box
 from .._transforms import UserTransform
-from ._linear import CoreLeaf, Linear, Setting
-from ._nodes import Node
+from ._nodes import Named
 from ._term import Term
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_MAX_CUBATURE_DIM = 100
 #: A transform in single precision is still this close to its mirror image.
 _REAL_WITHIN = 1e-6
 
@@ -29,7 +31,7 @@ def _check_dimension(name: str, setting: Setting, most: int) -> None:
         )
 
 
-class _BumpNode(Node):
+class _BumpNode(Named):
     shape = ()
 
     def __init__(self, center: ArrayLike, cov: ArrayLike) -> None:
@@ -47,40 +49,41 @@ class _BumpNode(Node):
             raise ValueError("cov must be positive definite, not singular") from None
         return np.linalg.inv(root).astype(np.float64)
 
-    def bind(self, setting: Setting) -> Linear:
-        _check_dimension("Gaussian", setting, _MAX_CUBATURE_DIM)
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        _check_dimension("Gaussian", setting, MAX_BUMP_DIM)
         matrix = self._whitening(setting.dim)
         shift = -matrix @ (self._center + np.zeros(setting.dim))
-        term = _core.Term(_core.Function.bump(setting.dim), matrix, shift)
-        return Linear.of(CoreLeaf(("bump", matrix.tobytes(), shift.tobytes()), (), [term]))
+        step = Step(matrix, shift, bump_box(setting.dim))
+        return Linear.of(Leaf(("bump", matrix.tobytes(), shift.tobytes()), (), [step]))
 
-    def __repr__(self) -> str:
+    def shown(self) -> str:
         return _checks.call_text("Gaussian", center=self._center, cov=self._cov)
 
 
-class _TransformNode(Node):
+class _TransformNode(Named):
     shape = ()
 
     def __init__(self, name: str, fhat: Callable[..., Any], damping: str | None) -> None:
         self._name, self._fhat, self._damping = name, _checks.function(fhat, "fhat"), damping
 
     def _function(self, transform: UserTransform, setting: Setting) -> _core.Function:
-        _check_dimension(self._name, setting, 3 if self._damping else _MAX_CUBATURE_DIM)
+        _check_dimension(self._name, setting, 3 if self._damping else MAX_BUMP_DIM)
         if self._damping:
             return _core.Function.damped(setting.dim, transform, self._damping == "product")
         return _core.Function.transformed(setting.dim, transform)
 
-    def bind(self, setting: Setting) -> Linear:
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
         transform = UserTransform(self._fhat, "fhat")
         u = np.sin(np.arange(1.0, 7 * setting.dim + 1)).reshape(7, -1)
-        values = transform(u)
-        if np.abs(transform(-u) - values.conj()).max() > _REAL_WITHIN * np.abs(values).max():
+        at_u = transform(u)
+        if np.abs(transform(-u) - at_u.conj()).max() > _REAL_WITHIN * np.abs(at_u).max():
             raise ValueError("fhat must be that of a real function: fhat(-u) = conj(fhat(u))")
-        function = self._function(transform, setting)
-        term = _core.Term(function, np.eye(setting.dim), np.zeros(setting.dim))
-        return Linear.of(CoreLeaf(id(self), (), [term], pointwise=False, lent=transform))
+        box = Box(self._function(transform, setting), setting.dim, lent=transform, pointwise=False)
+        return Linear.of(
+            Leaf(id(self), (), [Step(np.eye(setting.dim), np.zeros(setting.dim), box)])
+        )
 
-    def __repr__(self) -> str:
+    def shown(self) -> str:
         return _checks.call_text(self._name, self._fhat)
 
 

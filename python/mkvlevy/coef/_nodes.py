@@ -1,31 +1,22 @@
-"""The graph behind a term: leaves, and arithmetic on them before the dimension is known."""
+"""Arithmetic on terms. It keeps values affine in the terms' means, as arrays, in any dimension."""
 
 from __future__ import annotations
 
+from functools import partial, reduce
+
 import numpy as np
 
-from .._checks import Array, brief
-from ._linear import Linear, Setting
+from .._checks import Array
+from .._formulas.arrays import Value, entrywise, matrix_product
+from .._formulas.graph import Formula
+from .._formulas.leaves import Linear
+from .._language.node import Node, Setting
+from .._language.operations import Constant
+from .._language.printing import SUM, Text, call_text, number_text, verbatim
 
 _AMBIGUOUS = (
     "adding a scalar to a matrix is ambiguous; multiply the scalar by np.eye(d) or np.ones((d, d))"
 )
-
-
-class Node:
-    #: The dimensions of the state that its parameters demand.
-    dims: frozenset[int] = frozenset()
-    #: The shape of its value, where that does not depend on the dimension.
-    shape: tuple[int, ...] | None = None
-    #: The length of its value's first axis, and of the state, as far as its arrays suggest them.
-    length = 1
-    likely_dim = 1
-
-    def bind(self, setting: Setting) -> Linear:
-        raise NotImplementedError
-
-    def negated(self) -> Node:
-        return Scaled(np.array(-1.0), self)
 
 
 def _broadcast(name: str, left: tuple[int, ...], right: tuple[int, ...]) -> tuple[int, ...]:
@@ -35,30 +26,30 @@ def _broadcast(name: str, left: tuple[int, ...], right: tuple[int, ...]) -> tupl
         raise ValueError(f"{name} combines shapes {left} and {right}, which do not match") from None
 
 
-class Constant(Node):
-    def __init__(self, value: Array) -> None:
-        self.value, self.shape = value, value.shape
-        self.length = len(value) if value.ndim else 1
+class Named(Node):
+    """A term that is shown as the call that made it."""
 
-    def bind(self, setting: Setting) -> Linear:
-        return Linear(self.value)
+    def shown(self) -> str:
+        raise NotImplementedError
 
-    def negated(self) -> Node:
-        return Constant(np.asarray(-self.value))
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return verbatim(self.shown(), latex)
 
-    def __repr__(self) -> str:
-        return brief(self.value)
+
+def negated(node: Node) -> Node:
+    if isinstance(node, Constant):
+        return Constant(np.asarray(-node.value))
+    return Scaled(np.array(-1.0), node)
 
 
 class Sum(Node):
     def __init__(self, *summands: Node) -> None:
-        # Flat, so that a long sum does not nest deeply.
-        self.terms: tuple[Node, ...] = tuple(
-            term for s in summands for term in (s.terms if isinstance(s, Sum) else (s,))
+        # Flat, so that the parts of a long sum are joined once.
+        self._adopt(*summands)
+        self.children = tuple(
+            t for s in summands for t in (s.children if isinstance(s, Sum) else (s,))
         )
-        self.dims = frozenset().union(*(term.dims for term in summands))
         self.length = max(term.length for term in summands)
-        self.likely_dim = max(term.likely_dim for term in summands)
         shapes = [term.shape for term in summands if term.shape is not None]
         if len(shapes) == len(summands):
             self.shape = self._common_shape("the sum", summands, shapes)
@@ -76,32 +67,33 @@ class Sum(Node):
                 raise ValueError(f"in {name}, {_AMBIGUOUS}")
         return common
 
-    def bind(self, setting: Setting) -> Linear:
-        bound = [term.bind(setting) for term in self.terms]
-        zero = np.zeros(self._common_shape(setting.name, self.terms, [b.shape for b in bound]))
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        zero = np.zeros(self._common_shape(setting.name, self.children, [v.shape for v in values]))
+        bound = [value for value in values if isinstance(value, Linear)]
+        if len(bound) < len(values):
+            return reduce(partial(entrywise, Formula.__add__), map(setting.formulas, values))
         full = [b if b.shape == zero.shape else b.mapped(lambda value: value + zero) for b in bound]
         return Linear(sum((b.constant for b in full), zero), sum((b.parts for b in full), ()))
 
-    def __repr__(self) -> str:
-        return " + ".join(map(repr, self.terms)).replace("+ -", "- ")
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return Text(" + ".join(part.string for part in parts).replace("+ -", "- "), SUM)
 
 
 class _Applied(Node):
     """An array applied to a term."""
 
-    _symbol: str
+    _operator: str
 
     def __init__(self, array: Array, term: Node) -> None:
-        self._array, self._term, self.dims = array, term, term.dims
-        self.length, self.likely_dim = term.length, term.likely_dim
+        self._adopt(term)
+        self._array, self.length = array, term.length
 
-    def __repr__(self) -> str:
-        inner = f"({self._term!r})" if isinstance(self._term, Sum) else repr(self._term)
-        return f"{brief(self._array)} {self._symbol} {inner}"
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return call_text(self._operator, [number_text(self._array, latex), parts[0]], latex)
 
 
 class Scaled(_Applied):
-    _symbol = "*"
+    _operator = "multiply"
 
     def __init__(self, factor: Array, term: Node) -> None:
         super().__init__(factor, term)
@@ -109,14 +101,16 @@ class Scaled(_Applied):
         if term.shape is not None:
             self.shape = _broadcast("the product", factor.shape, term.shape)
 
-    def bind(self, setting: Setting) -> Linear:
-        inner = self._term.bind(setting)
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        (inner,) = values
         _broadcast(setting.name, self._array.shape, inner.shape)
-        return inner.mapped(lambda value: self._array * value)
+        if isinstance(inner, Linear):
+            return inner.mapped(lambda value: self._array * value)
+        return entrywise(Formula.__mul__, inner, self._array)
 
 
 class Mapped(_Applied):
-    _symbol = "@"
+    _operator = "matmul"
 
     def __init__(self, matrix: Array, term: Node) -> None:
         if matrix.ndim == 0:
@@ -127,11 +121,13 @@ class Mapped(_Applied):
         if term.shape is not None:
             self.shape = matrix.shape[:-1] + term.shape[1:]
 
-    def bind(self, setting: Setting) -> Linear:
-        inner = self._term.bind(setting)
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        (inner,) = values
         if (inner.shape or (1,))[0] != self._array.shape[-1]:
             raise ValueError(
                 f"{setting.name} applies a matrix of shape {self._array.shape} to a term of shape "
                 f"{inner.shape}; give the matrix a column for each of the term's values"
             )
-        return inner.mapped(lambda value: self._array @ np.atleast_1d(value))
+        if isinstance(inner, Linear):
+            return inner.mapped(lambda value: self._array @ np.atleast_1d(value))
+        return matrix_product(setting.algebra, Linear(self._array), inner)

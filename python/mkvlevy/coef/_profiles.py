@@ -7,25 +7,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .. import _checks, _core
+from .. import _checks
 from .._checks import Array
+from .._formulas.arrays import Value
+from .._formulas.leaves import Box, Leaf, Linear, Step
+from .._language.node import Setting
+from .._plans.built_ins import power_box, ridge_box
 from ._callables import UserFunction
-from ._linear import CoreLeaf, Linear, Setting
-from ._nodes import Node
+from ._nodes import Named
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-class Compiled(NamedTuple):
-    key: Hashable
-    function: _core.Function
-    lent: object = None
-
-
 class Profile(Protocol):
-    def compiled(self, setting: Setting, z: Array) -> Compiled:
-        """The core's form of the function. A user's is tried out near `z`."""
+    def compiled(self, setting: Setting, z: Array) -> tuple[Hashable, Box]:
+        """A key, and the core's form of the function. A user's is tried out near `z`."""
 
     def shown(self) -> dict[str, object]:
         """The arguments that a repr names."""
@@ -34,8 +31,8 @@ class Profile(Protocol):
 class NamedProfile(NamedTuple):
     name: str
 
-    def compiled(self, setting: Setting, z: Array) -> Compiled:
-        return Compiled(self.name, _core.Function.ridge(self.name))
+    def compiled(self, setting: Setting, z: Array) -> tuple[Hashable, Box]:
+        return self.name, ridge_box(self.name)
 
     def shown(self) -> dict[str, object]:
         return {}
@@ -44,8 +41,8 @@ class NamedProfile(NamedTuple):
 class PowerProfile(NamedTuple):
     k: int
 
-    def compiled(self, setting: Setting, z: Array) -> Compiled:
-        return Compiled(("power", self.k), _core.Function.power(max(self.k, 1)))
+    def compiled(self, setting: Setting, z: Array) -> tuple[Hashable, Box]:
+        return ("power", self.k), power_box(max(self.k, 1))
 
     def shown(self) -> dict[str, object]:
         return {"k": self.k}
@@ -55,16 +52,15 @@ class UserProfile(NamedTuple):
     f: Callable[..., Any]
     breaks: tuple[float, ...]
 
-    def compiled(self, setting: Setting, z: Array) -> Compiled:
+    def compiled(self, setting: Setting, z: Array) -> tuple[Hashable, Box]:
         sample = UserFunction(self.f, setting.name, z, flat=True)
-        function = _core.Function.sampled(1, 1, sample, list(self.breaks))
-        return Compiled((id(self.f), self.breaks), function, sample)
+        return (id(self.f), self.breaks), Box.sampled(sample, 1, 1, self.breaks)
 
     def shown(self) -> dict[str, object]:
         return {"f": self.f}
 
 
-class RidgeNode(Node):
+class RidgeNode(Named):
     def __init__(self, name: str, profile: Profile, w: ArrayLike, shift: ArrayLike) -> None:
         self._name, self._profile = name, profile
         self._w = _checks.finite_array(w, "w")
@@ -79,17 +75,17 @@ class RidgeNode(Node):
         elif self._shift.size > 1:
             self.dims = frozenset(self._shift.shape)
 
-    def bind(self, setting: Setting) -> Linear:
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
         rows = np.atleast_2d(self._w) if self._w.ndim else self._w * np.eye(setting.dim)
         shifts = self._shift + np.zeros(len(rows))
-        key, profile, lent = self._profile.compiled(setting, rows[:1] @ setting.center + shifts[0])
-        terms = [_core.Term(profile, rows[i : i + 1], shifts[i : i + 1]) for i in range(len(rows))]
+        key, box = self._profile.compiled(setting, rows[:1] @ setting.center + shifts[0])
+        steps = [Step(rows[i : i + 1], shifts[i : i + 1], box) for i in range(len(rows))]
         shape = () if self._w.ndim == 1 else (len(rows),)
         if self._profile == PowerProfile(0):
             return Linear(np.ones(shape))
-        return Linear.of(CoreLeaf((key, rows.tobytes(), shifts.tobytes()), shape, terms, lent=lent))
+        return Linear.of(Leaf((key, rows.tobytes(), shifts.tobytes()), shape, steps))
 
-    def __repr__(self) -> str:
+    def shown(self) -> str:
         shown = self._profile.shown()
         if self._w.ndim or self._w != 1:
             shown["w"] = self._w

@@ -12,10 +12,12 @@ import numpy as np
 from .. import _checks, _core
 from .._checks import Array, ComplexArray
 from .._described import Described, built, point
-from .._errors import warn_accuracy
+from .._language.expression import Expression
+from .._language.node import Setting
+from .._plans.expectation import Expectation, Means, core_means
+from .._plans.terms import Terms
 from ..coef import Power
-from ..coef._signals import Expectation
-from ..coef._term import Term, as_node
+from ..coef._term import averaged_value
 from . import _curves
 from ._curves import ACCURACY
 from ._lines import AffineLine, Aim, CoreLine, Line
@@ -214,13 +216,13 @@ class Law(Described):
         """
         return self.expect(Power(k=_checks.integer(order, "order", 0, _core.MAX_ORDER)))
 
-    def expect(self, term: Term | Callable[..., Any], *, tol: float = ACCURACY) -> Array:
+    def expect(self, term: Expression | Callable[..., Any], *, tol: float = ACCURACY) -> Array:
         """Take the mean of a function of X.
 
         Parameters
         ----------
-        term : coef.Term or callable
-            The function. Declare its kinks with ``coef.Function(f, breaks=...)``.
+        term : expression, coef.Term or callable
+            The function. Declare a callable's kinks with ``coef.Function(f, breaks=...)``.
         tol : float
             Warn if the error may exceed this times the larger of one and the result.
 
@@ -230,13 +232,10 @@ class Law(Described):
             The mean, with the shape of the function's value.
         """
         tol = _checks.number(tol, "tol", 1e-13, 1)
-        expectation = Expectation(as_node(term, "term"), self.dim, self._built.center)
-        value, error = self._expect(expectation, tol)
-        if not error <= tol * max(1, np.abs(value).max()):
-            warn_accuracy(
-                f"expect may be off by {error:.1e}: the mean may not exist, or the function or the "
-                "law is too rough; declare breaks, use a ridge term or loosen tol"
-            )
+        setting = Setting(self.dim, self._built.center)
+        expectation = Expectation(setting.algebra, averaged_value(term, "term", setting))
+        value, error = expectation.under(self._means, tol)
+        _curves.check_mean(value, error, tol)
         return value[()]
 
     def rvs(
@@ -370,8 +369,10 @@ class Law(Described):
         _curves.check_absolute("cf", Reading(np.zeros(1), np.array([error]), np.zeros(1)))
         return values
 
-    def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
-        return expectation.under(self._built, tol)
+    def _means(
+        self, terms: Terms, tolerance: float, thorough: bool, time: float
+    ) -> tuple[Array, Array]:
+        return core_means(self._built)(terms, tolerance, thorough, time)
 
     def _project(self, matrix: Array) -> Law:
         return Projection(self, matrix, np.zeros(len(matrix)))
@@ -388,9 +389,8 @@ def density_of(law: Law, x: Array, aim: Aim) -> tuple[Reading, float]:
     return law._density(x, aim)  # noqa: SLF001
 
 
-def mean_under(law: Law, expectation: Expectation, tol: float) -> tuple[Array, float]:
-    """A mean and its absolute error, without a warning."""
-    return law._expect(expectation, tol)  # noqa: SLF001
+def means_of(law: Law) -> Means:
+    return law._means  # noqa: SLF001
 
 
 def doubt_of(law: Law) -> Doubt | None:

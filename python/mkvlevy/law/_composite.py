@@ -12,8 +12,8 @@ import numpy as np
 from .. import _checks, _core
 from .._checks import Array
 from .._described import built, listed, point
-from ..coef._signals import Expectation
-from ._base import Doubt, Law, chosen_coordinate, density_of, doubt_of, line_of, mean_under
+from .._plans.terms import Terms
+from ._base import Doubt, Law, chosen_coordinate, density_of, doubt_of, line_of, means_of
 from ._discrete import Dirac, Empirical, normalised, pooled
 from ._lines import Aim, Line, MixedLine
 from ._reading import Reading, weighted_sum
@@ -131,10 +131,14 @@ class Mixture(Law):
         readings, units = zip(*(density_of(part, x, aim) for part in self._laws), strict=True)
         return weighted_sum(self._weights, readings), float(self._weights @ units)
 
-    def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
-        means = [mean_under(part, expectation, tol) for part in self._laws]
-        values, errors = zip(*means, strict=True)
-        return np.tensordot(self._weights, np.array(values), 1), float(self._weights @ errors)
+    def _means(
+        self, terms: Terms, tolerance: float, thorough: bool, time: float
+    ) -> tuple[Array, Array]:
+        if terms.is_nested:
+            return super()._means(terms, tolerance, thorough, time)
+        means = np.array([means_of(part)(terms, tolerance, thorough, time) for part in self._laws])
+        values, errors = np.tensordot(self._weights, means, 1)
+        return values, errors
 
     def _project(self, matrix: Array) -> Law:
         return Mixture([part.project(matrix) for part in self._laws], self._weights)

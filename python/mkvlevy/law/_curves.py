@@ -42,6 +42,14 @@ def check_absolute(name: str, reading: Reading, unit: float = 1.0) -> bool:
     return False
 
 
+def check_mean(value: Array, error: float, tol: float) -> None:
+    if not error <= tol * max(1, np.abs(value).max(initial=0)):
+        warn_accuracy(
+            f"expect may be off by {error:.1e}: the mean may not exist, or the function or the law "
+            "is too rough; declare breaks, use a ridge term or loosen tol"
+        )
+
+
 def density_values(reading: Reading, unit: float) -> Array:
     check_absolute("pdf", reading, unit)
     return reading.plain()

@@ -9,7 +9,8 @@ import numpy as np
 from .. import _checks, _core
 from .._checks import Array
 from .._described import point
-from ..coef._signals import Expectation
+from .._plans.expectation import values_at
+from .._plans.terms import Terms
 from ._base import Law
 from ._lines import Line, Staircase
 
@@ -55,10 +56,12 @@ class Empirical(Law):
     def _make_line(self) -> Line:
         return Staircase(self._points[:, 0], self._weights)
 
-    def _expect(self, expectation: Expectation, tol: float) -> tuple[Array, float]:
-        if not expectation.pointwise:
-            return super()._expect(expectation, tol)
-        return np.tensordot(self._weights, expectation.at(self._points), 1), 0.0
+    def _means(
+        self, terms: Terms, tolerance: float, thorough: bool, time: float
+    ) -> tuple[Array, Array]:
+        if not terms.pointwise:
+            return super()._means(terms, tolerance, thorough, time)
+        return values_at(terms, self._points) @ self._weights, np.zeros(terms.size)
 
     def _project(self, matrix: Array) -> Law:
         return Empirical(self._points @ matrix.T, self._weights)

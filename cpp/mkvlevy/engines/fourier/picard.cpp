@@ -61,8 +61,11 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
         report_progress(static_cast<double>(iteration * steps + i) /
                         static_cast<double>(iterations * steps));
       }
-      const Estimate estimate = means.of(laws, kPicardCubature);
-      const Matrix next = model.feedback.signals(times.segment(done + 1, n), estimate.values);
+      const Vector ends = times.segment(done + 1, n);
+      const Estimate estimate =
+          at_time(ends[n - 1], [&] { return means.of(ends, laws, kPicardCubature); });
+      const Matrix next = model.feedback.signals(ends, estimate.values);
+      model.feedback.name_fault(ends, next);
       require_finite(next, times[done + n]);
       norm.observe(next, estimate.scale);
       residual = std::max(residual, norm.of_coefficients(next - signals.middleCols(done, n)));

@@ -36,6 +36,25 @@ Solution without_signals(const Model& model, double horizon) {
   return solution;
 }
 
+Solution solve_along(const Model& model, const Course& course, double tol,
+                     const std::optional<Doubt>& doubt) {
+  const auto marches_of = [&](const Model& own) {
+    return [&, own = centred_on_break(own).value_or(own)](Resolution resolution, const March* guide,
+                                                          Stats& stats) {
+      FourierStepper stepper(own, course.horizon, resolution, stats);
+      return march(stepper, course, resolution, guide, stats);
+    };
+  };
+  const double spare_nodes = model.dynamics.reshapes() ? kSpareNodesReshaping : kSpareNodesMoving;
+  Refinement refinement{first_share(model, course.horizon), spare_nodes, marches_of(model)};
+  if (doubt) {
+    refinement.march_from_rival =
+        marches_of({model.dynamics, doubt->rival, model.terms, model.feedback});
+    refinement.shared_error = doubt->shared_error;
+  }
+  return march_until_agreed(refinement, tol);
+}
+
 }  // namespace
 
 Norm coefficient_norm(const Model& model) {
@@ -46,22 +65,34 @@ Norm coefficient_norm(const Model& model) {
 Solution solve(const Model& model, double horizon, double tol, double max_step,
                const std::optional<Doubt>& doubt) {
   if (model.signal_count() == 0) return without_signals(model, horizon);
-  const Course course{horizon, max_step, model.feedback, coefficient_norm(model)};
-  const auto marches_of = [&](const Model& own) {
-    return [&, own = centred_on_break(own).value_or(own)](Resolution resolution, const March* guide,
-                                                          Stats& stats) {
-      FourierStepper stepper(own, horizon, resolution, stats);
-      return march(stepper, course, resolution, guide, stats);
-    };
-  };
-  const double spare_nodes = model.dynamics.reshapes() ? kSpareNodesReshaping : kSpareNodesMoving;
-  Refinement refinement{first_share(model, horizon), spare_nodes, marches_of(model)};
-  if (doubt) {
-    refinement.march_from_rival =
-        marches_of({model.dynamics, doubt->rival, model.terms, model.feedback});
-    refinement.shared_error = doubt->shared_error;
+  return solve_along(model, {horizon, max_step, model.feedback, coefficient_norm(model)}, tol,
+                     doubt);
+}
+
+Solution observe(const Model& model, const Path& path, const Observable& observable, double horizon,
+                 double tol) {
+  const Feedback& derived = observable.feedback;
+  Model driven{model.dynamics, model.initial, observable.terms, derived};
+  Dynamics& dynamics = driven.dynamics;
+  for (Affine* coefficient : {&dynamics.alpha, &dynamics.beta, &dynamics.sigma}) {
+    for (Index& signal : coefficient->signals) signal += driven.signal_count();
   }
-  return march_until_agreed(refinement, tol);
+  const Index outputs = derived.outputs + model.signal_count();
+  driven.feedback = {outputs,
+                     [&](const Vector& times, const Matrix& means) {
+                       Matrix values(outputs, times.size());
+                       if (derived.outputs > 0)
+                         values.topRows(derived.outputs) = derived.values(times, means);
+                       if (model.signal_count() > 0)
+                         values.bottomRows(model.signal_count()) = path.at(times);
+                       return values;
+                     },
+                     derived.breaks};
+  driven.feedback.breaks.insert(driven.feedback.breaks.end(), path.mesh.begin(), path.mesh.end());
+  const Norm norm(std::array<const Affine*, 4>{&dynamics.alpha, &dynamics.beta, &dynamics.sigma,
+                                               &observable.value},
+                  driven.signal_count(), outputs);
+  return solve_along(driven, {horizon, kInfinity, driven.feedback, norm}, tol, std::nullopt);
 }
 
 }  // namespace mkvlevy

@@ -20,6 +20,18 @@ struct Doubt {
 Solution solve(const Model& model, double horizon, double tol, double max_step = kInfinity,
                const std::optional<Doubt>& doubt = std::nullopt);
 
+/// What is wanted along a solution: a value that is affine in signals of its own.
+struct Observable {
+  std::vector<Term> terms;
+  Feedback feedback;
+  Affine value;
+};
+
+/// Marches once more with the model's signals known, which gives the observable's signals as the
+/// first rows of a path, at the cost of about one solve.
+Solution observe(const Model& model, const Path& path, const Observable& observable, double horizon,
+                 double tol);
+
 /// Constant coefficients from which the paper's iteration starts.
 struct PicardStart {
   Matrix alpha;

@@ -76,7 +76,7 @@ double time_to_forget_rounding(const Model& model, const Vector& signals, double
     const Function::Traits& traits = term.function->traits;
     const double rounding = kEpsilon * argument_size(term, model.initial.center);
     if (traits.band.limited()) allowed = std::min(allowed, time_to_move(1 / traits.band.limit()));
-    if (traits.callback && rounding > 0)
+    if ((traits.callback || traits.sampled) && rounding > 0)
       wanted = std::max(wanted, time_to_move(kArgumentRoundings * rounding / tolerance));
   }
   return std::min(wanted, allowed);

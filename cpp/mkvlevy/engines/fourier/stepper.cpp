@@ -4,6 +4,7 @@
 
 #include "mkvlevy/engines/fourier/start.hpp"
 #include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/numeric/errors.hpp"
 #include "mkvlevy/stepping/sweep_monitor.hpp"
 
 namespace mkvlevy {
@@ -49,9 +50,15 @@ FourierStepper::FourierStepper(const Model& model, double horizon, Resolution re
 
 Start FourierStepper::probe_start(Norm& norm, const Vector& guess, double instant) {
   const Law law = law_after_instant(model_, state_.law(), guess, instant);
+  const Vector time = Vector::Constant(1, instant);
   const Estimate estimate =
-      means_.of({&law, 1}, std::max(kCubatureShare * resolution_.tolerance, kRounding));
-  const Vector signals = model_.feedback.signals(Vector::Constant(1, instant), estimate.values);
+      means_.of(time, {&law, 1}, std::max(kCubatureShare * resolution_.tolerance, kRounding));
+  const Vector signals = model_.feedback.signals(time, estimate.values);
+  try {
+    model_.feedback.name_fault(Vector::Zero(1), signals);
+  } catch (const ConvergenceError& error) {
+    throw std::invalid_argument(error.what());
+  }
   if (!signals.allFinite()) {
     throw std::invalid_argument(
         "a mean or a Feedback function is not finite at t = 0; check fn and the initial law");
@@ -71,8 +78,8 @@ double FourierStepper::explicit_length(const Vector& signals) {
 
 bool FourierStepper::allows_stiff() const { return allows_stiff_flow(model_.dynamics, state_); }
 
-std::optional<Estimate> FourierStepper::means_along(const Matrix& signals, bool first,
-                                                    double tolerance) {
+std::optional<Estimate> FourierStepper::means_along(const Vector& times, const Matrix& signals,
+                                                    bool first, double tolerance) {
   if (first || model_.dynamics.reshapes()) {
     std::vector<Law> laws = flow_->laws(signals);
     if (!(largest(laws.back().gauss) < kFarAway)) return std::nullopt;
@@ -84,7 +91,7 @@ std::optional<Estimate> FourierStepper::means_along(const Matrix& signals, bool 
   }
   const Matrix centers = flow_->centers(signals);
   if (!(largest(centers) < kBlownUp)) return std::nullopt;
-  return means_.at(centers, std::max(tolerance, kRounding));
+  return means_.at(times, centers, std::max(tolerance, kRounding));
 }
 
 Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& norm) {
@@ -114,10 +121,17 @@ Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& no
       if (fresh_rules) flow_->resolve_jumps(band, rough ? kRoughRules : tolerance);
     }
     const double wanted = rough ? kRoughRules : kCubatureShare * tolerance;
-    const std::optional<Estimate> estimate =
-        means_along(result.signals, first, wanted / result.norm.of_mean_error(1));
+    std::optional<Estimate> estimate;
+    try {
+      estimate =
+          means_along(trial.times, result.signals, first, wanted / result.norm.of_mean_error(1));
+    } catch (const NotFinite&) {
+      // A poor guess can stray where a formula is undefined, so a shorter window is tried first.
+      if (trial.shortest) at_time(trial.times[0], [] { throw; });
+    }
     if (!estimate) break;
     Matrix next = model_.feedback.signals(trial.times, estimate->values);
+    if (trial.shortest) model_.feedback.name_fault(trial.times, next);
     if (!(largest(next) < kBlownUp)) break;
 
     result.norm = norm;

@@ -23,7 +23,8 @@ class FourierStepper final : public Stepper {
 
  private:
   /// The means at the nodes, under the flow that was last followed. None if the laws blow up.
-  std::optional<Estimate> means_along(const Matrix& signals, bool first, double tolerance);
+  std::optional<Estimate> means_along(const Vector& times, const Matrix& signals, bool first,
+                                      double tolerance);
 
   const Model& model_;
   double horizon_;

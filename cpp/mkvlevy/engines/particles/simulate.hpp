@@ -5,9 +5,9 @@
 namespace mkvlevy {
 
 /// Called at each time of the mesh with its index and the particles, one a row.
-using ParticleObserver = std::function<void(Index, const Matrix&)>;
+using ParticleObserver = std::function<void(Index, const MatrixView&)>;
 
-/// The interacting particle system, with the coefficients frozen over each step of the mesh.
+/// The particle system of an affine model, with the coefficients frozen over each step of the mesh.
 /// Returns the signals at each time. The result depends on the key, and not on the number of
 /// threads.
 Matrix simulate(const Model& model, const Vector& mesh, Index particles, std::uint64_t key,

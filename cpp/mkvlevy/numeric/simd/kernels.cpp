@@ -3,6 +3,7 @@
 
 #include "mkvlevy/numeric/simd/loops.hpp"
 #include "mkvlevy/numeric/simd/multiply.hpp"
+#include "mkvlevy/numeric/simd/operations.hpp"
 #include "mkvlevy/numeric/simd/threefry.hpp"
 
 namespace mkvlevy::simd::MKVLEVY_ISA {
@@ -165,6 +166,9 @@ const Kernels& table() {
 
                            filon,
                            profile,
+                           operate,
+                           combine,
+                           total,
                            variates};
   return all;
 }

@@ -47,6 +47,29 @@ struct FilonPanel {
 /// The functions of one variable that particles evaluate without leaving the core.
 enum class Profile : std::uint8_t { cos, sin, tanh, arctan, lorentzian, step };
 
+/// What formulas are made of, named and behaving as in NumPy.
+#define MKVLEVY_OPERATIONS(X)                                                                \
+  X(multiply)                                                                                \
+  X(divide)                                                                                  \
+  X(power)                                                                                   \
+  X(minimum) X(maximum) X(less) X(less_equal) X(equal) X(where) X(absolute) X(sign) X(floor) \
+      X(rint) X(fmod) X(hypot) X(sqrt) X(cbrt) X(exp) X(expm1) X(log) X(log1p) X(sin) X(cos) \
+          X(tan) X(arcsin) X(arccos) X(arctan) X(arctan2) X(sinh) X(cosh) X(tanh) X(arcsinh) \
+              X(arccosh) X(arctanh) X(erf) X(erfc)
+
+#define MKVLEVY_ENUMERATOR(name) name,
+enum class Operation : std::uint8_t { MKVLEVY_OPERATIONS(MKVLEVY_ENUMERATOR) };
+#undef MKVLEVY_ENUMERATOR
+
+/// The widest vector, in doubles.
+inline constexpr Size kMostLanes = 8;
+
+/// An array, or one number for every row: then `data` has kMostLanes copies of it.
+struct Operand {
+  const double* data;
+  bool varies = true;
+};
+
 enum class Variate : std::uint8_t { uniform, exponential, normal };
 
 enum class InstructionSet : std::uint8_t { portable, avx2, avx512 };
@@ -70,6 +93,12 @@ struct Kernels {
                 Size n, Pair out);
   /// z becomes f(z).
   void (*profile)(Profile f, double* z, Size n);
+  /// out = the operation on its one to three operands. `out` may be one of them.
+  void (*operate)(Operation operation, const Operand* in, Size n, double* out);
+  /// out = constant + the sum of k operands, each times its weight.
+  void (*combine)(const Operand* in, const double* weights, Size k, double constant, Size n,
+                  double* out);
+  double (*total)(const double* x, Size n);
   /// 2 n random numbers from the counters (stream, first), (stream, first + 1), ...
   void (*variates)(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64_t first,
                    Size n, Pair out);

@@ -89,4 +89,15 @@ MKVLEVY_INLINE bool any(Mask mask) {
   return found;
 }
 
+template <class Mask>
+MKVLEVY_INLINE bool all(Mask mask) {
+#if defined(__AVX512F__)
+  return _mm512_movepi64_mask(__builtin_bit_cast(__m512i, mask)) == 0xFF;
+#elif defined(__AVX2__)
+  return _mm256_movemask_pd(__builtin_bit_cast(__m256d, mask)) == 0xF;
+#else
+  return !any(~mask);
+#endif
+}
+
 }  // namespace mkvlevy::simd::MKVLEVY_ISA

@@ -17,6 +17,13 @@ struct Estimate {
   /// A typical size of each value, which `error` and tolerances are relative to.
   Vector scale;
   double error = 0;
+
+  /// Takes in the estimate under one law, as this column.
+  void take(Index column, const Estimate& own) {
+    values.col(column) = own.values;
+    scale = scale.cwiseMax(own.scale);
+    error = std::max(error, own.error);
+  }
 };
 
 /// E f(X) = constant + re Re cf + im Im cf, with cf that of X - origin at the nodes. It holds for

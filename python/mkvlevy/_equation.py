@@ -1,0 +1,175 @@
+"""A model once it has been read: as formulas, and in the form that each engine takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _core
+from ._checks import Array
+from ._extents import Extent, core_extent
+from ._formulas.arrays import Formulas, Value, entrywise, matrix_product
+from ._formulas.expansion import whole
+from ._formulas.graph import STATE, Formula, ordered
+from ._formulas.leaves import Linear
+from ._language.node import Setting
+from ._plans.cubature import TooManyDimensions
+from ._plans.signals import Signals
+from ._plans.stages import Stages
+from ._shapes import as_matrix, as_noise, as_vector
+
+_Shaped = Callable[[Array, str, int], Array]
+_SHAPES: dict[str, _Shaped] = {
+    "a": as_matrix,
+    "b": as_vector,
+    "drift": as_vector,
+    "sigma": as_noise,
+}
+
+
+class _AffineDrift(NamedTuple):
+    """(numbers + slopes) X + rest."""
+
+    numbers: Array
+    slopes: Formulas
+    rest: Formulas
+
+
+class AffineForm(NamedTuple):
+    core: _core.Model
+    signals: Signals
+
+
+class ParticleForm(NamedTuple):
+    core: _core.ParticleModel
+    stages: Stages
+
+
+def _check_numbers(name: str, formulas: Formulas) -> None:
+    # Within a function, as a bound or a branch, an infinite number is sound.
+    for part in ordered(formulas.flat, lambda part: part.op in ("sum", "product", "mean", "pair")):
+        if part.op == "sum" and not math.isfinite(part.data[0] + sum(part.data[1])):
+            raise ValueError(
+                f"{name} holds a number that is not finite; check for a division by zero"
+            )
+
+
+class Equation:
+    def __init__(
+        self,
+        setting: Setting,
+        values: dict[str, Value],
+        jumps: _core.Law,
+        initial: _core.Law,
+        extents: list[Extent],
+    ) -> None:
+        self._setting, self._values, self._dim = setting, values, setting.dim
+        self._jumps, self._initial, self.extents = jumps, initial, extents
+        for name, value in values.items():
+            _SHAPES[name](np.zeros(value.shape), name, self._dim)
+            if not isinstance(value, Linear):
+                _check_numbers(name, value)
+        drift = values.get("drift")
+        self._drift = None if drift is None else self._split_drift(self._vector(drift))
+        #: Why the model is not affine, if it is not.
+        self.not_affine = self._why_not_affine()
+        #: The Fourier engine's form, or why an affine model has none.
+        self.fourier: AffineForm | str = self.not_affine or self._affine_form()
+
+    def _vector(self, value: Value) -> Formulas:
+        return np.broadcast_to(self._setting.formulas(value).ravel(), self._dim)
+
+    def _split_drift(self, drift: Formulas) -> _AffineDrift | None:
+        algebra, dim = self._setting.algebra, self._dim
+        slopes, rest = np.full((dim, dim), algebra.zero), np.full(dim, algebra.zero)
+        numbers = np.zeros((dim, dim))
+        for i, formula in enumerate(drift):
+            for part, factor in self._setting.averager.in_x(formula).items():
+                if part is algebra.one:
+                    rest[i] = whole(factor)
+                elif part.op != "x":
+                    return None
+                elif factor[1] is algebra.one:
+                    numbers[i, part.data] = factor[0]
+                else:
+                    slopes[i, part.data] = whole(factor)
+        return _AffineDrift(numbers, slopes, rest)
+
+    def _why_not_affine(self) -> str:
+        sigma = self._values["sigma"]
+        if "drift" in self._values and self._drift is None:
+            return "its drift is not affine in X"
+        if not isinstance(sigma, Linear) and any(entry.uses & STATE for entry in sigma.flat):
+            return "its sigma depends on X"
+        return "it has a domain" if any(self.extents) else ""
+
+    def _affine_form(self) -> AffineForm | str:
+        names = "a", "b", "sigma"
+        values = [self._values[name] for name in names]
+        try:
+            signals = Signals(self._setting.algebra, [*values, *(self._drift or ())[1:]])
+        except TooManyDimensions as error:
+            return str(error)
+
+        def shaped(name: str, linear: Linear) -> Linear:
+            return linear.mapped(lambda value: _SHAPES[name](np.asarray(value), name, self._dim))
+
+        alpha, beta, sigma = map(shaped, names, signals.linears)
+        if self._drift:
+            alpha = alpha.plus(Linear(self._drift.numbers)).plus(signals.linears[3])
+            beta = beta.plus(signals.linears[4])
+        coefficients = [signals.affine(linear) for linear in (alpha, beta, sigma)]
+        core = _core.Model(
+            coefficients, self._jumps, self._initial, signals.terms.core, signals.feedback
+        )
+        return AffineForm(core, signals)
+
+    def _whole_drift(self) -> Formulas:
+        setting, a = self._setting, self._values["a"]
+        x = np.array(setting.algebra.x)
+        parts = [
+            self._vector(value) for name, value in self._values.items() if name in ("b", "drift")
+        ]
+        if a.shape == (self._dim, self._dim):
+            return sum(parts, matrix_product(setting.algebra, a, x))
+        return sum(parts, entrywise(Formula.__mul__, setting.formulas(a).ravel(), x))
+
+    def _alpha_and_beta(self) -> list[Formula]:
+        setting, dim = self._setting, self._dim
+        alpha: Any = setting.formulas(self._values["a"])
+        alpha = alpha if alpha.shape == (dim, dim) else alpha.ravel() * np.eye(dim)
+        beta: Any = self._vector(self._values["b"])
+        if self._drift:
+            alpha, beta = alpha + self._drift.slopes + self._drift.numbers, beta + self._drift.rest
+        return [*alpha.flat, *beta]
+
+    @cached_property
+    def particles(self) -> ParticleForm:
+        """For an affine model it records the entries of alpha, and then those of beta."""
+        setting, dim = self._setting, self._dim
+        sigma = setting.formulas(self._values["sigma"])
+        if sigma.ndim == 2:
+            entries = {
+                (i, j): sigma[i, j] for i, j in np.argwhere(sigma != setting.algebra.zero).tolist()
+            }
+        else:
+            entries = {(i, i): f for i, f in enumerate(self._vector(sigma)) if f.value != 0}
+        # Columns that hold no noise draw none.
+        columns = {j: k for k, j in enumerate(sorted({j for _, j in entries}))}
+        recorded = [] if self.not_affine else self._alpha_and_beta()
+        stages = Stages(setting.averager, [*self._whole_drift(), *entries.values(), *recorded])
+        formulas, end = stages.formulas, dim + len(entries)
+        programs = [
+            stages.at_particles(formulas[:dim]),
+            stages.at_particles(formulas[dim:end]),
+            stages.of_known(formulas[end:]).core,
+        ]
+        domain, places = list(map(core_extent, self.extents)), [(i, columns[j]) for i, j in entries]
+        return ParticleForm(
+            _core.ParticleModel(self._initial, self._jumps, domain, stages.core, programs, places),
+            stages,
+        )

@@ -1,0 +1,1 @@
+"""Scalar formulas: what an expression becomes once the dimension is known."""

@@ -1,0 +1,80 @@
+"""Where a formula of one variable is discontinuous or has a kink."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .._checks import Array
+from .expansion import Expander, whole
+from .graph import Formula, ordered
+from .program import Program
+
+#: Signs are compared at these places: a hundredth apart near zero, and a percent apart out to 6e5.
+_SEARCH_SPAN, _SEARCH_POINTS = 14, 2801
+#: Bisections that take such a gap down to rounding.
+_BISECTIONS = 60
+#: Only the nearest to zero are listed. Means and marches find any others as they meet them.
+_MOST_BREAKS = 64
+
+
+def conditions_of(formula: Formula) -> Iterator[Formula]:
+    """The formulas at whose zeros this operation breaks."""
+    op, args = formula.op, formula.args
+    if op in ("less", "less_equal", "equal", "minimum", "maximum"):
+        yield args[0] - args[1]
+    elif op in ("absolute", "sign", "sqrt", "cbrt", "log", "power", "arctan2"):
+        yield args[0]
+    elif op in ("floor", "rint", "fmod"):
+        steps = args[0] / args[1] if op == "fmod" else args[0]
+        yield formula.algebra.apply("cos" if op == "rint" else "sin", math.pi * steps)
+    elif op == "call":
+        yield from (arg - place for arg in args for place in formula.data.breaks)
+
+
+def _sign_changes(condition: Formula, variable: Formula, known: list[float]) -> list[float]:
+    program = Program([condition], [variable])
+
+    def signs(points: Array) -> Array:
+        return np.sign(program.at(points[:, None])[:, 0])
+
+    places = np.union1d(np.sinh(np.linspace(-_SEARCH_SPAN, _SEARCH_SPAN, _SEARCH_POINTS)), known)
+    found = signs(places)
+    changes = np.flatnonzero(np.abs(np.diff(found)) > 0)
+    changes = changes[np.argsort(np.abs(places[changes]))[:_MOST_BREAKS]]
+    lo, hi, before = places[changes], places[changes + 1], found[changes]
+    for _ in range(_BISECTIONS if len(changes) else 0):
+        middle = (lo + hi) / 2
+        same = signs(middle) == before
+        lo, hi = np.where(same, middle, lo), np.where(same, hi, middle)
+    return list(np.where(before == 0, lo, hi).tolist())
+
+
+def breaks_of(formulas: Iterable[Formula], variable: Formula) -> list[Formula]:
+    """The places are formulas of whatever else the formulas depend on."""
+    algebra = variable.algebra
+    parts = [part for part in ordered(formulas) if part.uses & variable.uses]
+    conditions = {c: None for part in parts for c in conditions_of(part) if c.uses & variable.uses}
+    expand = Expander(algebra, variable.uses)
+
+    def root(condition: Formula) -> Formula | None:
+        terms = expand(condition)
+        if set(terms) - {algebra.one} != {variable}:
+            return None
+        return -whole(terms.get(algebra.one, (0.0, algebra.one))) / whole(terms[variable])
+
+    roots = {place: None for condition in conditions if (place := root(condition))}
+    for condition in [c for c in conditions if not root(c)][:_MOST_BREAKS]:
+        inner = ordered([condition])
+        # A black box may be undefined, or slow, where the search goes.
+        if all(
+            part.op != "call" and (part.args or not part.uses or part is variable) for part in inner
+        ):
+            # A narrow feature lies about a zero of something within it.
+            hints = [*roots, *(place for part in inner if (place := root(part)))]
+            known = [hint.value for hint in hints if hint.value is not None]
+            roots |= dict.fromkeys(map(algebra.lift, _sign_changes(condition, variable, known)))
+    finite = [place for place in roots if math.isfinite(place.value or 0)]
+    return sorted(finite, key=lambda place: abs(place.value or 0))[:_MOST_BREAKS]

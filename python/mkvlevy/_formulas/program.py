@@ -1,0 +1,95 @@
+"""Compiles formulas for the core."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .graph import Formula, ordered
+
+_CODES = {name: code for code, name in enumerate(_core.OPERATIONS)}
+_NO_PARAMETERS = np.zeros(0)
+
+
+class Program:
+    """Any formula can be an input. It must outlive the core's use of it, as it names what fails."""
+
+    def __init__(
+        self,
+        outputs: Iterable[Formula],
+        variables: Sequence[Formula],
+        parameters: Sequence[Formula] = (),
+    ) -> None:
+        self._instructions: list[_core.Instruction] = []
+        self._sources: list[Formula] = []
+        self._count = len(variables) + len(parameters)
+        # A variable hides a parameter that is the same formula.
+        places = {formula: k for k, formula in enumerate(parameters, len(variables))}
+        places |= {formula: k for k, formula in enumerate(variables)}
+        outputs = list(outputs)
+        for formula in ordered(outputs, lambda part: part not in places):
+            if formula not in places:
+                self._source = formula
+                places[formula] = self._compiled(formula, [places[arg] for arg in formula.args])
+        self.core = _core.Program(
+            len(variables), len(parameters), self._instructions, [places[f] for f in outputs], self
+        )
+        del self._instructions
+
+    def at(
+        self, points: Array, parameters: Array = _NO_PARAMETERS, *, finite: bool = False
+    ) -> Array:
+        """The outputs, with a row for each point. With `finite`, any that is not raises."""
+        return self.core.at(points, parameters, finite)
+
+    def describe(self, instruction: int) -> str:
+        origin = self._sources[instruction].origin
+        return f"{origin[0]} holds {origin[1]!r}, which" if origin else "a formula"
+
+    def _emit(self, instruction: _core.Instruction, results: int = 1) -> int:
+        self._instructions.append(instruction)
+        self._sources.append(self._source)
+        self._count += results
+        return self._count - results
+
+    def _operation(self, name: str, *arguments: int) -> int:
+        return self._emit(_core.Instruction.operation(_CODES[name], arguments))
+
+    def _sum(
+        self, constant: float, weights: Sequence[float] = (), arguments: Sequence[int] = ()
+    ) -> int:
+        return self._emit(_core.Instruction.sum(constant, weights, arguments))
+
+    def _product(self, factors: list[tuple[int, int]]) -> int:
+        result = None
+        for square, exponent in factors:
+            while exponent:
+                if exponent % 2:
+                    result = (
+                        square if result is None else self._operation("multiply", result, square)
+                    )
+                exponent //= 2
+                square = self._operation("multiply", square, square) if exponent else square
+        return self._sum(1.0) if result is None else result
+
+    def _compiled(self, formula: Formula, args: list[int]) -> int:
+        if formula.op == "sum":
+            return self._sum(*formula.data, args)
+        if formula.op == "product":
+            pairs = list(zip(args, formula.data, strict=True))
+            above = self._product([(arg, k) for arg, k in pairs if k > 0])
+            below = [(arg, -k) for arg, k in pairs if k < 0]
+            return self._operation("divide", above, self._product(below)) if below else above
+        if formula.op == "call":
+            return self._emit(
+                _core.Instruction.call(formula.data.function, args), formula.data.outputs
+            )
+        if formula.op == "pick":
+            return args[0] + int(formula.data)
+        if formula.op == "wrap":
+            turns = self._operation("floor", self._sum(0.5, [1 / formula.data], args))
+            return self._sum(0.0, [1.0, -formula.data], [args[0], turns])
+        return self._operation(formula.op, *args)

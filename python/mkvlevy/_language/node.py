@@ -1,0 +1,135 @@
+"""A node of the graph, and the ways through it. None recurses, so any depth works."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+from .. import _core
+from .._checks import Array
+from .._formulas.algebra import Algebra
+from .._formulas.arrays import Formulas, Value, as_formulas, entrywise
+from .._formulas.means import Averager
+from .printing import Text, shortened
+
+_Result = TypeVar("_Result")
+
+
+class Setting:
+    """What a node needs to know of the place where it is used."""
+
+    def __init__(
+        self,
+        dim: int,
+        center: Array,
+        initial: _core.Law | None = None,
+        periods: Sequence[float] = (),
+    ) -> None:
+        self.dim = dim
+        #: A point near which the user's functions are tried out.
+        self.center = center
+        #: The law at time zero, if there is a time: feedback is tried out on its means.
+        self.initial = initial
+        #: For each coordinate, the length of its circle, or zero.
+        self.periods = periods or [0.0] * dim
+        #: The argument that is being read, for messages.
+        self.name = "the expression"
+        self.algebra = Algebra(dim)
+        self._values: dict[Node, Value] = {}
+
+    @cached_property
+    def averager(self) -> Averager:
+        return Averager(self.algebra)
+
+    def formulas(self, value: Value) -> Formulas:
+        return as_formulas(self.algebra, value)
+
+    def averaged(self, value: Value) -> Value:
+        """The mean over X."""
+        return value if isinstance(value, tuple) else entrywise(self.averager.over_x, value)
+
+    def value_of(self, root: Node, name: str) -> Value:
+        """The value of one argument of a call."""
+        if root.holds_other:
+            raise ValueError(f"{name} holds Y outside a mean; write E(...) around the part with Y")
+        self.name = name
+
+        def lowered(node: Node, values: list[Value]) -> Value:
+            self.algebra.origin = name, node
+            return node.lower(self, values)
+
+        return folded(root, lowered, self._values)
+
+
+class Node:
+    children: tuple[Node, ...] = ()
+    #: The dimensions of the state that its parameters demand.
+    dims: frozenset[int] = frozenset()
+    #: The shape of a term's value, where that does not depend on the dimension.
+    shape: tuple[int, ...] | None = None
+    #: The length of its value's first axis, and of the state, as far as its arrays suggest them.
+    length = 1
+    likely_dim = 1
+    #: Whether `length` is certain.
+    claims_length = True
+    holds_other = False
+
+    def _adopt(self, *children: Node) -> None:
+        self.children = children
+        self.dims = frozenset().union(*(child.dims for child in children))
+        self.likely_dim = max((child.likely_dim for child in children), default=1)
+        self.holds_other = any(child.holds_other for child in children)
+
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        """Its value, from those of its children."""
+        raise NotImplementedError
+
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        raise NotImplementedError
+
+    def written(self, latex: bool) -> str:
+        def text(node: Node, parts: list[Text]) -> Text:
+            return shortened(node.text(parts, latex), latex)
+
+        return folded(self, text, {}).string
+
+    def __repr__(self) -> str:
+        return self.written(False)
+
+
+def folded(
+    root: Node, step: Callable[[Node, list[_Result]], _Result], results: dict[Node, _Result]
+) -> _Result:
+    """Take each node that is not yet in `results` once, after its children."""
+    pending = [root]
+    while pending:
+        node = pending[-1]
+        missing = [] if node in results else [c for c in node.children if c not in results]
+        pending += reversed(missing)
+        if not missing and pending.pop() not in results:
+            results[node] = step(node, [results[child] for child in node.children])
+    return results[root]
+
+
+def flattened(root: Node) -> list[tuple[Node, list[int]]]:
+    """Childless copies with the places of their children, since pickle would recurse."""
+    rows: list[tuple[Node, list[int]]] = []
+
+    def listed(node: Node, children: list[int]) -> int:
+        alone = copy.copy(node)
+        alone.children = ()
+        rows.append((alone, children))
+        return len(rows) - 1
+
+    folded(root, listed, {})
+    return rows
+
+
+def unflattened(rows: list[Any]) -> Node:
+    nodes: list[Node] = []
+    for alone, children in rows:
+        nodes.append(copy.copy(alone))
+        nodes[-1].children = tuple(nodes[k] for k in children)
+    return nodes[-1]

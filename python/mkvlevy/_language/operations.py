@@ -1,0 +1,175 @@
+"""The nodes that are not terms: numbers, variables, means, and NumPy's operations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._formulas.arrays import Formulas, Value, array_of, entrywise, matrix_product
+from .._formulas.leaves import Linear
+from .._formulas.ufuncs import rule_for
+from .node import Node, Setting
+from .printing import ATOM, Text, call_text, list_text, number_text
+
+
+@contextmanager
+def blaming(node: Node, setting: Setting) -> Iterator[None]:
+    """NumPy's complaints about shapes, with the place where they arose."""
+    try:
+        yield
+    except (ValueError, IndexError) as error:
+        if "is too large" in str(error):
+            raise
+        raise ValueError(
+            f"{setting.name} holds {node!r}, whose shapes do not fit for d = {setting.dim}: "
+            f"{str(error).rstrip('. ')}; correct it, or give dim"
+        ) from None
+
+
+class Constant(Node):
+    def __init__(self, value: Array) -> None:
+        self.value, self.shape = value, value.shape
+        self.length = len(value) if value.ndim else 1
+
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        return Linear(self.value)
+
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return number_text(self.value, latex)
+
+
+class Operation(Node):
+    """Its length is a guess, since its shape may depend on the dimension."""
+
+    claims_length = False
+
+
+class Variable(Operation):
+    def __init__(self, name: str) -> None:
+        self._name, self.holds_other = name, name == "Y"
+
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        algebra = setting.algebra
+        if self._name == "t":
+            if setting.initial is None:
+                raise ValueError(
+                    f"{setting.name} holds mk.t, but a law has no time; use a Solution's expect"
+                )
+            return array_of([algebra.t], ())
+        coordinates = algebra.x
+        if self._name == "Y":
+            coordinates = [
+                x + algebra.node("wrap", (y - x,), period) if period else y
+                for x, y, period in zip(algebra.x, algebra.y, setting.periods, strict=True)
+            ]
+        return array_of(coordinates, (setting.dim,) if setting.dim > 1 else ())
+
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return Text(self._name)
+
+
+class Mean(Operation):
+    def __init__(self, child: Node) -> None:
+        self._adopt(child)
+        self.length, self.holds_other = child.length, False
+
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        if self.children[0].holds_other:
+            return entrywise(setting.averager.over_y, setting.formulas(values[0]))
+        return setting.averaged(values[0])
+
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return call_text("E", parts, latex)
+
+
+class Entrywise(Operation):
+    def __init__(self, ufunc: np.ufunc, children: list[Node], output: int = 0) -> None:
+        self._adopt(*children)
+        self._ufunc, self._output = ufunc, output
+        self.length = max(child.length for child in children)
+        # An array times X shows the dimension, even if a sum then hides it.
+        if self.length > 1 and any(isinstance(child, Variable) for child in children):
+            self.likely_dim = max(self.likely_dim, self.length)
+
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        try:
+            rule = rule_for(setting.algebra, self._ufunc, self._output)
+        except TypeError as error:
+            raise TypeError(
+                f"{setting.name} holds {self!r}, which does not work on reals: {error}"
+            ) from None
+        with blaming(self, setting):
+            return entrywise(rule, *map(setting.formulas, values))
+
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        call = call_text(self._ufunc.__name__, parts, latex)
+        return Text(f"{call.string}[{self._output}]") if self._ufunc.nout > 1 else call
+
+
+class MatrixProduct(Operation):
+    def __init__(self, left: Node, right: Node) -> None:
+        self._adopt(left, right)
+        if left.shape and right.shape is None:
+            self.length = left.shape[0] if len(left.shape) == 2 else 1
+            self.likely_dim = (
+                right.likely_dim if right.length > 1 else max(self.likely_dim, left.shape[-1])
+            )
+        elif right.shape and left.shape is None:
+            self.length = right.shape[1] if len(right.shape) == 2 else 1
+            self.likely_dim = (
+                left.likely_dim if left.length > 1 else max(self.likely_dim, right.shape[0])
+            )
+
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        with blaming(self, setting):
+            return matrix_product(setting.algebra, *values)
+
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return call_text("matmul", parts, latex)
+
+
+class Listed(Operation):
+    def __init__(self, children: list[Node]) -> None:
+        self._adopt(*children)
+        self.length = len(children)
+
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        with blaming(self, setting):
+            return np.stack([setting.formulas(value) for value in values])
+
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        return list_text(parts, latex)
+
+
+def _index_text(index: Any) -> str:
+    if isinstance(index, slice):
+        ends = (index.start, index.stop, *([] if index.step is None else [index.step]))
+        return ":".join("" if end is None else str(end) for end in ends)
+    return "..." if index is Ellipsis else str(np.asarray(index).tolist())
+
+
+class Indexed(Operation):
+    def __init__(self, child: Node, indices: tuple[Any, ...]) -> None:
+        self._adopt(child)
+        self._indices = indices
+        first = indices[0] if indices else None
+        if isinstance(first, int) and child.length == 1:
+            self.likely_dim = max(self.likely_dim, first + 1, -first)
+
+    def lower(self, setting: Setting, values: list[Value]) -> Value:
+        with blaming(self, setting):
+            # For d = 1, X[0] is X.
+            return np.asarray(np.atleast_1d(setting.formulas(values[0]))[self._indices], object)
+
+    def text(self, parts: list[Text], latex: bool) -> Text:
+        base, inner = parts[0].within(ATOM, latex), ", ".join(map(_index_text, self._indices))
+        return Text(f"{{{base}}}_{{{inner}}}" if latex else f"{base}[{inner}]")
+
+
+def lifted(setting: Setting, result: Any) -> Formulas:
+    """NumPy fills what it adds to an array of formulas with plain numbers."""
+    return entrywise(setting.algebra.lift, np.asarray(result, object))

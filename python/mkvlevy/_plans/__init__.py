@@ -1,0 +1,1 @@
+"""How each engine takes the means in a formula."""
