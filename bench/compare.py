@@ -70,12 +70,12 @@ def against_peers(picture: Path) -> str:
     def by_picard(steps: int) -> Any:
         return mk.picard(model, 2, steps, 12).beta(t - 1 / steps)[:, 0]
 
-    def by_simulate(particles: int, steps: int) -> Any:
-        run = mk.simulate(model, 2, particles=particles, steps=steps)
+    def by_simulate(count: int, steps: int) -> Any:
+        run = mk.simulate(model, 2, particles=count, steps=steps)
         return run.beta[steps // 8 :: steps // 8, 0]
 
-    def by_numba(particles: int, steps: int) -> Any:
-        return peers.numba_particles(2.0, particles, steps)[steps // 8 :: steps // 8]
+    def by_numba(count: int, steps: int) -> Any:
+        return peers.numba_particles(2.0, count, steps)[steps // 8 :: steps // 8]
 
     clouds = [(10**3, 16), (10**4, 40), (10**5, 96), (10**6, 200)]
     grids = [(32, 5, 1e-2), (48, 6, 1e-4), (64, 8, 1e-5), (96, 10, 1e-7), (160, 14, 1e-10)]
@@ -149,12 +149,31 @@ def growth() -> str:
     )
 
 
-def others() -> str:
-    model, state = models.bump(), mk.solve(models.bump(), 2)
-    ours, theirs = best(
-        partial(mk.simulate, model, 2, particles=10**6, steps=20),
-        partial(peers.numba_particles, 2.0, 10**6, 20),
+def particles() -> str:
+    cases = [
+        ("the README's model", models.bump(), peers.numba_particles),
+        ("the double well", models.double_well(), peers.numba_well),
+        ("Kuramoto's model", models.kuramoto(), peers.numba_rotors),
+    ]
+    rows = []
+    for name, model, loop in cases:
+        loop(1.0, 10, 1)
+        ours, theirs = best(
+            partial(mk.simulate, model, 1, particles=10**6, steps=100),
+            partial(loop, 1.0, 10**6, 100),
+            budget=5,
+        )
+        rows.append((name, f"{100 / ours:.0f} million", f"{theirs / ours:.1f}x"))
+    return table(
+        "simulate, with a million particles and 100 steps",
+        "model | particle steps a second | speed against the numba loop",
+        rows,
     )
+
+
+def others() -> str:
+    model, state, long = models.bump(), mk.solve(models.bump(), 2), mk.solve(models.bump(), 100)
+    path = partial(long.expect, np.tanh(mk.X), np.linspace(0, 100, 20_000))
     one, two = best(
         *(partial(mk.solve_many, [model] * 400, 2, threads=n) for n in (1, 2)), budget=4
     )
@@ -167,8 +186,7 @@ def others() -> str:
         budget=3,
     )
     rows = [
-        ("`simulate`, particle steps a second", f"{20 / ours:.0f} million"),
-        ("`simulate` against the numba loop", f"{theirs / ours:.1f}x faster"),
+        ("`expect` of tanh X at 20,000 times up to T = 100", ms(*best(path))),
         ("`solve_many` of 400 models, gain from two threads", f"{one / two:.2f}x"),
         ("`picard` with ten times the steps", f"{many / few:.1f}x the time"),
         (
@@ -211,6 +229,7 @@ def main() -> None:
         against_peers(docs / "images" / "error-time.png"),
         solves(),
         growth(),
+        particles(),
         others(),
     ]
     page = docs / "performance.md"

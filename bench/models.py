@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import mkvlevy as mk
-from mkvlevy import coef, law, levy
+from mkvlevy import E, X, Y, coef, law, levy
 
 KOU = levy.Kou(rate=1.5, p=0.4, up=3.0, down=2.5)
 
@@ -65,3 +65,14 @@ def rotating() -> mk.Model:
 def drifting() -> mk.Model:
     """No mean reversion at all."""
     return mk.Model(0, -coef.Tanh(), sigma=0.7, jumps=KOU, initial=law.Normal(0.5, 0.6))
+
+
+def double_well() -> mk.Model:
+    """Dawson's model."""
+    return mk.Model(drift=X - X**3 + 1.5 * (E(X) - X), sigma=0.8, initial=law.Normal(0.5, 0.6))
+
+
+def kuramoto() -> mk.Model:
+    """Noisy rotors above their critical coupling."""
+    drift, start = 2.5 * E(np.sin(Y - X)), law.Normal(0.5, 1)
+    return mk.Model(drift=drift, sigma=0.9, initial=start, domain=mk.domain.Circle())

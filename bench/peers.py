@@ -1,4 +1,4 @@
-"""Two other ways to solve `models.bump`, each written for that model alone."""
+"""Other ways to solve the models, each written for one of them alone."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from scipy import fft
 from scipy.integrate import solve_ivp
 
 Array = NDArray[np.float64]
+Particles = Callable[[float, int, int], Array]
 
 
 def fokker_planck(t: Array, points: int, half: float, rtol: float) -> Array:
@@ -49,7 +50,35 @@ def _euler(T: float, particles: int, steps: int) -> Array:
     return beta
 
 
-#: beta on the mesh, from Euler's scheme for particles on all threads.
-numba_particles: Callable[[float, int, int], Array] = numba.njit(parallel=True, fastmath=True)(
-    _euler
-)
+def _well(T: float, particles: int, steps: int) -> Array:
+    h, x = T / steps, 0.5 + 0.6 * np.random.standard_normal(particles)
+    for _ in range(steps):
+        mean = x.mean()
+        for i in numba.prange(particles):
+            drift = x[i] - x[i] ** 3 + 1.5 * (mean - x[i])
+            x[i] += drift * h + 0.8 * np.sqrt(h) * np.random.randn()
+    return x
+
+
+def _rotors(T: float, particles: int, steps: int) -> Array:
+    h, x = T / steps, 0.5 + np.random.standard_normal(particles)
+    sines, cosines = np.empty(particles), np.empty(particles)
+    for _ in range(steps):
+        sine, cosine = 0.0, 0.0
+        for i in numba.prange(particles):
+            sines[i], cosines[i] = np.sin(x[i]), np.cos(x[i])
+            sine += sines[i]
+            cosine += cosines[i]
+        for i in numba.prange(particles):
+            drift = 2.5 * (sine * cosines[i] - cosine * sines[i]) / particles
+            x[i] += drift * h + 0.9 * np.sqrt(h) * np.random.randn()
+    return x
+
+
+def _on_all_threads(loop: Particles) -> Particles:
+    compiled: Particles = numba.njit(parallel=True, fastmath=True)(loop)
+    return compiled
+
+
+#: Euler's scheme. The first gives beta on the mesh, and the others the final particles.
+numba_particles, numba_well, numba_rotors = map(_on_all_threads, (_euler, _well, _rotors))

@@ -108,7 +108,7 @@ REFUSED = [
     ("b", lambda: mk.Model(b=lambda x: x, dim=4)),
     ("sigma", lambda: mk.Model(sigma=[[1, 2], [3]])),
     ("sigma", lambda: mk.Model(sigma=np.inf)),
-    ("sigma", lambda: mk.Model(sigma=np.cos)),
+    ("sigma", lambda: mk.Model(sigma=np.hypot)),
     ("jumps", lambda: mk.Model(jumps=law.Normal())),
     ("initial", lambda: mk.Model(initial=levy.Merton(1))),
     ("initial", lambda: mk.Model(initial=stats.gamma)),

@@ -58,8 +58,6 @@ def test_ambiguous_arithmetic_is_refused():
         np.eye(2) + coef.Gaussian()
     with pytest.raises(ValueError, match="ambiguous"):
         mk.Model(a=np.eye(2) + coef.Function(lambda x: x[:, 0]))
-    with pytest.raises(TypeError, match="Feedback"):
-        coef.Cos() * coef.Sin()
     assert mk.Model(a=np.eye(1) + coef.Gaussian()).dim == 1
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from . import _core
 from ._checks import Array
 from ._extents import Extent, core_extent
-from ._formulas.arrays import Formulas, Value, entrywise, matrix_product
+from ._formulas.arrays import Formulas, Kept, Value, entrywise, matrix_product
 from ._formulas.expansion import whole
 from ._formulas.graph import STATE, Formula, ordered
 from ._formulas.leaves import Linear
@@ -35,8 +35,8 @@ class _AffineDrift(NamedTuple):
     """(numbers + slopes) X + rest."""
 
     numbers: Array
-    slopes: Formulas
-    rest: Formulas
+    slopes: Kept
+    rest: Kept
 
 
 class AffineForm(NamedTuple):
@@ -67,7 +67,8 @@ class Equation:
         initial: _core.Law,
         extents: list[Extent],
     ) -> None:
-        self._setting, self._values, self._dim = setting, values, setting.dim
+        self._setting, self._dim = setting, setting.dim
+        self._kept = {k: v if isinstance(v, Linear) else Kept.of(v) for k, v in values.items()}
         self._jumps, self._initial, self.extents = jumps, initial, extents
         for name, value in values.items():
             _SHAPES[name](np.zeros(value.shape), name, self._dim)
@@ -79,6 +80,10 @@ class Equation:
         self.not_affine = self._why_not_affine()
         #: The Fourier engine's form, or why an affine model has none.
         self.fourier: AffineForm | str = self.not_affine or self._affine_form()
+
+    @property
+    def _values(self) -> dict[str, Value]:
+        return {k: v.array if isinstance(v, Kept) else v for k, v in self._kept.items()}
 
     def _vector(self, value: Value) -> Formulas:
         return np.broadcast_to(self._setting.formulas(value).ravel(), self._dim)
@@ -97,7 +102,7 @@ class Equation:
                     numbers[i, part.data] = factor[0]
                 else:
                     slopes[i, part.data] = whole(factor)
-        return _AffineDrift(numbers, slopes, rest)
+        return _AffineDrift(numbers, Kept.of(slopes), Kept.of(rest))
 
     def _why_not_affine(self) -> str:
         sigma = self._values["sigma"]
@@ -110,8 +115,10 @@ class Equation:
     def _affine_form(self) -> AffineForm | str:
         names = "a", "b", "sigma"
         values = [self._values[name] for name in names]
+        if self._drift:
+            values += [self._drift.slopes.array, self._drift.rest.array]
         try:
-            signals = Signals(self._setting.algebra, [*values, *(self._drift or ())[1:]])
+            signals = Signals(self._setting.algebra, values)
         except TooManyDimensions as error:
             return str(error)
 
@@ -144,7 +151,8 @@ class Equation:
         alpha = alpha if alpha.shape == (dim, dim) else alpha.ravel() * np.eye(dim)
         beta: Any = self._vector(self._values["b"])
         if self._drift:
-            alpha, beta = alpha + self._drift.slopes + self._drift.numbers, beta + self._drift.rest
+            alpha = alpha + self._drift.slopes.array + self._drift.numbers
+            beta = beta + self._drift.rest.array
         return [*alpha.flat, *beta]
 
     @cached_property

@@ -58,7 +58,7 @@ class FourierEvolution(NamedTuple):
             if not error <= ACCURACY:
                 return np.zeros((len(times), *expectation.linear.shape)), ~reached
             means, mesh = path.at(times)[: len(means)], path.mesh
-            # A march only closes in on a jump, so it cannot tell on which side the instant itself is.
+            # A march only closes in on a jump, so it cannot place the instant itself.
             sliver = _SLIVER * times[-1]
             edges = mesh[1:][np.diff(mesh) < sliver]
             reached = np.searchsorted(edges, times - sliver) == np.searchsorted(

@@ -52,7 +52,7 @@ def at_particle(value: Any, name: str) -> Node:
     """For an argument that is not averaged: there a callable is a function of the particle."""
     if isinstance(value, (Expression, type)) or not callable(value):
         return as_node(value, name)
-    if isinstance(value, np.ufunc):
+    if isinstance(value, np.ufunc) and value.nin == value.nout == 1:
         return node_of(value(X), name)
     return BlackBox(value, [node_of(X, name)], (), rows=True)
 
@@ -82,7 +82,8 @@ class Model:
         It acts on the particle itself, as in ``X - X**3 + E(X)``. Its shape is that of `b`. A
         callable takes x of shape (n, d).
     sigma : expression, callable or array_like
-        It too acts on the particle. A d x q matrix, a vector for a diagonal one, or a scalar. It may be singular or zero.
+        It too acts on the particle. A d x q matrix, a vector for a diagonal one, or a scalar. It
+        may be singular or zero.
     jumps : levy.Jumps, optional
         The process J. A one-dimensional one stands for independent copies.
     initial : law.Law, frozen SciPy distribution, number or vector
@@ -146,6 +147,7 @@ class Model:
         values |= {name: setting.averaged(values[name]) for name in averaged}
         process = point(np.zeros(d)) if jumps is None else built_in(jumps, d)
         self._equation = Equation(setting, values, process, law, extents)
+        setting.forget_values()
 
     @property
     def drift(self) -> Any:
@@ -215,8 +217,8 @@ def compiled(model: Model, user: str = "solve") -> _core.Model:
         return equation.fourier.core
     if equation.not_affine:
         raise ValueError(
-            f"model must be affine for {user}, but {equation.not_affine}; use simulate, which takes "
-            "any model, and its expect for means"
+            f"model must be affine for {user}, but {equation.not_affine}; use simulate, which "
+            "takes any model, and its expect for means"
         )
     raise ValueError(equation.fourier)
 

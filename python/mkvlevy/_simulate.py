@@ -99,7 +99,8 @@ def simulate(
 ) -> Simulation:
     """Simulate particles that interact through their empirical means.
 
-    It takes any model. The means are held over each step, so the error is of order 1 / steps + 1 / sqrt(particles).
+    It takes any model. The means are held over each step, so the error is of order
+    1 / steps + 1 / sqrt(particles).
 
     Parameters
     ----------
@@ -107,6 +108,7 @@ def simulate(
     T : float
         The horizon.
     particles : int
+        At most 100,000 if a kernel needs every pair of them.
     steps : int
         Equal steps in [0, T].
     rng : int or numpy.random.Generator, optional

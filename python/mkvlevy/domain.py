@@ -53,8 +53,8 @@ class _Extent:
 class Circle(_Extent):
     """X lives in [lo, hi), whose ends are one point.
 
-    The initial law and the jumps wrap. Inside `E`, Y is the image nearest to X, so that ``Y - X`` is
-    the short way round.
+    The initial law and the jumps wrap. Inside `E`, Y is the image nearest to X, so that ``Y - X``
+    is the short way round.
 
     Parameters
     ----------
@@ -80,8 +80,8 @@ class Interval(_Extent):
     lo, hi : float
         Either may be infinite.
     absorbing : bool, or one for each end
-        By default walls reflect. At one that absorbs, the coordinate stays for good, and the particle
-        still counts in `E`. So ``E(X <= lo)`` is the share that is lost.
+        By default walls reflect. At one that absorbs, the coordinate stays for good, and the
+        particle still counts in `E`. So ``E(X <= lo)`` is the share that is lost.
     """
 
     __slots__ = ("_absorbing",)

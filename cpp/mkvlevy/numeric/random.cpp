@@ -1,5 +1,6 @@
 #include "mkvlevy/numeric/random.hpp"
 
+#include <Eigen/Core>
 #include <cmath>
 #include <stdexcept>
 
@@ -7,6 +8,12 @@
 #include "mkvlevy/numeric/context.hpp"
 
 namespace mkvlevy {
+namespace {
+
+/// A few arrays of this length stay in the first cache.
+constexpr std::ptrdiff_t kStableBatch = 256;
+
+}  // namespace
 
 void Random::fill(simd::Variate kind, double* out, std::ptrdiff_t pairs) {
   simd::kernels().variates(kind, key_, stream_, counter_, pairs, {out, out + pairs});
@@ -48,17 +55,34 @@ double Random::inverse_gaussian(double mean, double shape) {
 }
 
 // Chambers, Mallows and Stuck's method.
-double Random::stable(double alpha, double beta) {
-  const double v = kPi * (uniform() - 0.5);
-  const double w = exponential();
-  if (alpha == 1) {
-    const double lever = kPi / 2 + beta * v;
-    return 2 / kPi * (lever * std::tan(v) - beta * std::log(kPi / 2 * w * std::cos(v) / lever));
-  }
+void Random::add_stables(double alpha, double beta, double scale, double* out, std::ptrdiff_t n) {
+  using enum simd::Operation;
+  using Batch = Eigen::Array<double, Eigen::Dynamic, 1, 0, kStableBatch>;
+  const auto of = [](simd::Operation operation, Batch x) {
+    const simd::Operand operand{x.data()};
+    simd::kernels().operate(operation, &operand, x.size(), x.data());
+    return x;
+  };
   const double skew = beta * std::tan(kPi * alpha / 2);
-  const double angle = alpha * v + std::atan(skew);
-  return std::pow(std::hypot(1, skew) / std::cos(v), 1 / alpha) * std::sin(angle) *
-         std::pow(std::cos(v - angle) / w, (1 - alpha) / alpha);
+  for (std::ptrdiff_t first = 0; first < n; first += kStableBatch) {
+    Eigen::Map<Eigen::ArrayXd> sums(out + first, std::min(kStableBatch, n - first));
+    Batch v(sums.size());
+    Batch w(sums.size());
+    for (std::ptrdiff_t i = 0; i < v.size(); ++i) {
+      v[i] = kPi * (uniform() - 0.5);
+      w[i] = exponential();
+    }
+    if (alpha != 1) {
+      const Batch angle = alpha * v + std::atan(skew);
+      const Batch logarithm =
+          of(log, std::hypot(1, skew) / of(cos, v)) + (1 - alpha) * of(log, of(cos, v - angle) / w);
+      sums += scale * of(sin, angle) * of(exp, logarithm / alpha);
+      continue;
+    }
+    const Batch lever = kPi / 2 + beta * v;
+    sums += 2 / kPi * scale * lever * of(tan, v);
+    if (beta != 0) sums -= 2 / kPi * scale * beta * of(log, kPi / 2 * w * of(cos, v) / lever);
+  }
 }
 
 void Random::check_event_rate(double mean) {

@@ -21,8 +21,8 @@ class Random {
   /// With unit scale.
   double gamma(double shape);
   double inverse_gaussian(double mean, double shape);
-  /// With unit scale, in the S1 form.
-  double stable(double alpha, double beta);
+  /// Adds n variates of this scale, in the S1 form without its shift at alpha = 1.
+  void add_stables(double alpha, double beta, double scale, double* out, std::ptrdiff_t n);
 
   /// Calls hit(i) at each event of n independent Poisson processes with `mean` events each.
   template <class Hit>

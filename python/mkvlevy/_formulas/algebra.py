@@ -176,7 +176,11 @@ class Algebra:
             if values[0] is not None or args[1] is args[2]:
                 return args[1] if values[0] != 0 else args[2]
             # Exact only if one of the two is zero.
-            if None not in values[1:] and 0 in values[1:] and np.isfinite(values[1:]).all():
+            if (
+                None not in values[1:]
+                and 0 in values[1:]
+                and math.isfinite(values[1] or values[2] or 0)
+            ):
                 return args[2] + (args[1] - args[2]) * self.truth(args[0])
         if op == "power" and (exponent := values[1]) is not None:
             if exponent.is_integer() and abs(exponent) <= _LARGEST_FLAT_EXPONENT:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,12 +14,27 @@ from .leaves import Leaf, Linear
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-Formulas: TypeAlias = "NDArray[np.object_]"
+Formulas: TypeAlias = "NDArray[Any]"
 Value: TypeAlias = "Linear | Formulas"
 
 
 def array_of(formulas: Iterable[Formula], shape: tuple[int, ...] = (-1,)) -> Formulas:
     return np.fromiter(formulas, object).reshape(shape)
+
+
+class Kept(NamedTuple):
+    """An array of formulas, for keeping. The garbage collector cannot look into NumPy's."""
+
+    entries: list[Formula]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, formulas: Formulas) -> Kept:
+        return cls(formulas.ravel().tolist(), formulas.shape)
+
+    @property
+    def array(self) -> Formulas:
+        return array_of(self.entries, self.shape)
 
 
 def entrywise(function: Callable[..., Formula], *arrays: Any) -> Formulas:

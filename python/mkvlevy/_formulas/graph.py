@@ -42,7 +42,7 @@ class Formula:
         #: The argument of the model and the part of the expression that it came from.
         self.origin = algebra.origin
         #: Whether it is zero or one.
-        self.is_flag = op in ("less", "less_equal", "equal") or (
+        self.is_flag: bool = op in ("less", "less_equal", "equal") or (
             self.data in ((0.0, ()), (1.0, ()), (1.0, (-1.0,))) and all(a.is_flag for a in args)
             if op == "sum"
             else op == "product" and min(data) > 0 and all(a.is_flag for a in args)

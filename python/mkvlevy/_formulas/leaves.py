@@ -14,7 +14,7 @@ from .graph import Formula
 
 
 class Box:
-    """A function from some numbers to some others that is no formula: the core's own, or a user's."""
+    """A function of several numbers that is no formula: the core's own, or a user's."""
 
     def __init__(
         self,
@@ -30,7 +30,7 @@ class Box:
         self.function, self.dim, self.outputs, self.breaks = function, dim, outputs, breaks
         #: The core only borrows a callable, so that the garbage collector sees every reference.
         self.lent = lent
-        #: Whether its values are not integrals, and whether they are checked well enough to average.
+        #: Whether its values are not integrals, and whether the core may average it as it is.
         self.pointwise, self.has_mean = pointwise, has_mean
 
     @classmethod

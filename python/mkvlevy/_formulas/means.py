@@ -28,7 +28,7 @@ def sides_of(formula: Formula) -> tuple[Formula, Formula] | None:
 
 
 class Separator(Expander):
-    """Expands in Y, and goes on through products, powers, waves and exponentials that hold X too."""
+    """Expands in Y, also through products, powers, waves and exponentials that hold X too."""
 
     def __init__(self, algebra: Algebra, mean_over_y: Callable[[Formula], Formula]) -> None:
         super().__init__(algebra, OTHER)

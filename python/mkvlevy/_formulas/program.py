@@ -77,7 +77,7 @@ class Program:
 
     def _compiled(self, formula: Formula, args: list[int]) -> int:
         if formula.op == "sum":
-            return self._sum(*formula.data, args)
+            return self._sum(formula.data[0], formula.data[1], args)
         if formula.op == "product":
             pairs = list(zip(args, formula.data, strict=True))
             above = self._product([(arg, k) for arg, k in pairs if k > 0])

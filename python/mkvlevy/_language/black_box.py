@@ -37,7 +37,8 @@ class _Batched:
             self.shape = np.shape(self._raw(trial))[1:]
         except (TypeError, ValueError) as error:
             raise type(error)(
-                f"{label} fails on an array of points near the start: {error}; it must be vectorised"
+                f"{label} fails on an array of points near the start: {error}; it must be "
+                "vectorised"
             ) from error
         self(trial)
         trial += _TRIAL_SPREAD * np.sin(np.arange(trial.size)).reshape(trial.shape) ** 2
@@ -80,13 +81,12 @@ def _near_start(setting: Setting, formulas: list[Formula]) -> Array:
         if formula.op in ("mean", "pair"):
             return formula.args[0]
         if formula.op == "signal":
-            return leaf_at(algebra, formula.data[0], algebra.x)[formula.data[1]]
-        return algebra.x[formula.data] if formula.op == "y" else formula
+            return leaf_at(algebra, formula.data[0], algebra.x)[int(formula.data[1])]
+        return algebra.x[int(formula.data)] if formula.op == "y" else formula
 
     program = Program(rewritten(formulas, rule, lambda _: True), [*algebra.x, algebra.t])
-    return np.nan_to_num(
-        program.at(np.append(setting.center, 0.0)[None])[0], posinf=1.0, neginf=-1.0
-    )
+    values: Array = program.at(np.append(setting.center, 0.0)[None])[0]
+    return np.nan_to_num(values, posinf=1.0, neginf=-1.0)
 
 
 class BlackBox(Operation):
@@ -106,7 +106,7 @@ class BlackBox(Operation):
         arrays = [setting.formulas(value) for value in values]
         shapes = [(array.size,) if self._rows else array.shape for array in arrays]
         args = [formula for array in arrays for formula in array.flat]
-        label = f"the function {self._name} in {setting.name}"
+        label = f"{setting.name} holds the function {self._name}, which"
         batched = _Batched(self._fn, shapes, label, _near_start(setting, args))
         box = Box.sampled(
             batched, len(args), int(np.prod(batched.shape)), self._breaks, has_mean=False

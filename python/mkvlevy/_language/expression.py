@@ -136,8 +136,8 @@ class Expression:
 
     def __bool__(self) -> bool:
         raise TypeError(
-            f"{self!r} has no truth value yet; write np.where(condition, a, b) for an if, & and | for "
-            "and and or, (a < X) & (X < b) for a chain, and np.maximum for max"
+            f"{self!r} has no truth value yet; write np.where(condition, a, b) for an if, "
+            "(a < X) & (X < b) for a chain or an `and`, | for `or`, and np.maximum for max"
         )
 
     def __float__(self) -> NoReturn:
@@ -178,7 +178,8 @@ def _called(name: str, args: tuple[Any, ...], options: dict[str, Any]) -> Expres
         return Expression(Call(name, [node_of(part, label) for part in args[0]], args[1:], options))
     if name in _STATISTICS:
         raise TypeError(
-            f"np.{name} is ambiguous here; write E(X) over the law, or np.sum(X) / d over coordinates"
+            f"np.{name} is ambiguous here; write E(X) over the law, or np.sum(X) / d over the "
+            "coordinates"
         )
     if name not in FUNCTIONS:
         raise TypeError(f"np.{name} does not take expressions; wrap it in mk.apply")

@@ -77,6 +77,10 @@ def _sinc(a: Formulas) -> Formulas:
     )
 
 
+def _polyval(coefficients: Formulas, a: Formulas) -> Formulas:
+    return entrywise(lambda x: reduce(lambda y, c: y * x + c, coefficients.flat, x.algebra.zero), a)
+
+
 def _dot(a: Formulas, b: Formulas) -> Formulas:
     if a.ndim == 0 or b.ndim == 0:
         return entrywise(Formula.__mul__, a, b)
@@ -102,10 +106,8 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     **dict.fromkeys(["min", "amin"], (1, partial(_reduced, partial(_extreme, "minimum")))),
     "norm": (1, _norm),
     "dot": (2, _dot),
-    **{
-        name: (2, getattr(np, name))
-        for name in ("inner", "outer", "kron", "cross", "polyval", "append")
-    },
+    "polyval": (2, _polyval),
+    **{name: (2, getattr(np, name)) for name in ("inner", "outer", "kron", "cross", "append")},
     **{name: (1, _on_vectors(name)) for name in _ONE_ARRAY.split()},
     "zeros_like": (1, lambda a: np.zeros(a.shape)),
     "ones_like": (1, lambda a: np.ones(a.shape)),

@@ -50,6 +50,10 @@ class Setting:
         """The mean over X."""
         return value if isinstance(value, tuple) else entrywise(self.averager.over_x, value)
 
+    def forget_values(self) -> None:
+        """Before the setting is kept: see `Kept`."""
+        self._values.clear()
+
     def value_of(self, root: Node, name: str) -> Value:
         """The value of one argument of a call."""
         if root.holds_other:

@@ -95,7 +95,7 @@ def _reciprocal(product: Formula, space: Space, mean: Mean) -> Formula | None:
     base = product.args[0]
     if product.data != (-1,) or base.op != "sum" or len(base.args) != 1:
         return None
-    (constant, (weight,)), (inner,) = base.data, base.args
+    constant, weight, inner = float(base.data[0]), float(base.data[1][0]), base.args[0]
     form = space.form(inner.args[0]) if len(inner.args) == 1 else None
     if form is None or not 0 < constant * weight < math.inf:
         return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 from .._formulas.breaks import conditions_of
@@ -62,7 +63,7 @@ def _in_terms_of(condition: Formula, gap: Formula) -> tuple[float, float] | None
 
 
 def _pieces(kernel: Formula) -> tuple[Formula, dict[_Stretch, Formula]] | None:
-    """The gap between the particles that all switches depend on, and the kernel on its stretches."""
+    """The gap that all switches depend on, and the kernel on each stretch of that gap."""
     gap, pieces = None, {}
     pending = [((-math.inf, math.inf), kernel)]
     for _ in range(_MOST_SWITCHINGS):
@@ -98,7 +99,7 @@ def by_ranks(kernel: Formula, averager: Averager) -> Formula | None:
         return None
     # From the last piece, less what changes at each end of a stretch on the way down.
     terms = [averager.over_y(stretches[-1][1])]
-    for ((lo, hi), piece), (_, following) in zip(stretches, stretches[1:], strict=False):
+    for ((lo, hi), piece), (_, following) in itertools.pairwise(stretches):
         for weight, factor in averager.in_y(piece - following).items():
             terms.append(whole(factor) * algebra.node("rank", (weight, key, hi - own), lo == hi))
     return algebra.sum(0.0, ((1.0, term) for term in terms))

@@ -30,7 +30,9 @@ def _linear(algebra: Algebra, planner: Planner, formulas: Formulas) -> Linear:
                 continue
             source, row = part.data if part.op == "signal" else (part, 0)
             if source not in slopes:
-                slopes[source] = np.zeros((source.size if part.op == "signal" else 1, flat.size))
+                slopes[source] = np.zeros(
+                    (source.size if isinstance(source, Leaf) else 1, flat.size)
+                )
             slopes[source][row, entry] = scale
     parts = tuple((source, own.reshape(-1, *formulas.shape)) for source, own in slopes.items())
     return Linear(constant.reshape(formulas.shape), parts)

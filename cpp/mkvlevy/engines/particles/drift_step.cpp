@@ -14,7 +14,8 @@ constexpr double kMostStepGrowth = 2;
 constexpr double kMostStepCut = 16;
 /// Steps that shrink to this share of the longest, while the drift grows by less than the second
 /// number, have met a break. Euler's step then takes the rest, as it does below the third share of
-/// the whole step, or once the rest would move the particle by the last share of its way so far.
+/// the whole step, or once the rest would move the particle by the last share of its way so far
+/// (or of one, so that coming in from far away costs no accuracy).
 constexpr double kStalledShare = 1e-3;
 constexpr double kStalledGrowth = 4;
 constexpr double kShortestCut = 1e-120;
@@ -102,7 +103,7 @@ void try_cuts(const BoundProgram& drift, const Domain& domain, const MatrixView&
         (speed < kStalledGrowth * cut.speed || is_beyond_wall(domain, guess.row(k)));
     const double travelled = (position - start.row(k).head(x.cols())).norm();
     if (stalled || steps[k] < kShortestCut * length ||
-        cut.remaining * speed <= kSettledShare * travelled) {
+        cut.remaining * speed <= kSettledShare * std::min(travelled, 1.0)) {
       position += std::exchange(cut.remaining, 0) * first.row(k);
     } else if (excess <= 1) {
       position += steps[k] / 2 * (first.row(k) + second.row(k));

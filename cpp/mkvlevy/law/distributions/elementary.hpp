@@ -60,7 +60,7 @@ struct Cauchy {
   }
 
   static void sample(Random& random, Draw draw, double* out) {
-    for (std::ptrdiff_t i = 0; i < draw.n; ++i) out[i] += random.stable(1, 0);
+    random.add_stables(1, 0, 1, out, draw.n);
   }
 };
 

@@ -73,7 +73,8 @@ struct Cgmy {
         std::pow(tempering(draw.time / pieces, 1) * std::cos(std::numbers::pi * y / 2), 1 / y);
     double sum = 0;
     for (int accepted = 0; accepted < pieces;) {
-      const double x = scale * random.stable(y, 1);
+      double x = 0;
+      random.add_stables(y, 1, scale, &x, 1);
       if (decay * x < random.exponential()) {
         sum += x;
         ++accepted;

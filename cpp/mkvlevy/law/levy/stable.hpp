@@ -53,9 +53,8 @@ struct Stable {
   void sample(Random& random, Draw draw, double* out) const {
     const double scale = std::pow(draw.time, 1 / tail_index);
     const double shift = tail_index == 1 ? -skew * scale * std::log(scale) : draw.time * drift;
-    for (std::ptrdiff_t i = 0; i < draw.n; ++i) {
-      out[i] += scale * random.stable(tail_index, beta) + shift;
-    }
+    random.add_stables(tail_index, beta, scale, out, draw.n);
+    for (std::ptrdiff_t i = 0; i < draw.n; ++i) out[i] += shift;
   }
 };
 
