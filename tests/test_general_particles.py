@@ -78,7 +78,7 @@ def test_a_callable_is_the_formula_that_it_computes():
 
 
 def test_a_cubic_drift_does_not_explode():
-    run = mk.simulate(mk.Model(drift=-(X**3), initial=1e8), 1, particles=1, steps=10)
+    run = mk.simulate(mk.Model(drift=-(X**3), initial=1e8), 1, particles=1, steps=100)
     close(run.x[0, 0], np.sqrt(0.5), 2e-2)
     model = mk.Model(drift=-(X**3), jumps=levy.Stable(1.0))
     run = mk.simulate(model, 5, particles=20_000, steps=500, rng=0)
@@ -88,7 +88,7 @@ def test_a_cubic_drift_does_not_explode():
 
 def test_particles_that_escape_are_reported_with_the_time():
     with pytest.raises(mk.ConvergenceError, match="escape") as caught:
-        mk.simulate(mk.Model(drift=X**2, initial=1.0), 2, particles=5, steps=200)
+        mk.simulate(mk.Model(drift=X**2, initial=1.0), 2, particles=5, steps=400)
     close(caught.value.time, 1, 0.03)
 
 
@@ -128,3 +128,16 @@ def test_a_jump_stops_at_a_wall_and_wraps_round_a_circle():
     run = mk.simulate(model, 1, particles=10**5, steps=3, rng=0)
     assert -np.pi <= run.x.min() <= run.x.max() < np.pi
     close(run.expect(np.cos(X)), np.exp(7j + np.expm1(2.5j)).real, 8e-3)
+
+
+def test_the_noise_is_normal_and_independent(instruction_set):
+    model = mk.Model(sigma=1, dim=2, domain=Circle(-50, 50))
+    x = mk.simulate(model, 2, particles=400_003, steps=2, times=[1, 2], rng=0).x
+    steps = np.hstack([x[0], x[1] - x[0]])
+    assert stats.kstest(steps.ravel(), "norm").pvalue > 1e-3
+    assert (
+        stats.binomtest(int((abs(steps) > 4).sum()), steps.size, 2 * special.ndtr(-4)).pvalue > 1e-3
+    )
+    for lag in (1, 2, 512):
+        both = np.hstack([steps[lag:], steps[:-lag]])
+        close(np.corrcoef(np.hstack([both, both**2]).T), np.eye(16), 0.008)

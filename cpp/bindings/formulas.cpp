@@ -14,6 +14,8 @@ void register_formulas(py::module_& module) {
                   [](std::uint8_t code, Arguments arguments) {
                     return Instruction{std::move(arguments), static_cast<simd::Operation>(code)};
                   })
+      .def_static("waves",
+                  [](Index angle) { return Instruction{.arguments = {angle}, .waves = true}; })
       .def_static("call",
                   [](const FunctionHandle& handle, Arguments arguments) {
                     return Instruction{.arguments = std::move(arguments),

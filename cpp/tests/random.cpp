@@ -17,7 +17,7 @@ TEST_CASE("Threefry gives the published words") {
        {0xa4093822299f31d0, 0x082efa98ec4e6c89},
        {0x263c7d30bb0f0af1, 0x56be8361d3311526}}};
   for (Known known : answers) {
-    threefry(known.counter[0], known.counter[1], known.key[0], known.key[1]);
+    threefry<1>(&known.counter[0], &known.counter[1], known.key[0], known.key[1]);
     CHECK(known.counter[0] == known.words[0]);
     CHECK(known.counter[1] == known.words[1]);
   }

@@ -11,9 +11,10 @@ namespace {
 using simd::kMostLanes;
 using simd::Operand;
 
-/// Rows of a batch: sixteen registers then fill the first cache. A callback wants far more, as far
-/// as that many numbers in all allow.
+/// Rows of a batch: sixteen registers then fill the first cache, as do a few of four times as many.
+/// A callback wants far more, as far as that many numbers in all allow.
 constexpr Index kCachedBatch = 256;
+constexpr Index kFewRegisters = 4;
 constexpr Index kCallbackBatch = 1 << 14;
 constexpr Index kCallbackNumbers = 1 << 22;
 /// Nanoseconds for one operand at one point, roughly.
@@ -35,6 +36,8 @@ void execute(const Instruction& instruction, const std::vector<Operand>& in, Ind
              Place place_of) {
   if (instruction.operation) {
     simd::kernels().operate(*instruction.operation, in.data(), n, place_of(0));
+  } else if (instruction.waves) {
+    simd::kernels().waves(in[0], n, {place_of(0), place_of(1)});
   } else if (instruction.function) {
     Matrix points(n, count(in));
     for (Index j = 0; j < points.cols(); ++j) copy_operand(in[j], n, &points(0, j));
@@ -70,6 +73,10 @@ Program::Program(Index variables, Index parameters, std::vector<Instruction> ins
   }
   cost_ += kOperandCost * static_cast<double>(count(outputs_));
   assign_places();
+}
+
+bool Program::varies() const {
+  return std::ranges::any_of(outputs_, [this](Index value) { return varies_[value]; });
 }
 
 // A register is free again after the last instruction that reads it.
@@ -185,7 +192,8 @@ Evaluator::Evaluator(const BoundProgram& bound, Index rows)
       registers_(stride_ * program_.registers_) {}
 
 Index Evaluator::batch_for(const Program& program) {
-  if (!program.calls_back()) return kCachedBatch;
+  if (!program.calls_back())
+    return program.registers_ <= kFewRegisters ? 4 * kCachedBatch : kCachedBatch;
   return std::clamp(kCallbackNumbers / program.registers_, kCachedBatch, kCallbackBatch);
 }
 

@@ -10,13 +10,17 @@ namespace mkvlevy {
 /// Values are numbered: the variables, the parameters, and then the results of the instructions.
 struct Instruction {
   std::vector<Index> arguments;
-  /// An operation; or else a function, with a result for each output; or else a weighted sum.
+  /// An operation; or else a function, with a result for each output; or else a sine and a cosine;
+  /// or else a weighted sum.
   std::optional<simd::Operation> operation = {};
   FunctionPtr function = {};
   std::vector<double> weights = {};
   double constant = 0;
+  bool waves = false;
 
-  [[nodiscard]] Index results() const { return function ? function->traits.outputs : 1; }
+  [[nodiscard]] Index results() const {
+    return function ? function->traits.outputs : waves ? 2 : 1;
+  }
 };
 
 /// Variables differ from point to point, and parameters are the same for all. Immutable.
@@ -28,6 +32,8 @@ class Program {
 
   [[nodiscard]] Index variables() const { return variables_; }
   [[nodiscard]] Index outputs() const { return count(outputs_); }
+  /// Whether any output differs from point to point.
+  [[nodiscard]] bool varies() const;
   /// Whether a batch calls user code, which must be on the calling thread.
   [[nodiscard]] bool calls_back() const { return calls_back_; }
   /// Whether it or the binding of its parameters does.

@@ -31,6 +31,13 @@ void Random::normals(double* out, std::ptrdiff_t n) {
   if (n % 2 == 1) out[n - 1] = normal();
 }
 
+void Random::single_normals(double* out, std::ptrdiff_t n) {
+  const std::ptrdiff_t fours = n / 4;
+  simd::kernels().single_normals(key_, stream_, counter_, fours, {out, out + 2 * fours});
+  counter_ += static_cast<std::uint64_t>(fours);
+  for (std::ptrdiff_t i = 4 * fours; i < n; ++i) out[i] = normal();
+}
+
 // Marsaglia and Tsang's rejection method.
 double Random::gamma(double shape) {
   if (shape < 1) {

@@ -18,6 +18,8 @@ class Random {
   double exponential() { return next(simd::Variate::exponential); }
   double normal() { return next(simd::Variate::normal); }
   void normals(double* out, std::ptrdiff_t n);
+  /// Three times as fast, with seven digits.
+  void single_normals(double* out, std::ptrdiff_t n);
   /// With unit scale.
   double gamma(double shape);
   double inverse_gaussian(double mean, double shape);

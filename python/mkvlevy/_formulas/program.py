@@ -30,9 +30,15 @@ class Program:
         places = {formula: k for k, formula in enumerate(parameters, len(variables))}
         places |= {formula: k for k, formula in enumerate(variables)}
         outputs = list(outputs)
-        for formula in ordered(outputs, lambda part: part not in places):
+        parts = [f for f in ordered(outputs, lambda part: part not in places) if f not in places]
+        waves = {(f.op, f.args): f for f in parts if f.op in ("sin", "cos")}
+        for formula in parts:
+            self._source = formula
+            both = [waves.get((op, formula.args)) for op in ("sin", "cos")]
+            if formula in both and None not in both and formula not in places:
+                first = self._emit(_core.Instruction.waves(places[formula.args[0]]), 2)
+                places |= {wave: k for k, wave in enumerate(both, first) if wave}
             if formula not in places:
-                self._source = formula
                 places[formula] = self._compiled(formula, [places[arg] for arg in formula.args])
         self.core = _core.Program(
             len(variables), len(parameters), self._instructions, [places[f] for f in outputs], self

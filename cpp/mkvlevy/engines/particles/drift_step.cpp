@@ -8,6 +8,8 @@ namespace {
 
 /// A step stands if the drift changes along it by less than this share of itself, squared.
 constexpr double kLargestChange = 0.5;
+/// The same for Euler's step of the fastest particles, which stand for the others.
+constexpr double kLargestProbedChange = 0.125;
 /// Cut steps aim at this share of that, and grow and shrink by at most these factors.
 constexpr double kChangeAim = 0.5;
 constexpr double kMostStepGrowth = 2;
@@ -118,6 +120,21 @@ void try_cuts(const BoundProgram& drift, const Domain& domain, const MatrixView&
   std::erase_if(cuts, [](const Cut& cut) { return cut.remaining == 0; });
 }
 
+/// Whether Euler's step suits the particle that is fastest in each coordinate.
+bool is_mild(const BoundProgram& drift, const Domain& domain, const MatrixView& columns,
+             const Matrix& first, const Matrix& x) {
+  std::vector<Index> rows(x.cols());
+  for (Index c = 0; c < x.cols(); ++c) rows[c] = simd::kernels().largest(&first(0, c), x.rows());
+  const Matrix gathered = columns(rows, Eigen::all);
+  const MatrixView start = gathered;
+  const Matrix second = DriftField(drift, domain, start).at(x(rows, Eigen::all));
+  for (Index c = 0; c < x.cols(); ++c) {
+    const double change = std::abs(second(c, c) - first(rows[c], c));
+    if (!(change <= std::sqrt(kLargestProbedChange) * first.row(rows[c]).norm())) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 Matrix unless_absorbed(const BoundProgram& formula, const Domain& domain, const MatrixView& columns,
@@ -141,7 +158,13 @@ Matrix follow_drift(const BoundProgram& drift, const Domain& domain, const Matri
                     double length) {
   const auto start = columns.leftCols(count(domain));
   const Matrix first = unless_absorbed(drift, domain, columns, std::identity{});
-  Matrix x = start + length * first;
+  Matrix x(start.rows(), start.cols());
+  for (Index c = 0; c < x.cols(); ++c) {
+    const simd::Operand terms[] = {{start.col(c).data()}, {&first(0, c)}};
+    const double weights[] = {1, length};
+    simd::kernels().combine(terms, weights, 2, 0, x.rows(), &x(0, c));
+  }
+  if (is_mild(drift, domain, columns, first, x)) return x;
   const Matrix second = DriftField(drift, domain, columns).at(x);
   Vector excess = Vector::Zero(x.rows());
   for (Index c = 0; c < x.cols(); ++c) {

@@ -5,9 +5,10 @@
 
 namespace mkvlevy {
 
-/// Where the drift alone carries some particles in one step, with their fields held. It is Heun's
-/// step, which a particle cuts into smaller ones if its drift changes much along it: so a drift
-/// that is stiff, or grows faster than linearly, does not overshoot. Walls do not stop it.
+/// Where the drift alone carries some particles in one step, with their fields held. It is Euler's
+/// step, unless the drift changes much along that of the fastest of them. Then it is Heun's, which
+/// each particle cuts as it needs: so a drift that is stiff, or grows faster than linearly, does
+/// not overshoot. Walls do not stop it.
 Matrix follow_drift(const BoundProgram& drift, const Domain& domain, const MatrixView& columns,
                     double length);
 

@@ -13,13 +13,16 @@ namespace mkvlevy {
 namespace {
 
 /// Nanoseconds for the noise of one coordinate of one particle, roughly.
-constexpr double kNoiseCost = 5;
+constexpr double kNoiseCost = 2;
 
 void confine(const Domain& domain, Eigen::Ref<Matrix> x) {
   for (Index c = 0; c < count(domain); ++c) {
     const Extent extent = domain[c];
     if (extent.is_line()) continue;
-    for (double& place : x.col(c)) place = extent.confined(place);
+    for (Index i = 0; i < x.rows(); ++i) {
+      i += simd::kernels().first_outside(&x(i, c), x.rows() - i, extent.lo, extent.hi);
+      if (i < x.rows()) x(i, c) = extent.confined(x(i, c));
+    }
   }
 }
 
@@ -40,14 +43,13 @@ class BlockMove {
     const Index n = columns.rows();
     Matrix x = follow_drift(drift_, model_.domain, columns, length_);
     if (!model_.jumps.center.isZero(0)) x.rowwise() += length_ * model_.jumps.center.transpose();
-    const Matrix sigma = unless_absorbed(sigma_, model_.domain, columns,
-                                         [this](Index k) { return model_.sigma_places[k].first; });
-    Matrix normals(n, noises_);
-    if (noises_ > 0) random.normals(normals.data(), normals.size());
-    for (Index k = 0; k < sigma.cols(); ++k) {
-      const auto [row, column] = model_.sigma_places[k];
-      x.col(row) += std::sqrt(length_) * sigma.col(k).cwiseProduct(normals.col(column));
-    }
+    // One row, if it is the same for all.
+    const Matrix sigma = !model_.sigma->varies()
+                             ? sigma_.finite_at(columns.topRows(1))
+                             : unless_absorbed(sigma_, model_.domain, columns, [this](Index k) {
+                                 return model_.sigma_places[k].first;
+                               });
+    add_noise(sigma, random, x);
     add_normal_samples(normal_jumps_, random, n, {x.data(), n});
 
     std::vector<std::tuple<Index, Index, double>> absorbed;
@@ -56,7 +58,7 @@ class BlockMove {
       if (walls.is_line() || walls.periodic) continue;
       const Vector variances = variances_of(c, sigma);
       for (Index i = 0; i < n; ++i) {
-        x(i, c) = between_walls(walls, columns(i, c), x(i, c), variances[i], random);
+        x(i, c) = between_walls(walls, columns(i, c), x(i, c), variances[i % sigma.rows()], random);
         if (walls.has_absorbed(x(i, c))) absorbed.emplace_back(i, c, x(i, c));
       }
     }
@@ -67,6 +69,24 @@ class BlockMove {
   }
 
  private:
+  void add_noise(const Matrix& sigma, Random& random, Matrix& x) const {
+    const Index n = x.rows();
+    const Buffer normals(n * (noises_ + 1));
+    random.single_normals(normals.data(), n * noises_);
+    for (Index k = 0; k < sigma.cols(); ++k) {
+      const auto [row, column] = model_.sigma_places[k];
+      simd::Operand terms[] = {{&x(0, row)}, {normals.data() + column * n}};
+      const double weights[] = {1, std::sqrt(length_) * (sigma.rows() == 1 ? sigma(0, k) : 1)};
+      if (sigma.rows() > 1) {
+        const simd::Operand factors[] = {{&sigma(0, k)}, terms[1]};
+        double* scaled = normals.data() + noises_ * n;
+        simd::kernels().operate(simd::Operation::multiply, factors, n, scaled);
+        terms[1] = {scaled};
+      }
+      simd::kernels().combine(terms, weights, 2, 0, n, &x(0, row));
+    }
+  }
+
   [[nodiscard]] Vector variances_of(Index coordinate, const Matrix& sigma) const {
     Vector sum = Vector::Constant(sigma.rows(), model_.jumps.gauss(coordinate, coordinate));
     for (Index k = 0; k < sigma.cols(); ++k) {
@@ -111,7 +131,7 @@ Matrix simulate(const ParticleModel& model, const Vector& mesh, Index particles,
         Random random = stream_of(key, step, block);
         const Matrix x = move(columns.middleRows(first, rows), random);
         if (!(std::abs(simd::kernels().total(x.data(), x.size())) < kBlownUp)) finite = false;
-        columns.block(first, 0, rows, dim) = x;
+        for (Index c = 0; c < dim; ++c) std::copy_n(&x(0, c), rows, &columns(first, c));
       });
     });
     if (!finite) {

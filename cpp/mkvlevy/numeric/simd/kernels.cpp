@@ -4,6 +4,7 @@
 #include "mkvlevy/numeric/simd/loops.hpp"
 #include "mkvlevy/numeric/simd/multiply.hpp"
 #include "mkvlevy/numeric/simd/operations.hpp"
+#include "mkvlevy/numeric/simd/single_normals.hpp"
 #include "mkvlevy/numeric/simd/threefry.hpp"
 
 namespace mkvlevy::simd::MKVLEVY_ISA {
@@ -133,7 +134,7 @@ void variates(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64
       n, MKVLEVY_BODY {
         Bits a = lane + static_cast<std::uint64_t>(i);
         Bits b = Bits{} + stream;
-        threefry(a, b, key);
+        threefry<1>(&a, &b, key);
         write(out, i, count, {uniform(a), uniform(b)});
       });
   if (kind == Variate::uniform) return;
@@ -168,8 +169,12 @@ const Kernels& table() {
                            profile,
                            operate,
                            combine,
+                           waves,
                            total,
-                           variates};
+                           largest,
+                           first_outside,
+                           variates,
+                           single_normals};
   return all;
 }
 

@@ -48,14 +48,16 @@ struct FilonPanel {
 enum class Profile : std::uint8_t { cos, sin, tanh, arctan, lorentzian, step };
 
 /// What formulas are made of, named and behaving as in NumPy.
-#define MKVLEVY_OPERATIONS(X)                                                                \
-  X(multiply)                                                                                \
-  X(divide)                                                                                  \
-  X(power)                                                                                   \
-  X(minimum) X(maximum) X(less) X(less_equal) X(equal) X(where) X(absolute) X(sign) X(floor) \
-      X(rint) X(fmod) X(hypot) X(sqrt) X(cbrt) X(exp) X(expm1) X(log) X(log1p) X(sin) X(cos) \
-          X(tan) X(arcsin) X(arccos) X(arctan) X(arctan2) X(sinh) X(cosh) X(tanh) X(arcsinh) \
-              X(arccosh) X(arctanh) X(erf) X(erfc)
+#define MKVLEVY_OPERATIONS(X)                                                                    \
+  X(multiply)                                                                                    \
+  X(divide)                                                                                      \
+  X(power)                                                                                       \
+  X(minimum)                                                                                     \
+  X(maximum)                                                                                     \
+  X(less)                                                                                        \
+  X(less_equal) X(equal) X(where) X(absolute) X(sign) X(floor) X(rint) X(fmod) X(hypot) X(sqrt)  \
+      X(cbrt) X(exp) X(expm1) X(log) X(log1p) X(sin) X(cos) X(tan) X(arcsin) X(arccos) X(arctan) \
+          X(arctan2) X(sinh) X(cosh) X(tanh) X(arcsinh) X(arccosh) X(arctanh) X(erf) X(erfc)
 
 #define MKVLEVY_ENUMERATOR(name) name,
 enum class Operation : std::uint8_t { MKVLEVY_OPERATIONS(MKVLEVY_ENUMERATOR) };
@@ -98,10 +100,19 @@ struct Kernels {
   /// out = constant + the sum of k operands, each times its weight.
   void (*combine)(const Operand* in, const double* weights, Size k, double constant, Size n,
                   double* out);
+  /// The sines in `re` and the cosines in `im`, either of which may be the operand.
+  void (*waves)(Operand angles, Size n, Pair out);
   double (*total)(const double* x, Size n);
+  /// The first place of the largest size.
+  Size (*largest)(const double* x, Size n);
+  /// The first place outside [lo, hi), or n.
+  Size (*first_outside)(const double* x, Size n, double lo, double hi);
   /// 2 n random numbers from the counters (stream, first), (stream, first + 1), ...
   void (*variates)(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64_t first,
                    Size n, Pair out);
+  /// 4 n normal variates in single precision, from such counters.
+  void (*single_normals)(std::uint64_t key, std::uint64_t stream, std::uint64_t first, Size n,
+                         Pair out);
 };
 
 /// The kernels in use: at first the widest that the processor runs.

@@ -16,6 +16,8 @@ inline constexpr double kLargestOrdinary = 1e290;
 inline constexpr double kLargestPowerLogarithm = 64;
 /// From here every number is whole.
 inline constexpr double kWholeFrom = 0x1p52;
+/// Vectors that are summed at once, since each is one chain of dependent steps.
+inline constexpr Size kChains = 4;
 
 MKVLEVY_INLINE Vec load(Operand from, Size i, Size count) {
   return load(from.data + (from.varies ? i : 0), count);
@@ -131,8 +133,6 @@ inline void operate(Operation operation, const Operand* in, Size n, double* out)
 
 inline void combine(const Operand* in, const double* weights, Size k, double constant, Size n,
                     double* out) {
-  // Several vectors at once, since each is one chain of dependent sums.
-  constexpr Size kChains = 4;
   Size first = 0;
   for (; first + kChains * kLanes <= n; first += kChains * kLanes) {
     Vec sums[kChains] = {splat(constant), splat(constant), splat(constant), splat(constant)};
@@ -152,12 +152,52 @@ inline void combine(const Operand* in, const double* weights, Size k, double con
       });
 }
 
+inline void waves(Operand angles, Size n, Pair out) {
+  for_vectors(
+      n, MKVLEVY_BODY {
+        const Vec x = load(angles, i, count);
+        const auto [sine, cosine] = sincos(x);
+        const auto served = abs(x) < kLargestAngle;
+        write(out, i, count,
+              {mended(sine, served, [&](Size l) { return __builtin_sin(x[l]); }),
+               mended(cosine, served, [&](Size l) { return __builtin_cos(x[l]); })});
+      });
+}
+
+/// Folds the numbers into the lanes of one vector, along several chains at once.
+template <class Fold>
+MKVLEVY_INLINE Vec folded(const double* x, Size n, Fold fold) {
+  Vec chains[kChains] = {};
+  Size first = 0;
+  for (; first + kChains * kLanes <= n; first += kChains * kLanes) {
+#pragma GCC unroll 4
+    for (Size c = 0; c < kChains; ++c) chains[c] = fold(chains[c], load(x + first + c * kLanes));
+  }
+  Vec all = fold(fold(chains[0], chains[1]), fold(chains[2], chains[3]));
+  for_vectors(n - first, MKVLEVY_BODY { all = fold(all, load(x + first + i, count)); });
+  return all;
+}
+
 inline double total(const double* x, Size n) {
-  Vec sums{};
-  for_vectors(n, MKVLEVY_BODY { sums += load(x + i, count); });
+  const Vec sums = folded(x, n, [](Vec a, Vec b) { return a + b; });
   double sum = 0;
   for (Size lane = 0; lane < kLanes; ++lane) sum += sums[lane];
   return sum;
+}
+
+inline Size first_outside(const double* x, Size n, double lo, double hi) {
+  Size i = 0;
+  while (i + kLanes <= n && all((load(x + i) >= lo) & (load(x + i) < hi))) i += kLanes;
+  while (i < n && x[i] >= lo && x[i] < hi) ++i;
+  return i;
+}
+
+inline Size largest(const double* x, Size n) {
+  const Vec sizes = folded(x, n, [](Vec a, Vec b) { return abs(b) > a ? abs(b) : a; });
+  double size = 0;
+  for (Size lane = 0; lane < kLanes; ++lane) size = sizes[lane] > size ? sizes[lane] : size;
+  const Size place = first_outside(x, n, __builtin_nextafter(-size, 0), size);
+  return place < n ? place : 0;
 }
 
 }  // namespace mkvlevy::simd::MKVLEVY_ISA
