@@ -48,16 +48,13 @@ struct FilonPanel {
 enum class Profile : std::uint8_t { cos, sin, tanh, arctan, lorentzian, step };
 
 /// What formulas are made of, named and behaving as in NumPy.
-#define MKVLEVY_OPERATIONS(X)                                                                    \
-  X(multiply)                                                                                    \
-  X(divide)                                                                                      \
-  X(power)                                                                                       \
-  X(minimum)                                                                                     \
-  X(maximum)                                                                                     \
-  X(less)                                                                                        \
-  X(less_equal) X(equal) X(where) X(absolute) X(sign) X(floor) X(rint) X(fmod) X(hypot) X(sqrt)  \
-      X(cbrt) X(exp) X(expm1) X(log) X(log1p) X(sin) X(cos) X(tan) X(arcsin) X(arccos) X(arctan) \
-          X(arctan2) X(sinh) X(cosh) X(tanh) X(arcsinh) X(arccosh) X(arctanh) X(erf) X(erfc)
+// clang-format off
+#define MKVLEVY_OPERATIONS(X) \
+  X(multiply) X(divide) X(power) X(minimum) X(maximum) X(less) X(less_equal) X(equal) X(where) \
+  X(absolute) X(sign) X(floor) X(rint) X(fmod) X(hypot) X(sqrt) X(cbrt) X(exp) X(expm1) X(log) \
+  X(log1p) X(sin) X(cos) X(tan) X(arcsin) X(arccos) X(arctan) X(arctan2) X(sinh) X(cosh) X(tanh) \
+  X(arcsinh) X(arccosh) X(arctanh) X(erf) X(erfc)
+// clang-format on
 
 #define MKVLEVY_ENUMERATOR(name) name,
 enum class Operation : std::uint8_t { MKVLEVY_OPERATIONS(MKVLEVY_ENUMERATOR) };
