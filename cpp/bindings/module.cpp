@@ -10,4 +10,5 @@ PYBIND11_MODULE(_core, module) {
   mkvlevy::bindings::register_panels(module);
   mkvlevy::bindings::register_solvers(module);
   mkvlevy::bindings::register_particles(module);
+  mkvlevy::bindings::register_grid(module);
 }

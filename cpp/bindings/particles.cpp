@@ -51,7 +51,10 @@ void register_interaction(py::module_& module) {
 
 void register_particles(py::module_& module) {
   register_interaction(module);
-  py::class_<Extent>(module, "Extent").def(py::init<double, double, bool, bool, bool>());
+  py::class_<Extent>(module, "Extent")
+      .def(py::init<double, double, bool, bool, bool>())
+      .def_readonly("periodic", &Extent::periodic)
+      .def_property_readonly("is_line", &Extent::is_line);
   py::class_<ParticleModel>(module, "ParticleModel")
       .def(py::init([](const Law& initial, const Law& jumps, const Domain& domain,
                        const Interaction& interaction, const std::array<ProgramHandle, 3>& programs,

@@ -18,9 +18,12 @@ from ._formulas.graph import STATE, Formula, ordered
 from ._formulas.leaves import Linear
 from ._language.node import Setting
 from ._plans.cubature import TooManyDimensions
+from ._plans.grid_form import GridForm
+from ._plans.levels import Levels
 from ._plans.signals import Signals
 from ._plans.stages import Stages
 from ._shapes import as_matrix, as_noise, as_vector
+from .coef._term import averaged_value
 
 _Shaped = Callable[[Array, str, int], Array]
 _SHAPES: dict[str, _Shaped] = {
@@ -70,6 +73,7 @@ class Equation:
         self._setting, self._dim = setting, setting.dim
         self._kept = {k: v if isinstance(v, Linear) else Kept.of(v) for k, v in values.items()}
         self._jumps, self._initial, self.extents = jumps, initial, extents
+        self._watched = Kept.of(np.empty(0, object))
         for name, value in values.items():
             _SHAPES[name](np.zeros(value.shape), name, self._dim)
             if not isinstance(value, Linear):
@@ -144,6 +148,40 @@ class Equation:
         if a.shape == (self._dim, self._dim):
             return sum(parts, matrix_product(setting.algebra, a, x))
         return sum(parts, entrywise(Formula.__mul__, setting.formulas(a).ravel(), x))
+
+    def new_setting(self, *, timed: bool) -> Setting:
+        """For an expression that is read along a solution."""
+        initial = self._initial
+        return Setting(self._dim, initial.center, initial if timed else None, self._setting.periods)
+
+    def watch(self, f: object, name: str) -> None:
+        """Before the grid's form is made: have it hold the mean of f to the tolerance too."""
+        self._watched = Kept.of(self._setting.formulas(averaged_value(f, name, self._setting)))
+        self._setting.forget_values()
+
+    @cached_property
+    def grid(self) -> GridForm:
+        setting, extent = self._setting, core_extent(self.extents[0])
+        sigma = setting.formulas(self._values["sigma"])
+        return GridForm(
+            setting.averager,
+            self._whole_drift()[0],
+            list(sigma.flat),
+            list(self._watched.array.flat),
+            extent,
+            _core.GridJumps(self._jumps, extent),
+        )
+
+    @cached_property
+    def grid_start(self) -> _core.GridStart:
+        return self.start_on_grid(self._initial)
+
+    def start_on_grid(self, law: _core.Law) -> _core.GridStart:
+        return _core.GridStart(law, core_extent(self.extents[0]))
+
+    @cached_property
+    def affine_levels(self) -> Levels:
+        return Levels(self._setting.averager, self._alpha_and_beta())
 
     def _alpha_and_beta(self) -> list[Formula]:
         setting, dim = self._setting, self._dim

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,19 +10,25 @@ from . import _core
 from ._checks import Array, Flags
 from ._described import built
 from ._errors import ConvergenceError
-from ._model import Model, alpha_from, beta_from, compiled
+from ._model import Model, alpha_from, beta_from, compiled, equation_of
 from ._plans.expectation import Expectation
 from ._solution import AffinePart
-from .law._base import Doubt, Law, Projection, doubt_of
+from .coef._term import averaged_value
+from .law._base import Doubt, Law, Projection, doubt_of, means_of
 from .law._curves import ACCURACY
 
 #: A window below this share of the horizon holds a jump of the means.
 _SLIVER = 1e-9
+#: Up to this many times, the law at each costs no more than one march along them all.
+_FEW_TIMES = 8
+#: That march aims at the solution's own error, but not below this, where rounding would stop it.
+_TIGHTEST_AIM = 1e-11
 
 
 class FourierEvolution(NamedTuple):
     model: Model
     path: _core.Path
+    error: float
     #: A path that errs more, if there is one, and a bound on the error that the two share.
     rival: _core.Path | None = None
     shared_error: float = 0.0
@@ -42,9 +48,26 @@ class FourierEvolution(NamedTuple):
         return self.initial or self.model.initial
 
     def law(self, time: float) -> Law:
+        if time == 0:
+            return self.start
         return (_Transported if compiled(self.model).is_noiseless else _LawAt)(self, time)
 
-    def means(self, expectation: Expectation, times: Array, tol: float) -> tuple[Array, Flags]:
+    def expect(self, f: Any, times: Array) -> tuple[Array, float]:
+        setting = equation_of(self.model).new_setting(timed=True)
+        expectation = Expectation(setting.algebra, averaged_value(f, "f", setting))
+        values = np.empty((len(times), *expectation.linear.shape))
+        done = np.zeros(len(times), bool)
+        if (later := times > 0).sum() > _FEW_TIMES:
+            aim = min(max(self.error, _TIGHTEST_AIM), ACCURACY)
+            values[later], done[later] = self._marched(expectation, times[later], aim)
+        worst = 0.0
+        for k in np.flatnonzero(~done):
+            values[k], error = expectation.under(means_of(self.law(times[k])), ACCURACY, times[k])
+            worst = max(worst, error)
+        return values, worst
+
+    def _marched(self, expectation: Expectation, times: Array, tol: float) -> tuple[Array, Flags]:
+        """A value at many times after zero, in one pass, and whether each is within `tol`."""
         signals = expectation.signals
         means, reached = np.zeros((signals.terms.size, len(times))), np.ones(len(times), bool)
         if signals.terms.size:
@@ -71,7 +94,7 @@ class FourierEvolution(NamedTuple):
         if inherited is None and self.shared_error == 0:
             return None
         rival = FourierEvolution(
-            self.model, self.rival or self.path, initial=inherited and inherited.rival
+            self.model, self.rival or self.path, self.error, initial=inherited and inherited.rival
         )
         return Doubt(
             rival.law(time), max(self.shared_error, inherited.shared_error if inherited else 0)
@@ -106,7 +129,7 @@ class _LawAt(_OfSolution):
         self._evolution, self._time = evolution, time
 
     def _build(self) -> _core.Law:
-        model, path, _, _, initial = self._evolution
+        model, path, *_, initial = self._evolution
         own = compiled(model) if initial is None else compiled(model).with_initial(built(initial))
         return _core.law_at(own, path, self._time)
 

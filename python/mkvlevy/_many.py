@@ -12,7 +12,7 @@ from ._errors import SolveManyError
 from ._model import Model, as_model
 from ._progress import Report, progress_bar
 from ._solution import Solution
-from ._solve import Request, finished, run
+from ._solve import Method, Request, finished, run
 from ._worker import solve_pickled, unpacked
 
 if TYPE_CHECKING:
@@ -89,6 +89,7 @@ def solve_many(
     *,
     executor: Executor | None = None,
     tol: float = 1e-8,
+    method: Method = "auto",
     max_step: float | None = None,
     threads: int | None = None,
     progress: bool = False,
@@ -98,7 +99,7 @@ def solve_many(
     Parameters
     ----------
     models : iterable of Model
-    T, tol, max_step
+    T, tol, method, max_step
         As for `solve`.
     executor : concurrent.futures.Executor, optional
         Where to solve them, such as a process pool or Dask's ``client.get_executor()``. By default,
@@ -129,7 +130,7 @@ def solve_many(
             "Dask, pass client.get_executor()"
         )
     checked = [as_model(model, f"models[{i}]") for i, model in enumerate(models)]
-    request, workers = Request.checked(T, tol, max_step), _checks.thread_count(threads)
+    request, workers = Request.checked(T, tol, max_step, method), _checks.thread_count(threads)
 
     with ExitStack() as stack:
         if executor is None:
@@ -149,7 +150,7 @@ def solve_many(
     errors: dict[int, BaseException] = {}
     for i, (model, future) in enumerate(zip(checked, sweep.futures, strict=True)):
         try:
-            solutions.append(finished(model, unpacked(future.result()), request.tol, f"model {i}"))
+            solutions.append(finished(model, unpacked(future.result()), request, f"model {i}"))
         except Exception as error:
             solutions.append(None)
             errors[i] = error

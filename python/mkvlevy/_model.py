@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -217,8 +218,8 @@ def compiled(model: Model, user: str = "solve") -> _core.Model:
         return equation.fourier.core
     if equation.not_affine:
         raise ValueError(
-            f"model must be affine for {user}, but {equation.not_affine}; use simulate, which "
-            "takes any model, and its expect for means"
+            f"model must be affine for {user}, but {equation.not_affine}; use "
+            f"{'solve' if model.dim == 1 else 'simulate, which takes any model,'} and its expect for means"
         )
     raise ValueError(equation.fourier)
 
@@ -230,6 +231,13 @@ def alpha_from(model: Model, signals: Array) -> Array:
 
 def beta_from(model: Model, signals: Array) -> Array:
     return compiled(model).beta(signals).T
+
+
+def watching(model: Model, f: object, name: str) -> Model:
+    """A copy whose grid solves hold the mean of f to their tolerance."""
+    same = copy.copy(model)
+    equation_of(same).watch(f, name)
+    return same
 
 
 def _rebuilt(arguments: dict[str, Any]) -> Model:

@@ -21,10 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-#: Up to this many times, the law at each costs no more than one march along them all.
-_FEW_TIMES = 8
-#: That march aims at the solution's own error, but not below this, where rounding would stop it.
-_TIGHTEST_AIM = 1e-11
+
 
 AffinePart: TypeAlias = Literal["alpha", "beta", "flow", "shift", "diffusion_cov"]
 
@@ -39,10 +36,10 @@ class Evolution(Protocol):
     def method(self) -> str: ...
 
     def law(self, time: float) -> Law:
-        """The law at a time after zero."""
+        """The law at one time."""
 
-    def means(self, expectation: Expectation, times: Array, tol: float) -> tuple[Array, Flags]:
-        """A value at many times after zero, in one pass, and whether each is within `tol`."""
+    def expect(self, f: Any, times: Array) -> tuple[Array, float]:
+        """The mean of f at rising times, and its absolute error beyond the solution's."""
 
     def affine_part(self, name: AffinePart, times: Array) -> Array:
         """Its values, with time as the first axis."""
@@ -209,8 +206,7 @@ class Solution:
         t : float
             One time in [0, T].
         """
-        time = float(self._times(_checks.number(t, "t")))
-        return self._evolution.law(time) if time > 0 else self._model.initial
+        return self._evolution.law(float(self._times(_checks.number(t, "t"))))
 
     def expect(self, f: Any, t: ArrayLike) -> Array:
         """Take the mean of a function of X_t, at any number of times in one pass.
@@ -229,19 +225,9 @@ class Solution:
         ndarray
             Of shape ``np.shape(t)`` and then that of `f`.
         """
-        given, start = self._times(t), built(self._model.initial)
-        setting = Setting(self._model.dim, start.center, start)
-        expectation = Expectation(setting.algebra, averaged_value(f, "f", setting))
+        given = self._times(t)
         times, places = np.unique(given.ravel(), return_inverse=True)
-        values = np.empty((len(times), *expectation.linear.shape))
-        done = np.zeros(len(times), bool)
-        if (later := times > 0).sum() > _FEW_TIMES:
-            aim = min(max(self._error, _TIGHTEST_AIM), ACCURACY)
-            values[later], done[later] = self._evolution.means(expectation, times[later], aim)
-        worst = 0.0
-        for k in np.flatnonzero(~done):
-            values[k], error = expectation.under(means_of(self.law(times[k])), ACCURACY, times[k])
-            worst = max(worst, error)
+        values, worst = self._evolution.expect(f, times)
         check_mean(values, worst, ACCURACY)
         return values[places].reshape(given.shape + values.shape[1:])[()]
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, get_args
+
+import numpy as np
 
 from . import _checks, _core
 from ._described import built
 from ._errors import warn_accuracy
 from ._fourier import FourierEvolution
-from ._model import Model, as_model, compiled
+from ._grid import GridEvolution, GridResult, run_grid, shortfall
+from ._model import Model, as_model, compiled, equation_of
 from ._progress import Report, progress_bar
 from ._shapes import as_matrix, as_vector
 from ._solution import Solution, Stats
@@ -17,6 +20,9 @@ from .law._base import doubt_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+Method: TypeAlias = Literal["auto", "fourier", "grid"]
+Result: TypeAlias = "_core.Result | GridResult"
 
 _CUBATURE_ADVICE = (
     "a function or the law is too rough or too heavy-tailed, or d too large, for the limit on "
@@ -36,44 +42,69 @@ class Request(NamedTuple):
     horizon: float
     tol: float
     max_step: float
+    method: str
 
     @classmethod
-    def checked(cls, horizon: float, tol: float, max_step: float | None) -> Request:
+    def checked(cls, horizon: float, tol: float, max_step: float | None, method: object) -> Request:
+        if not isinstance(method, str) or method not in get_args(Method):
+            raise ValueError(f"method must be 'auto', 'fourier' or 'grid', not {method!r}")
         end = _checks.horizon(horizon)
         longest = math.inf
         if max_step is not None and not (isinstance(max_step, float) and max_step == math.inf):
             longest = _checks.number(max_step, "max_step", end / _core.MAX_WINDOWS)
-        return cls(end, _checks.number(tol, "tol", 1e-13, 0.1), longest)
+        return cls(end, _checks.number(tol, "tol", 1e-13, 0.1), longest, method)
 
 
-def run(model: Model, request: Request, threads: int, report: Report | None) -> _core.Result:
+def _takes_grid(model: Model, method: str) -> bool:
+    if method == "grid" and model.dim > 1:
+        raise ValueError(
+            f"method='grid' needs d = 1, not {model.dim}; use simulate, which takes any model"
+        )
+    if method == "auto":
+        return model.dim == 1 and isinstance(equation_of(model).fourier, str)
+    return method == "grid"
+
+
+def run(model: Model, request: Request, threads: int, report: Report | None) -> Result:
+    if _takes_grid(model, request.method):
+        return run_grid(model, request[:3], threads, report)
     doubt = doubt_of(model.initial)
     rival = doubt and (built(doubt.rival), doubt.shared_error)
-    return _core.solve(compiled(model), *request, rival, threads, report)
+    return _core.solve(compiled(model), *request[:3], rival, threads, report)
 
 
 def _packed(model: Model, result: _core.Result) -> Solution:
     path, (error, *_), counts, residuals, (rival, shared_error) = result
-    evolution = FourierEvolution(model, path, rival if len(rival.mesh) > 1 else None, shared_error)
+    evolution = FourierEvolution(model, path, error, rival if len(rival.mesh) > 1 else None, shared_error)
     return Solution(model, evolution, error, Stats(*counts, len(residuals), residuals))
 
 
-def finished(model: Model, result: _core.Result, tol: float, name: str = "solve") -> Solution:
-    """Wrap the core's result, and warn if it misses the tolerance."""
+def _fourier_shortfall(result: _core.Result) -> str:
     error, cubature, jitter, inherited = result[1]
-    if not error <= tol:
-        if inherited > max(cubature, jitter, _CAUSE_SHARE * error):
-            why = "the initial law has the error of the solution behind it; tighten that one's tol"
-        elif max(cubature, jitter) < _CAUSE_SHARE * error:
-            why = "small errors grow along the path, as near an unstable state; shorten T"
-        elif jitter > cubature:
-            why = "the coefficients are noisy at that level; compute them in double precision"
-        else:
-            why = _CUBATURE_ADVICE
+    if inherited > max(cubature, jitter, _CAUSE_SHARE * error):
+        return "the initial law has the error of the solution behind it; tighten that one's tol"
+    if max(cubature, jitter) < _CAUSE_SHARE * error:
+        return "small errors grow along the path, as near an unstable state; shorten T"
+    if jitter > cubature:
+        return "the coefficients are noisy at that level; compute them in double precision"
+    return _CUBATURE_ADVICE
+
+
+def finished(model: Model, result: Result, request: Request, name: str = "solve") -> Solution:
+    """Wrap the core's result, and warn if it misses the tolerance."""
+    if isinstance(result, GridResult):
+        evolution = GridEvolution(model, result, request.tol, request.max_step)
+        stats = Stats(len(evolution.mesh) - 1, *result.counts, np.zeros(0))
+        solution = Solution(model, evolution, result.error, stats)
+    else:
+        solution = _packed(model, result)
+    if not solution.error <= request.tol:
+        why = shortfall(model, result) if isinstance(result, GridResult) else _fourier_shortfall(result)
         warn_accuracy(
-            f"{name} reached an error of {error:.1e}, not tol = {tol:g}: {why}, or loosen tol"
+            f"{name} reached an error of {solution.error:.1e}, not tol = {request.tol:g}: {why}, "
+            "or loosen tol"
         )
-    return _packed(model, result)
+    return solution
 
 
 def solve(
@@ -81,7 +112,7 @@ def solve(
     T: float,
     *,
     tol: float = 1e-8,
-    method: Literal["auto", "fourier"] = "auto",
+    method: Method = "auto",
     max_step: float | None = None,
     threads: int | None = None,
     progress: bool = False,
@@ -122,13 +153,11 @@ def solve(
     ConvergenceError
         If the solution cannot be continued to T.
     """
-    model, request = as_model(model), Request.checked(T, tol, max_step)
-    if not isinstance(method, str) or method not in ("auto", "fourier"):
-        raise ValueError(f"method must be 'auto' or 'fourier', not {method!r}")
+    model, request = as_model(model), Request.checked(T, tol, max_step, method)
     workers = _checks.thread_count(threads)
     with progress_bar(progress, "solve") as report:
         result = run(model, request, workers, report)
-    return finished(model, result, request.tol)
+    return finished(model, result, request)
 
 
 def picard(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from . import _core
-from ._solve import Request, run
+from ._solve import Request, Result, run
 
 
 class _Failure(NamedTuple):
@@ -48,7 +48,7 @@ def _pickled(error: Exception) -> bytes:
     return _pickled(RuntimeError(f"{type(error).__name__}, which does not pickle: {error}"))
 
 
-def solve_pickled(payload: bytes, request: Request, threads: int) -> _core.Result | _Failure:
+def solve_pickled(payload: bytes, request: Request, threads: int) -> Result | _Failure:
     import pickle
     import traceback
 
@@ -58,7 +58,7 @@ def solve_pickled(payload: bytes, request: Request, threads: int) -> _core.Resul
         return _Failure(_pickled(error), traceback.format_exc())
 
 
-def unpacked(outcome: _core.Result | _Failure) -> _core.Result:
+def unpacked(outcome: Result | _Failure) -> Result:
     if isinstance(outcome, _Failure):
         import pickle
 

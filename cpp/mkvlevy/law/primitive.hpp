@@ -35,6 +35,7 @@ struct Anatomy {
   const Law* jump_size = nullptr;
   /// A probability density.
   const DensityTable* table = nullptr;
+  const DensityTable* levy_density = nullptr;
 };
 
 /// A building block of laws: a distribution Y, with K(z) = E e^{z.Y}, or a Levy process J, with

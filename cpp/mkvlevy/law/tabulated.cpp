@@ -143,7 +143,7 @@ class Tabulated final : public Primitive {
   }
 
   [[nodiscard]] Anatomy anatomy() const override {
-    return {.table = traits.process ? nullptr : &table_};
+    return traits.process ? Anatomy{.levy_density = &table_} : Anatomy{.table = &table_};
   }
 
   [[nodiscard]] ComplexMatrix series(const Matrix& u, const Vector& direction,

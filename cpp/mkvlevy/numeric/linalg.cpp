@@ -136,6 +136,11 @@ Skeleton skeleton(const Matrix& a, double tolerance) {
               .solve(r.topRightCorner(rank, a.cols() - rank))};
 }
 
+std::pair<ComplexVector, ComplexMatrix> eigensystem(const Matrix& a) {
+  const Eigen::EigenSolver<Matrix> solver(a);
+  return {solver.eigenvalues(), solver.eigenvectors()};
+}
+
 Vector tridiagonal_eigenvalues(const Vector& diagonal, const Vector& beside) {
   Eigen::SelfAdjointEigenSolver<Matrix> solver;
   return solver.computeFromTridiagonal(diagonal, beside, Eigen::EigenvaluesOnly).eigenvalues();

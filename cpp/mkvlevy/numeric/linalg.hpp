@@ -102,6 +102,9 @@ struct Skeleton {
 /// Chooses columns that span the others to within `tolerance`.
 Skeleton skeleton(const Matrix& a, double tolerance);
 
+/// The eigenvalues of any square matrix, and its eigenvectors as columns.
+std::pair<ComplexVector, ComplexMatrix> eigensystem(const Matrix& a);
+
 /// The eigenvalues of the symmetric tridiagonal matrix with these diagonals, ascending.
 Vector tridiagonal_eigenvalues(const Vector& diagonal, const Vector& beside);
 

@@ -3,6 +3,8 @@
 #include <array>
 #include <mutex>
 
+#include "mkvlevy/numeric/simd/kernels.hpp"
+
 namespace mkvlevy {
 namespace {
 
@@ -56,6 +58,12 @@ Matrix Grid::integration(const Vector& x) const {
 
 const Grid& gauss_grid(Index size) { return cached_grid<false>(size); }
 const Grid& radau_grid(Index size) { return cached_grid<true>(size); }
+
+Matrix legendre_rows(Index terms, const Vector& x, const double* factors) {
+  Matrix p(x.size(), terms);
+  simd::kernels().legendre(x.data(), factors, x.size(), terms, p.data());
+  return p;
+}
 
 Matrix legendre(Index terms, const Vector& x) {
   Matrix p(terms, x.size());

@@ -28,6 +28,8 @@ const Grid& radau_grid(Index size);
 
 /// Entry (k, j) is the k-th Legendre polynomial of [0, 1] at x[j].
 Matrix legendre(Index terms, const Vector& x);
+/// Its transpose, which is faster for many points. Any factors scale the rows.
+Matrix legendre_rows(Index terms, const Vector& x, const double* factors = nullptr);
 
 /// Legendre coefficients to those of the derivative with respect to 2x - 1, by right-multiplying.
 Matrix legendre_derivative(Index terms);

@@ -232,9 +232,7 @@ class Law(Described):
             The mean, with the shape of the function's value.
         """
         tol = _checks.number(tol, "tol", 1e-13, 1)
-        setting = Setting(self.dim, self._built.center)
-        expectation = Expectation(setting.algebra, averaged_value(term, "term", setting))
-        value, error = expectation.under(self._means, tol)
+        value, error = self._expect(term, tol)
         _curves.check_mean(value, error, tol)
         return value[()]
 
@@ -368,6 +366,11 @@ class Law(Described):
         values, error = self._built.cf(u)
         _curves.check_absolute("cf", Reading(np.zeros(1), np.array([error]), np.zeros(1)))
         return values
+
+    def _expect(self, term: Expression | Callable[..., Any], tol: float) -> tuple[Array, float]:
+        setting = Setting(self.dim, self._built.center)
+        expectation = Expectation(setting.algebra, averaged_value(term, "term", setting))
+        return expectation.under(self._means, tol)
 
     def _means(
         self, terms: Terms, tolerance: float, thorough: bool, time: float

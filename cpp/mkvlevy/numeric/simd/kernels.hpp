@@ -69,6 +69,11 @@ struct Operand {
   bool varies = true;
 };
 
+/// Four complex numbers.
+struct alignas(64) Quartet {
+  double re[4], im[4];
+};
+
 enum class Variate : std::uint8_t { uniform, exponential, normal };
 
 enum class InstructionSet : std::uint8_t { portable, avx2, avx512 };
@@ -104,6 +109,13 @@ struct Kernels {
   Size (*largest)(const double* x, Size n);
   /// The first place outside [lo, hi), or n.
   Size (*first_outside)(const double* x, Size n, double lo, double hi);
+  /// c = a b, or c - a b, for a square a of even order.
+  void (*multiply_quartets)(Size n, Size columns, const Quartet* a, const Quartet* b, Quartet* c,
+                            bool subtract);
+  /// In place, and without pivoting.
+  void (*invert_quartets)(Size n, Quartet* a);
+  /// Column j has the first Legendre polynomials of [0, 1] at the points, times the factors if any.
+  void (*legendre)(const double* x, const double* factors, Size n, Size terms, double* out);
   /// 2 n random numbers from the counters (stream, first), (stream, first + 1), ...
   void (*variates)(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64_t first,
                    Size n, Pair out);

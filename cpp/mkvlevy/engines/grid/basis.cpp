@@ -1,0 +1,53 @@
+#include "mkvlevy/engines/grid/basis.hpp"
+
+namespace mkvlevy::grid {
+namespace {
+
+/// With these nodes beyond the unknowns, a drift of degree ten is integrated exactly.
+constexpr Index kSpareNodes = 4;
+
+Basis make_basis(Index terms) {
+  const Index nodes = terms + kSpareNodes;
+  const Grid& rule = gauss_grid(nodes);
+  const Vector ends{{0, 1}};
+  const Vector norms = Vector::LinSpaced(terms, 1, static_cast<double>(2 * terms - 1));
+  const Matrix derivative = 2 * legendre_derivative(terms);
+  const Matrix values = legendre(terms, rule.nodes);
+  const Matrix at_ends = legendre(terms, ends);
+  const Matrix slopes = product(derivative, values);
+  const Matrix end_slopes = product(derivative, at_ends);
+
+  Matrix traces(terms, 4);
+  traces << at_ends, end_slopes;
+  Matrix fit(nodes, kLast + 1);
+  fit << rule.interpolation(ends),
+      product(rule.analysis, product(2 * legendre_derivative(nodes), legendre(nodes, ends))),
+      rule.analysis.rightCols(2);
+  Matrix to_rates(terms, 2 * nodes + 4);
+  to_rates << slopes, product(derivative, slopes), at_ends.col(0), -at_ends.col(1),
+      end_slopes.col(0), -end_slopes.col(1);
+  return {terms,
+          nodes,
+          rule.nodes,
+          rule.weights,
+          norms,
+          at_ends.col(0),
+          derivative,
+          (norms.asDiagonal() * values * rule.weights.asDiagonal()).transpose(),
+          (norms.asDiagonal() * traces).transpose(),
+          fit.transpose(),
+          to_rates};
+}
+
+}  // namespace
+
+const Basis& basis_of(Index terms) {
+  static const auto& all = immortal([] {
+    std::vector<Basis> bases;
+    for (Index k = 2; k <= kMostTerms; k += 2) bases.push_back(make_basis(k));
+    return bases;
+  }());
+  return all.at(terms / 2 - 1);
+}
+
+}  // namespace mkvlevy::grid

@@ -1,0 +1,28 @@
+// The shares of a march's tolerance, and the limits on its work. The shares were calibrated on
+// random models with exact answers, so that the two marches differ by about a third of `tol`.
+#pragma once
+
+#include "mkvlevy/engines/grid/model.hpp"
+
+namespace mkvlevy::grid {
+
+/// Elements split ahead of need at the first, and a window is redone at the second.
+inline constexpr double kSplitShare = 0.5;
+inline constexpr double kRedoShare = 2;
+/// The last coefficient in time overstates the error, and also sees what a new mesh sets off.
+inline constexpr double kTimeShare = 8;
+/// Errors of the iteration and of the integrals add up over the windows.
+inline constexpr double kIterationShare = 0.03;
+inline constexpr double kIntegralShare = 0.1;
+/// Below this, errors are rounding.
+inline constexpr double kTightestTolerance = 1e-14;
+
+/// Jumps and fields make dense matrices, which then take some 15 MiB each.
+inline constexpr Index kMostUnknowns = 6000;
+inline constexpr Index kMostDenseUnknowns = 1400;
+
+inline Index most_unknowns(const Model& model) {
+  return model.jumps.empty() && !model.has_fields() ? kMostUnknowns : kMostDenseUnknowns;
+}
+
+}  // namespace mkvlevy::grid

@@ -1,0 +1,294 @@
+#include "mkvlevy/engines/grid/march.hpp"
+
+#include "mkvlevy/engines/grid/limits.hpp"
+#include "mkvlevy/numeric/errors.hpp"
+
+namespace mkvlevy::grid {
+namespace {
+
+/// Windows aim at this share of the allowed length, and change by at most these factors. Faster
+/// growth could step over an instability, which a long implicit window damps.
+constexpr double kAimedLength = 0.85;
+constexpr double kMostGrowth = 3;
+constexpr double kMostShrinking = 0.2;
+/// A window that took more sweeps is near to failing, and the next is no longer.
+constexpr int kSlowSweeps = 24;
+/// A window may stretch this much to reach a stop.
+constexpr double kStretch = 1.1;
+/// A formula of the time is sampled in at least this many windows.
+constexpr double kFewestTimedWindows = 32;
+/// The shortest window, as a share of its time.
+constexpr double kShortestWindow = 1e-14;
+/// The frame goes along if the median moved this many widths, and mends a slip of the next number.
+constexpr double kTravel = 0.5;
+constexpr double kSlip = 0.05;
+/// A law that collapses keeps this share of its largest width as its scale.
+constexpr double kCollapse = 1e-3;
+/// Tails count for x^2 and for x where moments exist below these orders.
+constexpr double kSquareIndex = 3;
+constexpr double kLinearIndex = 1.8;
+/// Mass has escaped if it presses on an end where distances grow e-fold this often in the horizon,
+/// or that is this many widths away.
+constexpr double kEscapeStretching = 1e8;
+constexpr double kEscapeWidths = 1e2;
+constexpr double kFarthestWidths = 1e80;
+/// After each run of attempts, a march that would need the next number, and has elements below the
+/// last share of the law's width, is chasing a moving singularity.
+constexpr Index kPaceAttempts = 200;
+constexpr double kHopelessAttempts = 2e4;
+constexpr double kSingularShare = 1e-2;
+/// What a limit does to the tolerance and the blur, and where it gives up.
+constexpr double kLoosening = 10;
+constexpr double kBlurring = 3;
+constexpr double kLoosestTolerance = 0.2;
+/// The harmonics of a disturbance.
+constexpr int kDisturbedWaves = 8;
+
+bool keeps_spike(const Model& model, const Start& start, double horizon) {
+  return start.scale == 0 && !model.has_sigma && model.is_free() &&
+         model.jumps.activity_index < 1 &&
+         std::sqrt(model.jumps.diffusion * horizon) <= kBlur * kBlur * model.jumps.scale;
+}
+
+}  // namespace
+
+int tail_power(const Model& model, const Start& start) {
+  const double index = std::min(model.jumps.tail_index, start.tail_index);
+  return model.extent.periodic ? 0 : index > kSquareIndex ? 2 : index > kLinearIndex ? 1 : 0;
+}
+
+March::March(const Model& model, const Start& start, const Settings& settings)
+    : model_(model),
+      start_(start),
+      settings_(settings),
+      follows_start_(keeps_spike(model, start, settings.horizon)),
+      forward_(
+          model, kIntegralShare * settings.tolerance,
+          !model.extent.periodic && std::min(model.jumps.tail_index, start.tail_index) < kInfinity),
+      mesher_(model, follows_start_, kIntegralShare * settings.tolerance / settings.horizon) {}
+
+void March::resume(const Window& window) {
+  window_ = window;
+  settings_.tolerance = window.tolerance;
+  blur_ = window.blur;
+  use(*window.mesh);
+  state_ = window.coefficients.rowwise().sum();
+  slope_.setZero(state_.size());
+  outlook_ = inspect(paced_until_ = window.end, state_);
+  step_ = window.end > window.start ? window.end - window.start
+          : window.end > 0          ? window.end
+                                    : first_step();
+  travel_ = outlook_.velocity * step_;
+}
+
+void March::use(Mesh mesh) {
+  forward_.set_mesh(mesh_ = std::make_shared<const Mesh>(std::move(mesh)));
+  work_.unknowns = std::max(work_.unknowns, mesh_->size());
+}
+
+Vector March::means(double time, const Vector& state) {
+  at_time(time, [&] { forward_.coupling().evaluate(Vector::Constant(1, time), state); });
+  return forward_.coupling().known().col(0).tail(forward_.coupling().known().rows() - 1);
+}
+
+Outlook March::inspect(double time, const Vector& state, double smoothing) {
+  Bulk bulk = bulk_of(*mesh_, state);
+  const bool unsmoothed = !model_.has_sigma && model_.jumps.smoothing(settings_.horizon, 0) == 0;
+  bulk.width = std::max({bulk.width, smoothing, kCollapse * widest_,
+                         follows_start_ || unsmoothed ? model_.jumps.scale : 0});
+  const Gauge gauge{bulk, blur_, tail_power(model_, start_), smoothing};
+  forward_.set_motion({});
+  const auto look = [&] {
+    // Just after zero, where a formula may be singular.
+    forward_.evaluate(Vector::Constant(1, time > 0 ? time * (1 - kShortestWindow)
+                                                   : kShortestWindow * settings_.horizon),
+                      state);
+    return outlook_of(model_, forward_, *mesh_, state, gauge, settings_.horizon);
+  };
+  Outlook outlook = at_time(time, look);
+  if (outlook.integral_error <= std::max(settings_.tolerance, 2 * work_.integral_error))
+    return outlook;
+  forward_.coupling().forget();
+  return at_time(time, look);
+}
+
+void March::loosen(const char* cause) {
+  work_.limited = true;
+  blur_ *= kBlurring;
+  settings_.tolerance *= kLoosening;
+  if (settings_.tolerance > kLoosestTolerance) {
+    throw ConvergenceError(message("at t = ", window_.end, " the law ", cause,
+                                   " at any tolerance; add noise, or use simulate"),
+                           window_.end);
+  }
+}
+
+Mesh March::refined(const Outlook& outlook) {
+  Mesh finer = mesher_.refined(*mesh_, outlook, kSplitShare * settings_.tolerance);
+  for (const bool upper : {false, true}) {
+    const Outlook::End& end = outlook.ends[upper];
+    const double widths = outlook.gauge.distance(mesh_->end(upper)) / outlook.gauge.bulk.width;
+    if (end.pressure > settings_.tolerance &&
+        (widths > kFarthestWidths ||
+         (widths > kEscapeWidths && end.stretching * settings_.horizon > kEscapeStretching))) {
+      throw ConvergenceError(message("at t = ", window_.end, " mass escapes to ", upper ? "+" : "-",
+                                     "infinity, or a mean does; shorten T, or confine the drift"),
+                             window_.end);
+    }
+  }
+  if (finer.size() <= most_unknowns(model_) && finer.edges != mesh_->edges) return finer;
+  loosen("is too rough or too wide for the limit on unknowns, or a mean does not exist,");
+  return *mesh_;
+}
+
+bool March::remesh(Mesh mesh) {
+  if (mesh.edges == mesh_->edges || mesh.size() > most_unknowns(model_)) return false;
+  Matrix both(state_.size(), 2);
+  both << state_, slope_;
+  both = transfer(*mesh_, mesh, both);
+  state_ = both.col(0);
+  slope_ = both.col(1);
+  use(std::move(mesh));
+  return true;
+}
+
+void March::choose_motion() {
+  using Kind = Motion::Kind;
+  const double width = outlook_.gauge.bulk.width;
+  const Kind kind = model_.anchor                                             ? Kind::with_anchor
+                    : follows_start_                                          ? Kind::with_origin
+                    : model_.is_free() && std::abs(travel_) > kTravel * width ? Kind::with_bulk
+                                                                              : Kind::none;
+  if (kind != motion_.kind) {
+    motion_ = {kind};
+    slope_.setZero();
+  } else if (kind == Kind::with_bulk && std::abs(slip_) > kSlip * width) {
+    motion_.bias += slip_ / motion_.length;
+  }
+}
+
+double March::next_end() const {
+  const double now = window_.end;
+  const auto next = std::ranges::upper_bound(model_.break_times, now * (1 + kShortestWindow));
+  const double stop =
+      next == model_.break_times.end() ? settings_.horizon : std::min(*next, settings_.horizon);
+  const double longest = std::min(
+      settings_.max_step, model_.reads_time ? settings_.horizon / kFewestTimedWindows : kInfinity);
+  return stop - now <= std::min(kStretch * step_, longest * (1 + kBlur * kBlur))
+             ? stop
+             : now + std::min(step_, longest);
+}
+
+std::optional<Matrix> March::attempt(double start, double end, const Vector& state,
+                                     const Vector& slope) {
+  motion_.offset = state[mesh_->slot(kOffset)];
+  motion_.length = end - start;
+  forward_.set_motion(motion_);
+  Matrix increments = product(slope, motion_.length * radau_grid(kStages).nodes.transpose());
+  try {
+    const double tolerance =
+        std::max(kIterationShare * settings_.tolerance, kTightestTolerance / 2);
+    last_sweeps_ =
+        collocation_.solve(forward_, {start, end, state, weights_}, tolerance, increments);
+  } catch (const NotFinite&) {
+    // The guess may be at fault, unless the window is very short.
+    if (motion_.length < kBlur * kBlur * end) at_time(start, [] { throw; });
+    return {};
+  }
+  work_.sweeps += last_sweeps_;
+  return last_sweeps_ > 0 ? std::optional(std::move(increments)) : std::nullopt;
+}
+
+void March::check_pace() {
+  const double now = window_.end;
+  if (step_ < kShortestWindow * now || step_ < kSmallestScale * settings_.horizon ||
+      std::abs(offset()) > kBlownUp) {
+    throw ConvergenceError(
+        message("at t = ", now,
+                " the windows have become too short: the solution may blow up there; shorten T"),
+        now);
+  }
+  if (++attempts_ > limits::kWindows)
+    throw ConvergenceError(
+        message("at t = ", now, " the limit on windows is reached; shorten T or loosen tol"), now);
+  if (attempts_ % kPaceAttempts != 0) return;
+  const double pace = (now - std::exchange(paced_until_, now)) / kPaceAttempts;
+  double narrowest = kInfinity;
+  for (Index e = 0; e < mesh_->elements(); ++e) narrowest = std::min(narrowest, mesh_->width(e));
+  if (settings_.horizon - now > kHopelessAttempts * pace &&
+      narrowest < kSingularShare * outlook_.gauge.bulk.width)
+    loosen("has a moving edge or spike that cannot be followed");
+}
+
+void March::accept(double end, const Matrix& increments, Outlook outlook) {
+  window_ = {window_.end,         end,  mesh_, product(increments, radau_maps().analysis),
+             settings_.tolerance, blur_};
+  window_.coefficients.col(0) += state_;
+  const double moved = increments(mesh_->slot(kOffset), kStages - 1);
+  state_ += increments.col(kStages - 1);
+  // The iteration keeps the mass only to its tolerance.
+  const Index held = mesh_->slot(kOffset);
+  state_.head(held) /= with_rows(state_, mesh_->terms).row(0).sum() + state_[mesh_->slot(kAtHi)];
+  slope_ = product(increments, radau_maps().slopes.rightCols(1)) / motion_.length;
+  slip_ = outlook.gauge.bulk.median - outlook_.gauge.bulk.median;
+  travel_ = slip_ + moved;
+  outlook_ = std::move(outlook);
+  widest_ = std::max(widest_, outlook_.gauge.bulk.width);
+  work_.integral_error = std::max(work_.integral_error, outlook_.integral_error);
+}
+
+void March::advance() {
+  const double now = window_.end;
+  choose_motion();
+  bool remeshed =
+      remesh(mesher_.adapted(*mesh_, state_, outlook_, kSplitShare * settings_.tolerance));
+  for (bool first = true;; first = false, ++work_.rejected) {
+    check_pace();
+    if (std::exchange(remeshed, false)) outlook_ = inspect(now, state_);
+    weights_ = outlook_.weights(*mesh_, offset(), settings_.tolerance);
+    const double end = next_end();
+    const std::optional<Matrix> increments = attempt(now, end, state_, slope_);
+    if (!increments) {
+      step_ = (end - now) / kMostGrowth;
+      continue;
+    }
+    const double error = at_time(now, [&] {
+      return collocation_.error(forward_, {now, end, state_, weights_}, *increments);
+    });
+    const double excess = error / (kTimeShare * settings_.tolerance);
+    const double growth =
+        std::clamp(kAimedLength * std::pow(excess + kTiny, -1.0 / kStages), kMostShrinking,
+                   first && last_sweeps_ <= kSlowSweeps ? kMostGrowth : 1);
+    if (!(excess <= 1)) {
+      step_ = (end - now) * growth;
+      continue;
+    }
+    Outlook outlook = inspect(end, state_ + increments->col(kStages - 1));
+    if (outlook.worst() > kRedoShare * settings_.tolerance) {
+      remeshed = remesh(refined(outlook));
+      continue;
+    }
+    // A window that a stop cut short says little of the next.
+    step_ = std::max((end - now) * growth, growth > 1 ? step_ : 0);
+    accept(end, *increments, std::move(outlook));
+    return;
+  }
+}
+
+void March::disturb(double size) {
+  const Basis& basis = mesh_->basis();
+  const Bulk& bulk = outlook_.gauge.bulk;
+  const Eigen::ArrayXd x = mesh_->nodes();
+  const Eigen::ArrayXd angle = model_.extent.periodic
+                                   ? (2 * kPi / model_.extent.period() * x).eval()
+                                   : (2 * ((x - bulk.median) / (2 * bulk.width)).atan()).eval();
+  const Vector masses = node_masses(*mesh_, state_);
+  Eigen::ArrayXd uneven = Eigen::ArrayXd::Zero(x.size());
+  for (int k = 1; k <= kDisturbedWaves; ++k) uneven += (k * angle + k * k).cos() / (k * k);
+  const Vector added = size * masses.array() * (uneven - masses.dot(uneven.matrix()));
+  const Matrix change = product(legendre(mesh_->terms, basis.places),
+                                with_rows(added, basis.nodes).leftCols(mesh_->elements()));
+  state_.head(change.size()) += with_rows(change, change.size());
+}
+
+}  // namespace mkvlevy::grid

@@ -1,0 +1,122 @@
+// The start of a march. A point mass, an edge or a wall makes detail that no mesh resolves at
+// first. But a Galerkin solution is right once the noise has smoothed that out, so the opening
+// takes fixed windows on the mesh that its end needs.
+#include "mkvlevy/engines/grid/limits.hpp"
+#include "mkvlevy/engines/grid/march.hpp"
+#include "mkvlevy/numeric/errors.hpp"
+
+namespace mkvlevy::grid {
+namespace {
+
+/// The opening lasts at most this share of the drift's own time.
+constexpr double kOpeningStiffness = 0.02;
+/// Each of its windows doubles the time, and damps what it cannot follow by this many digits.
+constexpr double kDigitsPerWindow = 1.7;
+/// A point start is first probed on elements this narrow, beside its place or beside one.
+constexpr double kProbeShare = 1e-9;
+/// Rounds in which the opening's length and the mesh settle on each other.
+constexpr int kOpeningRounds = 3;
+/// An opening changes by this factor if its iteration fails.
+constexpr double kOpeningChange = 4;
+/// The first window is at most this share of the horizon, and of the times to spread and to bend.
+constexpr double kFirstShare = 1.0 / 16;
+constexpr double kFirstChange = 0.15;
+
+}  // namespace
+
+void March::place_start(double width, double time) {
+  const double guess = model_.is_free() || model_.anchor ? start_.center : 0;
+  use(mesher_.first(settings_.terms, start_.center - guess, width));
+  state_ = start_.on(*mesh_, guess);
+  outlook_ = inspect(time, state_, width);
+  if (!model_.anchor) return;
+  // The anchor may be a mean, which must be right before the frame can be.
+  resolve_start(width);
+  const double anchor = at_time(0, [&] { return forward_.anchor(0); });
+  use(mesher_.first(settings_.terms, start_.center - anchor, width));
+  state_ = start_.on(*mesh_, anchor);
+  outlook_ = inspect(time, state_, width);
+}
+
+double March::smoothing_by(double time) const {
+  return model_.jumps.smoothing(time, outlook_.diffusion);
+}
+
+void March::resolve_start(double smoothing) {
+  for (outlook_ = inspect(0, state_, smoothing); outlook_.worst() > settings_.tolerance;
+       outlook_ = inspect(0, state_, smoothing)) {
+    const double origin = offset();
+    use(refined(outlook_));
+    state_ = start_.on(*mesh_, origin);
+  }
+}
+
+bool March::cross_opening(double end) {
+  const int windows =
+      1 + static_cast<int>(std::ceil(-std::log10(settings_.tolerance) / kDigitsPerWindow));
+  const double origin = offset();
+  while (true) {
+    Vector state = state_;
+    weights_ = outlook_.weights(*mesh_, origin, settings_.tolerance);
+    for (int k = 1; k <= windows; ++k) {
+      const std::optional<Matrix> increments =
+          attempt(k > 1 ? std::ldexp(end, k - 1 - windows) : 0, std::ldexp(end, k - windows), state,
+                  Vector::Zero(state.size()));
+      if (!increments) return false;
+      state += increments->col(kStages - 1);
+    }
+    const Outlook outlook = inspect(end, state);
+    if (outlook.worst() <= kRedoShare * settings_.tolerance) {
+      state_ = state;
+      return true;
+    }
+    ++work_.rejected;
+    use(refined(outlook));
+    state_ = start_.on(*mesh_, origin);
+    outlook_ = inspect(0, state_, outlook_.gauge.smoothing);
+  }
+}
+
+double March::first_step() const {
+  const double width = outlook_.gauge.bulk.width;
+  const double spreading = (outlook_.diffusion + model_.jumps.diffusion) / (width * width);
+  return 1 / std::max(1 / (kFirstShare * settings_.horizon),
+                      (outlook_.stiffness + spreading) / kFirstChange);
+}
+
+void March::open() {
+  const double least =
+      std::max(kProbeShare * (std::abs(start_.center) + kProbeShare), start_.scale);
+  const bool rough = !start_.landmarks.empty() || start_.scale == 0 || !model_.breaks.empty() ||
+                     (!model_.extent.is_line() && !model_.extent.periodic);
+  double end = rough ? settings_.opening * settings_.horizon : 0;
+  place_start(least, end / 2);
+  for (int round = 0; rough && round < kOpeningRounds; ++round) {
+    const double before = end;
+    end = std::min(end, kOpeningStiffness / (outlook_.stiffness + kTiny));
+    // A frame at rest must not lose the law meanwhile.
+    const double speed = model_.is_free() ? 0 : std::abs(outlook_.velocity);
+    if (outlook_.diffusion > 0)
+      end = std::min(end, 2 * outlook_.diffusion / (speed * speed + kTiny));
+    const double width = std::max(
+        {least, smoothing_by(end), speed * end, follows_start_ ? kBlur * model_.jumps.scale : 0});
+    if (round > 0 && end > before / 2 && width < 2 * outlook_.gauge.smoothing) break;
+    place_start(width, end / 2);
+  }
+  while (true) {
+    const double smoothing = rough && !follows_start_ ? smoothing_by(end) : 0;
+    resolve_start(smoothing);
+    if (!rough) break;
+    widest_ = outlook_.gauge.bulk.width;
+    travel_ = outlook_.velocity * end * (smoothing > 0 ? outlook_.gauge.bulk.width / smoothing : 1);
+    choose_motion();
+    if (cross_opening(end)) break;
+    end /= kOpeningChange;
+    if (end < kEpsilon * settings_.horizon)
+      throw ConvergenceError("at t = 0 the iteration does not converge; start from a smoother law",
+                             0);
+  }
+  resume({end, end, mesh_, state_, settings_.tolerance, blur_});
+}
+
+}  // namespace mkvlevy::grid

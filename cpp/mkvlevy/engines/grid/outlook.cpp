@@ -1,0 +1,110 @@
+#include "mkvlevy/engines/grid/outlook.hpp"
+
+namespace mkvlevy::grid {
+namespace {
+
+/// Gauss's rule is right far beyond the last coefficient, so that counts by this share; and a
+/// step at an edge, which may hide before the first node, by the next.
+constexpr double kBeyondRule = 0.03;
+constexpr double kBeforeFirstNode = 0.005;
+/// The share of the last element by which the density at its far side counts.
+constexpr double kPressureDepth = 0.1;
+/// At a break, a diffusion or an outward drift below this share of the element's largest is none:
+/// a root or a logarithm extrapolates no better.
+constexpr double kClosedShare = 0.02;
+/// The rounding of a place, as a share of it.
+constexpr double kPlaceRounding = 16 * kEpsilon;
+
+/// How far the polynomial through an element's nodes may be from a coefficient.
+Vector misfits(const Model& model, const Mesh& mesh, const Matrix& values, const Matrix& fit) {
+  const Index elements = mesh.elements();
+  Vector misfit = kBeyondRule * fit.bottomRows(2).leftCols(elements).cwiseAbs().colwise().sum();
+  for (Index e = 1; e < elements; ++e) {
+    const double step = kBeforeFirstNode * std::abs(fit(kLoValue, e) - fit(kHiValue, e - 1));
+    // A step that one side's own misfit explains is left to that side.
+    if (!model.is_break(mesh.edges[e]) && step > misfit[e - 1] + misfit[e])
+      misfit.segment(e - 1, 2).array() += step;
+  }
+  return (misfit -
+          kPlaceRounding * values.leftCols(elements).cwiseAbs().colwise().maxCoeff().transpose())
+      .cwiseMax(0);
+}
+
+Outlook::End end_of(const Model& model, const Forward& forward, const Mesh& mesh,
+                    const Vector& state, const Outlook& outlook, bool upper) {
+  const double x = mesh.end(upper);
+  if (model.extent.periodic || model.extent.is_wall(x)) return {};
+  const Index e = upper ? mesh.elements() - 1 : 0;
+  const Trace trace = upper ? kHiValue : kLoValue;
+  const double outward = (upper ? 1 : -1) * forward.drift_fit()(trace, e);
+  if (model.is_break(x) && model.jumps.reach(upper, 0) == 0 &&
+      forward.diffusion_fit()(trace, e) <= kClosedShare * largest(forward.diffusion().col(e)) &&
+      outward <= kClosedShare * largest(forward.drift().col(e)))
+    return {};
+  const double density =
+      mesh.basis().to_traces.row(trace).dot(state.segment(e * mesh.terms, mesh.terms));
+  return {outlook.masses[e],
+          std::min(outlook.masses[e], kPressureDepth * std::abs(density) * outlook.importance[e]),
+          outward / outlook.gauge.distance(x)};
+}
+
+}  // namespace
+
+Vector Outlook::weights(const Mesh& mesh, double offset, double tolerance) const {
+  Vector all = Vector::Ones(mesh.size());
+  for (Index e = 0; e < mesh.elements(); ++e)
+    all.segment(e * mesh.terms, mesh.terms).setConstant(importance[e] * gauge.focus(mesh.width(e)));
+  all[mesh.slot(kOffset)] =
+      1 / std::max(std::min(gauge.bulk.width, std::max(std::abs(offset), 1.0)),
+                   kPlaceRounding * std::abs(offset) / tolerance);
+  return all;
+}
+
+Outlook outlook_of(const Model& model, Forward& forward, const Mesh& mesh, const Vector& state,
+                   const Gauge& gauge, double horizon) {
+  const Index elements = mesh.elements();
+  const auto terms = static_cast<double>(mesh.terms);
+  const Coupling::Demands demands = forward.coupling().demands();
+  const Vector masses = gross_masses(mesh, state);
+  const Vector drift_misfits = misfits(model, mesh, forward.drift(), forward.drift_fit());
+  const Vector diffusion_misfits =
+      misfits(model, mesh, forward.diffusion(), forward.diffusion_fit());
+  Outlook outlook{gauge,
+                  Vector(elements),
+                  Vector(elements),
+                  Vector(elements),
+                  Vector(elements),
+                  {},
+                  demands.errors.dot(masses.cwiseMin(1))};
+  const double total = masses.sum() + kTiny;
+  for (Index e = 0; e < elements; ++e) {
+    const double width = mesh.width(e);
+    const double importance = outlook.importance[e] =
+        std::max(gauge.tail_weight(mesh.edges[e], mesh.edges[e + 1]), demands.sizes[e]);
+    outlook.masses[e] = importance * masses[e];
+    outlook.truncation[e] =
+        importance * gauge.unresolved(&state[e * mesh.terms], mesh.terms, width);
+    // A coefficient's misfit acts for as long as mass takes to cross the element.
+    const auto drift = forward.drift().col(e);
+    const double diffusion = largest(forward.diffusion().col(e));
+    const double speed = terms * diffusion / width + largest(drift) + width / horizon;
+    const double misfit = (drift_misfits[e] + terms * diffusion_misfits[e] / width) / speed;
+    outlook.roughness[e] =
+        masses[e] * (importance * gauge.focus(width) * misfit + kBeyondRule * demands.roughness[e]);
+
+    const auto shares =
+        forward.coupling().masses().col(0).segment(e * drift.size(), drift.size()).cwiseAbs() /
+        total;
+    outlook.diffusion += shares.dot(forward.diffusion().col(e));
+    // Squared, so that a heavy tail under a steep drift does not decide.
+    outlook.stiffness += shares.sum() * std::min(shares.sum() * terms, 1.0) *
+                         (drift.maxCoeff() - drift.minCoeff()) / width;
+  }
+  outlook.diffusion = std::max(outlook.diffusion - model.jumps.diffusion, 0.0);
+  outlook.velocity = forward.bulk_velocity(0);
+  for (const bool upper : {false, true})
+    outlook.ends[upper] = end_of(model, forward, mesh, state, outlook, upper);
+  return outlook;
+}
+
+}  // namespace mkvlevy::grid

@@ -1,0 +1,144 @@
+#include "mkvlevy/engines/grid/remesh.hpp"
+
+#include "mkvlevy/numeric/panels.hpp"
+
+namespace mkvlevy::grid {
+namespace {
+
+/// The first elements on each side, and their width in deviations of the law.
+constexpr int kFirstElements = 4;
+constexpr double kFirstWidth = 2.25;
+/// A cyclic matrix needs three block rows.
+constexpr Index kFewestElements = 3;
+/// A new end element takes this share of its distance from the bulk, and under jumps the next.
+constexpr double kEndShare = 0.5;
+constexpr double kWidestShare = 3;
+/// An error that is this many times too large splits an element in four.
+constexpr double kTwoSplits = 1e4;
+/// An element is not split below this share of its place.
+constexpr double kNarrowestElement = 1e-13;
+/// Elements join if they then have this share of the allowed error, and an end drops if its
+/// neighbour has the next share of mass. So a change is not undone in the next window.
+constexpr double kJoinedShare = 0.25;
+constexpr double kDroppedShare = 0.01;
+
+}  // namespace
+
+Mesher::Mesher(const Model& model, bool keeps_origin, double least_rate)
+    : extent_(model.extent),
+      pinned_(model.breaks),
+      jump_reach_{model.jumps.reach(false, least_rate), model.jumps.reach(true, least_rate)} {
+  if (keeps_origin) pinned_.push_back(0);
+  pinned_ = edges_within(extent_.lo, extent_.hi, std::move(pinned_));
+}
+
+bool Mesher::is_pinned(double edge) const { return std::ranges::binary_search(pinned_, edge); }
+
+bool Mesher::extend(std::vector<double>& edges, bool upper, double width) const {
+  const double end = upper ? edges.back() : edges.front();
+  if (upper ? end >= extent_.hi : end <= extent_.lo) return false;
+  const double stop = upper ? *std::ranges::upper_bound(pinned_, end)
+                            : *(std::ranges::lower_bound(pinned_, end) - 1);
+  width = std::max(width, kNarrowestElement * std::abs(end));
+  const double edge =
+      std::abs(stop - end) < (1 + kEndShare) * width ? stop : end + (upper ? width : -width);
+  edges.insert(upper ? edges.end() : edges.begin(), edge);
+  return true;
+}
+
+void Mesher::cover_jumps(std::vector<double>& edges, const Bulk& bulk) const {
+  for (const bool upper : {false, true}) {
+    const double reach = extent_.periodic ? kInfinity : jump_reach_[upper];
+    for (bool grew = true; grew;) {
+      const double distance = std::abs((upper ? edges.back() : edges.front()) - bulk.median);
+      const double width =
+          std::max(std::min(kWidestShare * distance, reach + bulk.width - distance), bulk.width);
+      grew = distance < reach && extend(edges, upper, width);
+    }
+  }
+}
+
+Mesh Mesher::first(Index terms, double center, double width) const {
+  const double step =
+      std::min(kFirstWidth * width, (extent_.hi - extent_.lo) / (2 * kFewestElements));
+  // An edge beside a pinned one would leave a sliver.
+  const double nearest =
+      *std::ranges::min_element(pinned_, {}, [&](double x) { return std::abs(x - center); });
+  Mesh mesh{{std::abs(nearest - center) < kEndShare * step ? nearest : center}, terms};
+  for (const bool upper : {false, true}) {
+    const double reach = (kFirstElements - kEndShare) * step;
+    while (std::abs(mesh.end(upper) - center) < reach && extend(mesh.edges, upper, step)) continue;
+  }
+  cover_jumps(mesh.edges, {center, step});
+  return mesh;
+}
+
+Mesh Mesher::refined(const Mesh& mesh, const Outlook& outlook, double allowed) const {
+  Mesh finer{{mesh.end(false)}, mesh.terms};
+  for (Index e = 0; e < mesh.elements(); ++e) {
+    const double excess = outlook.error(e) / allowed;
+    const bool divisible =
+        mesh.width(e) > kNarrowestElement * std::abs(mesh.edges[e]) + kSmallestScale;
+    const int parts = excess <= 1 || !divisible ? 1 : excess < kTwoSplits ? 2 : 4;
+    for (int k = 1; k < parts; ++k)
+      finer.edges.push_back(mesh.edges[e] + mesh.width(e) * k / parts);
+    finer.edges.push_back(mesh.edges[e + 1]);
+  }
+  for (const bool upper : {false, true}) {
+    const Outlook::End& end = outlook.ends[upper];
+    for (int k = end.pressure > kTwoSplits * allowed ? 2 : end.mass > allowed ? 1 : 0; k > 0; --k) {
+      const double last = finer.width(upper ? finer.elements() - 1 : 0);
+      extend(finer.edges, upper,
+             std::max(last, kEndShare * outlook.gauge.distance(finer.end(upper))));
+    }
+  }
+  cover_jumps(finer.edges, outlook.gauge.bulk);
+  return finer;
+}
+
+bool Mesher::joins(const Mesh& mesh, const Vector& state, const Outlook& outlook, Index e,
+                   double allowed) const {
+  const Gauge& gauge = outlook.gauge;
+  const double lo = mesh.edges[e];
+  const double hi = mesh.edges[e + 2];
+  const double nearest = gauge.distance(std::clamp(gauge.bulk.median, lo, hi));
+  // A coefficient's misfit may grow by two to the degree.
+  const double roughness =
+      std::ldexp(outlook.roughness[e] + outlook.roughness[e + 1], static_cast<int>(mesh.terms) / 2);
+  const bool is_guard = (e == 0 && outlook.ends[0].mass > 0) ||
+                        (e + 2 == mesh.elements() && outlook.ends[1].mass > 0);
+  if (is_pinned(mesh.edges[e + 1]) || hi - lo > kWidestShare * (nearest + 2 * gauge.bulk.width) ||
+      std::max({outlook.truncation[e], outlook.truncation[e + 1], roughness}) > allowed ||
+      (is_guard && outlook.masses[e] + outlook.masses[e + 1] > allowed))
+    return false;
+  const Matrix joined = transfer({{lo, mesh.edges[e + 1], hi}, mesh.terms}, {{lo, hi}, mesh.terms},
+                                 state.segment(e * mesh.terms, 3 * mesh.terms));
+  return outlook.importance.segment(e, 2).maxCoeff() *
+             gauge.unresolved(joined.data(), mesh.terms, hi - lo) <=
+         allowed;
+}
+
+bool Mesher::drops(const Mesh& mesh, const Outlook& outlook, bool upper, double allowed) const {
+  const Index inner = upper ? mesh.elements() - 2 : 0;
+  return !extent_.periodic && !extent_.is_wall(mesh.end(upper)) && !is_pinned(mesh.end(upper)) &&
+         outlook.masses.segment(inner, 2).sum() < allowed &&
+         outlook.gauge.distance(mesh.edges[inner + 1]) > (1 + kEndShare) * jump_reach_[upper];
+}
+
+Mesh Mesher::adapted(const Mesh& mesh, const Vector& state, const Outlook& outlook,
+                     double allowed) const {
+  Mesh result = refined(mesh, outlook, allowed);
+  const auto remove = [&](Index edge) {
+    if (result.elements() > kFewestElements) std::erase(result.edges, mesh.edges[edge]);
+  };
+  const bool drops_lo = drops(mesh, outlook, false, kDroppedShare * allowed);
+  const bool drops_hi = drops(mesh, outlook, true, kDroppedShare * allowed);
+  if (drops_lo) remove(0);
+  if (drops_hi) remove(mesh.elements());
+  for (Index e = drops_lo ? 2 : 0; e + (drops_hi ? 3 : 1) < mesh.elements(); ++e) {
+    if (joins(mesh, state, outlook, e, kJoinedShare * allowed)) remove(++e);
+  }
+  return result;
+}
+
+}  // namespace mkvlevy::grid

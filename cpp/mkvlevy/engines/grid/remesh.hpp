@@ -1,0 +1,36 @@
+// Where the edges go. They always include the model's breaks, as far as the mesh reaches.
+#pragma once
+
+#include "mkvlevy/engines/grid/outlook.hpp"
+
+namespace mkvlevy::grid {
+
+class Mesher {
+ public:
+  /// The mesh reaches as far as jumps go at `least_rate`.
+  Mesher(const Model& model, bool keeps_origin, double least_rate);
+
+  /// For a law of about this place and width.
+  [[nodiscard]] Mesh first(Index terms, double center, double width) const;
+  /// Splits the elements that err by more than `allowed`, and extends the ends that hold more.
+  [[nodiscard]] Mesh refined(const Mesh& mesh, const Outlook& outlook, double allowed) const;
+  /// Does that, and also joins and drops elements where they have far less.
+  [[nodiscard]] Mesh adapted(const Mesh& mesh, const Vector& state, const Outlook& outlook,
+                             double allowed) const;
+
+ private:
+  /// Adds an element of about this width, unless the end is a wall.
+  bool extend(std::vector<double>& edges, bool upper, double width) const;
+  void cover_jumps(std::vector<double>& edges, const Bulk& bulk) const;
+  [[nodiscard]] bool is_pinned(double edge) const;
+  [[nodiscard]] bool joins(const Mesh& mesh, const Vector& state, const Outlook& outlook, Index e,
+                           double allowed) const;
+  [[nodiscard]] bool drops(const Mesh& mesh, const Outlook& outlook, bool upper,
+                           double allowed) const;
+
+  Extent extent_;
+  std::vector<double> pinned_;
+  std::array<double, 2> jump_reach_;
+};
+
+}  // namespace mkvlevy::grid

@@ -1,0 +1,155 @@
+#include "mkvlevy/engines/grid/solve.hpp"
+
+#include "mkvlevy/engines/grid/limits.hpp"
+#include "mkvlevy/numeric/context.hpp"
+
+namespace mkvlevy::grid {
+namespace {
+
+/// The second march has this share of the first's tolerance, and of its opening.
+constexpr double kFinerShare = 1.0 / 16;
+constexpr double kShorterOpening = 0.5;
+/// The longest opening: results before it take a solve of their own.
+constexpr double kOpeningShare = 1.0 / 2048;
+/// The cdf may err by ten times `tol`, and is held to this many.
+constexpr double kCdfSlack = 4;
+/// The first march is disturbed by this share of its tolerance, so that an unstable state shows.
+constexpr double kDisturbance = 0.01;
+/// Each further try aims this far below what the last one suggests.
+constexpr int kMostTries = 3;
+constexpr double kTighteningMargin = 0.2;
+/// Points of each element at which the marches' cdfs are compared.
+constexpr std::array kComparedPlaces{0.0, 0.09, 0.31, 0.5, 0.72, 0.94};
+
+/// An element needs about as many unknowns as there are digits, and a few more.
+Index terms_for(double tolerance) {
+  return std::clamp<Index>(2 * std::lround(1.5 - std::log10(tolerance) / 2), 8, kMostTerms - 2);
+}
+
+/// How far two marches differ, relative to the largest size that each mean has had.
+class Comparison {
+ public:
+  void add(March& coarse, March& fine, bool is_open);
+  [[nodiscard]] double error() const {
+    return std::max(cdf_ / kCdfSlack, largest(differences_.cwiseQuotient(sizes_)));
+  }
+
+ private:
+  double cdf_ = 0;
+  Vector differences_, sizes_;
+};
+
+/// E X and E X^2, and what the two end elements add to each.
+Eigen::Matrix2d moments_of(const Mesh& mesh, const Vector& state) {
+  const Index nodes = mesh.basis().nodes;
+  Vector x = mesh.nodes().array() + state[mesh.slot(kOffset)];
+  x.tail(nodes).head(2) << mesh.end(false), mesh.end(true);
+  Vector part = node_masses(mesh, state);
+  Eigen::Matrix2d moments;
+  for (int k = 0; k < 2; ++k) {
+    part.array() *= x.array();
+    moments.row(k) << part.sum(),
+        part.head(nodes).lpNorm<1>() + part.tail(2 * nodes).head(nodes).lpNorm<1>();
+  }
+  return moments;
+}
+
+void Comparison::add(March& coarse, March& fine, bool is_open) {
+  const Vector time = Vector::Constant(1, coarse.window().end);
+  const Mesh& mesh = *coarse.window().mesh;
+  const Mesh& finer = *fine.window().mesh;
+  const Vector first = coarse.window().at(time);
+  const Vector second = fine.window().at(time);
+
+  Vector x(mesh.elements() * count(kComparedPlaces));
+  Vector focus(x.size());
+  for (Index i = 0; i < x.size(); ++i) {
+    const Index e = i / count(kComparedPlaces);
+    x[i] = mesh.edges[e] + kComparedPlaces[i % count(kComparedPlaces)] * mesh.width(e);
+    focus[i] = coarse.gauge().focus(std::min(mesh.width(e), mesh.width(std::max<Index>(e - 1, 0))));
+  }
+  const double apart = first[mesh.slot(kOffset)] - second[finer.slot(kOffset)];
+  cdf_ =
+      std::max(cdf_, largest(focus.cwiseProduct(distribution(mesh, first, x) -
+                                                distribution(finer, second, x.array() + apart))));
+
+  const Vector own = fine.means(time[0], second);
+  const Eigen::Matrix2d moments = moments_of(finer, second);
+  Vector values(own.size() + 2);
+  Vector differences(values.size());
+  values << own, moments.col(0);
+  differences << own - coarse.means(time[0], first),
+      moments.col(0) - moments_of(mesh, first).col(0);
+  for (int k = 0; k < 2; ++k) {
+    // A moment that the ends decide may not exist.
+    const double allowed = coarse.window().tolerance * std::max(std::abs(moments(k, 0)), 1.0);
+    if (k >= coarse.gauge().power || (moments(k, 1) > allowed && is_open))
+      differences[own.size() + k] = 0;
+  }
+  if (sizes_.size() == 0)
+    std::tie(sizes_, differences_) =
+        std::pair(Vector::Ones(values.size()), Vector::Zero(values.size()));
+  sizes_ = sizes_.cwiseMax(values.cwiseAbs());
+  differences_ = differences_.cwiseMax(differences.cwiseAbs());
+}
+
+Solution march_twice(const Model& model, const Start& start, const Start& rival,
+                     const Settings& settings) {
+  Settings finer = settings;
+  finer.tolerance = std::max(kFinerShare * settings.tolerance, kTightestTolerance);
+  finer.terms += 2;
+  finer.opening *= kShorterOpening;
+  March coarse(model, rival, settings);
+  March fine(model, start, finer);
+  coarse.open();
+  coarse.disturb(kDisturbance * settings.tolerance);
+  fine.open();
+  Solution solution{{finer}};
+  solution.history.add(fine.window());
+  Comparison comparison;
+  while (true) {
+    while (fine.window().end < coarse.window().end) {
+      fine.advance();
+      solution.history.add(fine.window());
+    }
+    const Mesh& mesh = *fine.window().mesh;
+    if (coarse.window().end >= fine.window().start)
+      comparison.add(coarse, fine,
+                     model.is_open_end(mesh.end(false)) || model.is_open_end(mesh.end(true)));
+    if (coarse.done()) break;
+    report_progress(coarse.window().end / settings.horizon);
+    coarse.advance();
+  }
+  solution.work = fine.work();
+  solution.work.rejected += coarse.work().rejected;
+  solution.work.sweeps += coarse.work().sweeps;
+  solution.work.limited = fine.work().limited || coarse.work().limited;
+  // Once a limit has loosened the second march, it is no better than the first.
+  const double own = fine.window().tolerance * (fine.work().limited ? kTimeShare : 1);
+  solution.error = comparison.error() + own + fine.work().integral_error + model.jumps.error;
+  return solution;
+}
+
+}  // namespace
+
+Solution solve(const Model& model, const Start& start, const Start& rival, double horizon,
+               double tol, double max_step) {
+  Solution best{};
+  Settings settings{horizon, tol, max_step, terms_for(tol), kOpeningShare};
+  for (int tries = 1; tries <= kMostTries; ++tries) {
+    Solution solution = march_twice(model, start, rival, settings);
+    const double excess = solution.error / tol;
+    const bool hopeless = solution.work.limited || solution.error > best.error / 2 ||
+                          kFinerShare * settings.tolerance <= kTightestTolerance;
+    if (tries == 1 || solution.error < best.error) best = std::move(solution);
+    best.marches = 2 * tries;
+    if (excess <= 1 || hopeless) break;
+    settings.tolerance =
+        std::max(settings.tolerance * kTighteningMargin / excess, kTightestTolerance / kFinerShare);
+    settings.terms = terms_for(settings.tolerance);
+    settings.opening *= kTighteningMargin;
+  }
+  return best;
+}
+
+}  // namespace mkvlevy::grid

@@ -1,0 +1,171 @@
+#include "mkvlevy/numeric/piecewise.hpp"
+
+#include <algorithm>
+
+#include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/numeric/polynomial.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// Last coefficients within this share of the values are rounding, as is this multiple of the
+/// samples' error.
+constexpr double kFitRounding = 1e-13;
+constexpr double kFitErrorGain = 8;
+/// A panel this narrow beside its first one, or beside its place, is not cut.
+constexpr double kNarrowestFit = 0x1p-50;
+constexpr double kNarrowestFitForPlace = 0x1p-42;
+/// A step or a bend at an edge that is below this share of the function is none.
+constexpr double kUnbrokenShare = 1e-7;
+
+}  // namespace
+
+Piecewise Piecewise::fit(const Sample& sample, const std::vector<double>& edges) {
+  struct Part {
+    double lo, hi, narrowest;
+    Vector coefficients = {};
+  };
+  const Grid& grid = gauss_grid(kPanelTerms);
+  std::vector<Part> pending;
+  std::vector<Part> done;
+  for (Index k = 0; k + 1 < count(edges); ++k) {
+    if (edges[k] < edges[k + 1])
+      pending.push_back({edges[k], edges[k + 1], kNarrowestFit * (edges[k + 1] - edges[k])});
+  }
+  while (!pending.empty()) {
+    poll();
+    Vector y(count(pending) * kPanelTerms);
+    for (Index k = 0; k < count(pending); ++k)
+      y.segment(k * kPanelTerms, kPanelTerms) =
+          pending[k].lo + (pending[k].hi - pending[k].lo) * grid.nodes.array();
+    const Matrix samples = sample(y);
+    const bool full = count(done) + count(pending) > count(edges) + limits::kPanels;
+    std::vector<Part> halves;
+    for (Index k = 0; k < count(pending); ++k) {
+      Part& part = pending[k];
+      const auto own = samples.middleRows(k * kPanelTerms, kPanelTerms);
+      part.coefficients = (own.col(0).array() - own(0, 0)).matrix().transpose() * grid.analysis;
+      part.coefficients[0] += own(0, 0);
+      const double allowed =
+          kFitRounding * own.col(0).cwiseAbs().maxCoeff() + kFitErrorGain * own.col(1).maxCoeff();
+      const double middle = (part.lo + part.hi) / 2;
+      if (full || part.coefficients.tail(2).cwiseAbs().maxCoeff() <= allowed ||
+          part.hi - part.lo < std::max(part.narrowest, kNarrowestFitForPlace * std::abs(middle))) {
+        done.push_back(std::move(part));
+      } else {
+        halves.insert(halves.end(),
+                      {{part.lo, middle, part.narrowest}, {middle, part.hi, part.narrowest}});
+      }
+    }
+    pending = std::move(halves);
+  }
+  std::ranges::sort(done, {}, &Part::lo);
+  Piecewise whole;
+  for (const Part& part : done) whole.append(part.lo, part.hi, part.coefficients);
+  return whole;
+}
+
+void Piecewise::append(double lo, double hi, const Vector& coefficients) {
+  if (coefficients.isZero(0)) return;
+  lo_.push_back(lo);
+  hi_.push_back(hi);
+  coefficients_.insert(coefficients_.end(), coefficients.begin(), coefficients.end());
+}
+
+void Piecewise::append(const Piecewise& above) {
+  for (Index k = 0; k < count(above.lo_); ++k)
+    append(above.lo_[k], above.hi_[k], above.coefficients(k));
+}
+
+std::vector<double> Piecewise::edges() const {
+  std::vector<double> all;
+  for (Index k = 0; k < count(lo_); ++k) {
+    if (all.empty() || all.back() < lo_[k]) all.push_back(lo_[k]);
+    all.push_back(hi_[k]);
+  }
+  return all;
+}
+
+std::vector<double> Piecewise::breaks() const {
+  const Vector degrees = Vector::LinSpaced(kPanelTerms, 0, kPanelTerms - 1);
+  const Vector at_top = degrees.array() * (degrees.array() + 1);
+  const Vector at_bottom = -at_top.array() * (kPi * degrees.array()).cos();
+  double size = 0;
+  for (Index k = 0; k < count(lo_); ++k) size = std::max(size, std::abs(coefficients(k)[0]));
+  std::vector<double> places;
+  for (const double y : edges()) {
+    const Index k = std::ranges::lower_bound(lo_, y) - lo_.begin();
+    const double left = k > 0 && hi_[k - 1] == y ? hi_[k - 1] - lo_[k - 1] : kInfinity;
+    const double right = k < count(lo_) && lo_[k] == y ? hi_[k] - y : kInfinity;
+    const double bend = (right < kInfinity ? at_bottom.dot(coefficients(k)) / right : 0) -
+                        (left < kInfinity ? at_top.dot(coefficients(k - 1)) / left : 0);
+    if (std::abs(after(y) - before(y)) + std::abs(bend) * std::min(left, right) >
+        kUnbrokenShare * size)
+      places.push_back(y);
+  }
+  return places;
+}
+
+double Piecewise::before(double y) const {
+  const Index k = std::ranges::lower_bound(hi_, y) - hi_.begin();
+  return k < count(lo_) && y > lo_[k] ? on_panel(k, y) : 0;
+}
+
+double Piecewise::after(double y) const {
+  const Index k = std::ranges::upper_bound(hi_, y) - hi_.begin();
+  return k < count(lo_) && y >= lo_[k] ? on_panel(k, y) : 0;
+}
+
+void Piecewise::evaluate(double* y, Index n) const {
+  for (Index i = 0, k = 0; i < n; ++i) {
+    if (k == count(lo_) || y[i] < lo_[k] || y[i] >= hi_[k])
+      k = std::ranges::upper_bound(hi_, y[i]) - hi_.begin();
+    y[i] = k < count(lo_) && y[i] >= lo_[k] ? on_panel(k, y[i]) : 0;
+  }
+}
+
+Vector Piecewise::moments(double from, double width, Index terms) const {
+  const Grid& grid = gauss_grid((kPanelTerms + terms + 1) / 2);
+  const Index first = std::ranges::upper_bound(hi_, from) - hi_.begin();
+  Index last = first;
+  while (last < count(lo_) && lo_[last] - from < width) ++last;
+  if (last == first) return Vector::Zero(terms);
+  Vector places((last - first) * grid.size());
+  Vector weights(places.size());
+  for (Index k = first; k < last; ++k) {
+    // Measured from the start, so that a narrow stretch far from zero keeps its width.
+    const double lo = std::max(lo_[k] - from, 0.0);
+    const double share = (std::min(hi_[k] - from, width) - lo) / width;
+    for (Index j = 0, row = (k - first) * grid.size(); j < grid.size(); ++j, ++row) {
+      places[row] = lo / width + share * grid.nodes[j];
+      weights[row] = share * grid.weights[j] *
+                     on_panel(k, std::max(from, lo_[k]) + share * width * grid.nodes[j]);
+    }
+  }
+  return legendre_rows(terms, places, weights.data()).colwise().sum();
+}
+
+double Piecewise::outward_integral(double y) const {
+  double sum = 0;
+  for (Index k = 0; k < count(lo_); ++k) {
+    if (y > lo_[k] && y < hi_[k]) {
+      const double width = y > 0 ? hi_[k] - y : y - lo_[k];
+      sum += width * moments(y > 0 ? y : lo_[k], width, 1)[0];
+    } else if (y > 0 ? lo_[k] >= y : hi_[k] <= y) {
+      sum += (hi_[k] - lo_[k]) * coefficients(k)[0];
+    }
+  }
+  return sum;
+}
+
+ComplexVector Piecewise::transform(const Vector& u) const {
+  std::vector<simd::FilonPanel> panels;
+  Matrix parts = Matrix::Zero(2, kPanelTerms);
+  for (Index k = 0; k < count(lo_); ++k) {
+    parts.row(0) = coefficients(k);
+    panels.push_back(filon_panel(lo_[k], hi_[k], parts));
+  }
+  return filon_integral(panels, u).joined();
+}
+
+}  // namespace mkvlevy

@@ -1,0 +1,252 @@
+#include "mkvlevy/transform/inversion/tail_function.hpp"
+
+#include <map>
+
+#include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/moments.hpp"
+#include "mkvlevy/numeric/panels.hpp"
+#include "mkvlevy/numeric/polynomial.hpp"
+#include "mkvlevy/transform/inversion/line.hpp"
+
+namespace mkvlevy {
+namespace {
+
+/// A table ends where the tail, times the highest power that has a mean with some room to spare,
+/// is this share of its value in the bulk; or else at the last number of scales.
+constexpr double kNegligibleTail = 1e-22;
+constexpr double kSparedTailIndex = 0.6;
+constexpr double kFarthestTail = 1e90;
+/// What a reading of a light tail aims at.
+constexpr Aim kTailAim{1e-7, -55};
+/// An inversion at y ends at this frequency over y, where parts integrate the rest; and it starts
+/// where the exponent has fallen to the next share. Its error is the last share of the exponent.
+constexpr double kTopPhase = 128;
+constexpr double kNegligibleExponent = 1e-17;
+constexpr double kInversionRounding = 1e-14;
+/// Half octaves by which an exponent that still oscillates there may put that end off.
+constexpr int kMostHalfOctaves = 24;
+constexpr Index kHalfOctavePanels = 64;
+/// Turns round a circle that are summed one by one. Euler and Maclaurin's formula gives the rest.
+constexpr Index kSummedTurns = 128;
+
+using TailSample = Piecewise::Sample;
+
+/// Edges that double from `nearest` on one side of zero, for as long as the tail counts.
+void add_octaves(const TailSample& sample, double nearest, double scale, double tail_index,
+                 std::vector<double>& edges) {
+  const double power = std::clamp(tail_index - kSparedTailIndex, 0.0, 4.0);
+  double bulk = 0;
+  for (double y = nearest; std::abs(y) < kFarthestTail * scale; y *= 2) {
+    edges.push_back(y);
+    if (std::abs(y) < scale) continue;
+    const Matrix reading = sample(Vector::Constant(1, y));
+    const double size = std::abs(reading(0, 0));
+    bulk = std::max(bulk, size);
+    if (size <= reading(0, 1) ||
+        size * std::pow(std::abs(y) / scale, power) <= kNegligibleTail * bulk)
+      return;
+  }
+}
+
+/// Values within their error of zero are zero, so that no noise stands for far jumps.
+Piecewise fit_tail(const TailSample& sample, std::vector<double> edges, double nearest,
+                   double scale, double tail_index) {
+  edges.push_back(0);
+  for (const double side : {-1.0, 1.0})
+    add_octaves(sample, side * nearest, scale, tail_index, edges);
+  std::ranges::sort(edges);
+  return Piecewise::fit(
+      [&](const Vector& y) {
+        Matrix values = sample(y);
+        values.col(0) =
+            (values.col(0).array().abs() > values.col(1).array()).select(values.col(0), 0);
+        return values;
+      },
+      edges);
+}
+
+/// Inverts the exponent, since psi(u) / iu is the transform of the tail function.
+class ExponentInversion {
+ public:
+  explicit ExponentInversion(Law process) : process_(std::move(process)) {}
+
+  Matrix operator()(const Vector& y) {
+    std::map<int, std::vector<Index>> rows;
+    for (Index i = 0; i < y.size(); ++i) rows[std::ilogb(y[i])].push_back(i);
+    Matrix values(y.size(), 2);
+    for (const auto& [octave, own] : rows) {
+      int top = 2 * (std::ilogb(kTopPhase) - octave);
+      for (int k = 0; k < kMostHalfOctaves && band(top).panels.size() > 1; ++k) ++top;
+      const double size = std::max(band(-2 * octave).size, band(top).size / kTopPhase);
+      std::vector<simd::FilonPanel> panels;
+      for (int k = top; k > 2 * std::ilogb(kTiny); --k) {
+        panels.insert(panels.end(), band(k).panels.rbegin(), band(k).panels.rend());
+        if (k < -2 * octave && band(k).size <= kNegligibleExponent * size) break;
+      }
+      panels.front().open = true;
+      values(own, 0) = filon_integral(panels, -Vector(y(own))).im / kPi;
+      values(own, 1).setConstant(kInversionRounding * size);
+    }
+    return values;
+  }
+
+ private:
+  struct HalfOctave {
+    std::vector<simd::FilonPanel> panels;
+    /// Of the exponent.
+    double size = 0;
+  };
+
+  const HalfOctave& band(int k) {
+    HalfOctave& own = bands_[k];
+    if (!own.panels.empty()) return own;
+    const auto sample = [&](const Vector& u) {
+      const ComplexVector psi = exponent(process_, u);
+      own.size = std::max(own.size, psi.cwiseAbs().maxCoeff());
+      Matrix parts(u.size(), 2);
+      parts << psi.real().cwiseQuotient(u), psi.imag().cwiseQuotient(u);
+      return parts;
+    };
+    const auto judge = [&](const Panel& panel, const Vector& misfit) {
+      return misfit.sum() * panel.width() / (own.size + kTiny);
+    };
+    for (const Panel& panel : adapt({sample, judge}, {std::exp2(k / 2.0), std::exp2((k + 1) / 2.0)},
+                                    kLineAccuracy, kHalfOctavePanels))
+      own.panels.push_back(filon_panel(panel.lo, panel.hi, panel.coefficients.transpose()));
+    return own;
+  }
+
+  Law process_;
+  std::map<int, HalfOctave> bands_;
+};
+
+Piecewise density_of(const DensityTable& table) {
+  std::map<double, Index> rows;
+  for (Index i = 0; i < table.lo.size(); ++i) rows[table.lo[i]] = i;
+  Piecewise density;
+  for (const auto& [lo, i] : rows)
+    density.append(lo, table.hi[i],
+                   product(table.values.row(i), gauss_grid(kPanelTerms).analysis).transpose());
+  return density;
+}
+
+}  // namespace
+
+Piecewise tail_function(const Law& law, double center) {
+  if (law.is_point() && law.center[0] == center) return {};
+  Law moved = law;
+  moved.center[0] -= center;
+  LineLaw line(moved);
+  const auto sample = [&](const Vector& y) {
+    Matrix values(y.size(), 2);
+    for (const double side : {-1.0, 1.0}) {
+      std::vector<Index> rows;
+      for (Index i = 0; i < y.size(); ++i) {
+        if ((y[i] > 0) == (side > 0)) rows.push_back(i);
+      }
+      const bool light = line.outline().strip.end(side > 0) != 0;
+      const Readings readings =
+          line.read(side > 0 ? Curve::sf : Curve::cdf, y(rows), light ? kTailAim : Aim{});
+      for (Index k = 0; k < count(rows); ++k)
+        values.row(rows[k]) << side * readings[k].plain_value(), readings[k].plain_error();
+    }
+    return values;
+  };
+  std::vector<double> landmarks;
+  line.add_landmarks(landmarks);
+  const double scale = line.scale() > 0 ? line.scale() : std::abs(moved.center[0]);
+  // The bulk may lie far from zero.
+  for (const double multiple : {-8, -2, 0, 2, 8})
+    landmarks.push_back(moved.center[0] + multiple * line.scale());
+  const double reach = scale + std::abs(moved.center[0]);
+  return fit_tail(sample, std::move(landmarks), reach, reach, law.tail_index());
+}
+
+Piecewise levy_tail_function(const Law& process, double cut) {
+  std::vector<TailSample> parts;
+  std::vector<double> edges;
+  const auto add_table = [&](const Piecewise& table, double factor, auto value) {
+    for (const double edge : table.edges()) {
+      if (std::abs(factor * edge) > cut) edges.push_back(factor * edge);
+    }
+    parts.emplace_back([table, value](const Vector& y) {
+      Matrix values(y.size(), 2);
+      for (Index i = 0; i < y.size(); ++i) values(i, 0) = value(table, y[i]);
+      values.col(1) = kInversionRounding * values.col(0).cwiseAbs();
+      return values;
+    });
+  };
+  Law rest = Law::zero(1);
+  bool finite_rate = true;
+  for (const Source& source : process.sources) {
+    const Anatomy anatomy = source.primitive->anatomy();
+    finite_rate = finite_rate && source.primitive->traits.activity < kInfinity;
+    if (anatomy.jump_size == nullptr && anatomy.levy_density == nullptr) {
+      rest.sources.push_back(source);
+      continue;
+    }
+    for (Index k = 0; k < source.increments() * source.copies; ++k) {
+      const double rate = source.weights[k / source.copies];
+      const Matrix loading = source.loading(k / source.copies, k % source.copies);
+      if (loading.isZero(0)) continue;
+      if (anatomy.jump_size != nullptr) {
+        add_table(tail_function(anatomy.jump_size->mapped(loading), 0), 1,
+                  [rate](const Piecewise& tail, double y) { return rate * tail.after(y); });
+      } else {
+        add_table(density_of(*anatomy.levy_density), loading(0),
+                  [rate, factor = loading(0)](const Piecewise& density, double y) {
+                    return std::copysign(rate, y) * density.outward_integral(y / factor);
+                  });
+      }
+    }
+  }
+  if (!rest.sources.empty()) parts.emplace_back(ExponentInversion(std::move(rest)));
+  if (parts.empty()) return {};
+  const auto sample = [&](const Vector& y) {
+    const Vector levelled =
+        y.unaryExpr([&](double at) { return std::copysign(std::max(std::abs(at), cut), at); });
+    Matrix sum = Matrix::Zero(y.size(), 2);
+    for (const TailSample& part : parts) sum += part(levelled);
+    return sum;
+  };
+  Law jumps = process;
+  jumps.gauss.setZero();
+  const double scale = std::max(std::sqrt(spread(jumps)(0, 0)), cut);
+  return fit_tail(sample, std::move(edges), finite_rate ? scale : cut, scale, process.tail_index());
+}
+
+Piecewise wrapped_tail_function(const Piecewise& tail, double period) {
+  if (tail.reach() <= period / 2) return tail;
+  const auto turns =
+      static_cast<Index>(std::min<double>(std::ceil(tail.reach() / period), kSummedTurns));
+  // Less its value at y = 0, so that it converges: a level flux round a circle moves nothing.
+  const auto beyond = [&](double y) {
+    double sum = 0;
+    for (const double side : {-1.0, 1.0}) {
+      for (Index m = turns; m > 0; --m)
+        sum += tail.after(y + side * m * period) - tail.after(side * m * period);
+      const double end = side * (turns + 0.5) * period;
+      const auto slope = [&](double at) {
+        return tail.after(at + period / 2) - tail.after(at - period / 2);
+      };
+      if (std::abs(end) - period < tail.reach() && y != 0)
+        sum += side * ((slope(end + y) - slope(end)) / 24 -
+                       y / period * tail.moments(std::min(end, end + y), std::abs(y), 1)[0]);
+    }
+    return sum;
+  };
+  std::vector<double> edges = tail.edges();
+  for (const double place : tail.breaks()) edges.push_back(std::remainder(place, period));
+  edges.push_back(0);
+  const double rounding =
+      kLineAccuracy * (std::abs(tail.after(period / 4)) + std::abs(tail.after(-period / 4)));
+  return Piecewise::fit(
+      [&](const Vector& y) {
+        Matrix values = Matrix::Constant(y.size(), 2, rounding);
+        for (Index i = 0; i < y.size(); ++i) values(i, 0) = tail.after(y[i]) + beyond(y[i]);
+        return values;
+      },
+      edges_within(-period / 2, period / 2, std::move(edges)));
+}
+
+}  // namespace mkvlevy
