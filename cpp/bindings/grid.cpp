@@ -6,7 +6,7 @@
 namespace mkvlevy::bindings {
 namespace {
 
-using SettingsFields = std::tuple<double, double, double, Index, double>;
+using SettingsFields = std::tuple<double, double, double, Index, double, int>;
 using WindowFields = std::tuple<double, double, std::vector<double>, Matrix, double, double>;
 
 grid::History restored(const SettingsFields& settings, std::vector<double> ends,
@@ -25,16 +25,17 @@ void register_history(py::module_& module) {
       .def(py::init(&restored))
       .def_property_readonly("ends", [](const grid::History& self) { return to_vector(self.ends); })
       .def("__reduce__", [](const grid::History& self) {
-        const auto& [horizon, tolerance, max_step, terms, opening] = self.settings;
+        const auto& [horizon, tolerance, max_step, terms, opening, windows_to_double] =
+            self.settings;
         std::vector<WindowFields> windows;
         windows.reserve(self.kept.size());
         for (const grid::Window& own : self.kept)
           windows.emplace_back(own.start, own.end, own.mesh->edges, own.coefficients, own.tolerance,
                                own.blur);
-        return py::make_tuple(
-            py::type::of<grid::History>(),
-            std::tuple(SettingsFields(horizon, tolerance, max_step, terms, opening), self.ends,
-                       windows));
+        return py::make_tuple(py::type::of<grid::History>(),
+                              std::tuple(SettingsFields(horizon, tolerance, max_step, terms,
+                                                        opening, windows_to_double),
+                                         self.ends, windows));
       });
 }
 

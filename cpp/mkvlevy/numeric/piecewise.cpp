@@ -15,7 +15,7 @@ constexpr double kFitErrorGain = 8;
 /// A panel this narrow beside its first one, or beside its place, is not cut.
 constexpr double kNarrowestFit = 0x1p-50;
 constexpr double kNarrowestFitForPlace = 0x1p-42;
-/// A step or a bend at an edge that is below this share of the function is none.
+/// A step or a bend at an edge that is below this share of the function there is none.
 constexpr double kUnbrokenShare = 1e-7;
 
 }  // namespace
@@ -90,8 +90,7 @@ std::vector<double> Piecewise::breaks() const {
   const Vector degrees = Vector::LinSpaced(kPanelTerms, 0, kPanelTerms - 1);
   const Vector at_top = degrees.array() * (degrees.array() + 1);
   const Vector at_bottom = -at_top.array() * (kPi * degrees.array()).cos();
-  double size = 0;
-  for (Index k = 0; k < count(lo_); ++k) size = std::max(size, std::abs(coefficients(k)[0]));
+
   std::vector<double> places;
   for (const double y : edges()) {
     const Index k = std::ranges::lower_bound(lo_, y) - lo_.begin();
@@ -99,6 +98,8 @@ std::vector<double> Piecewise::breaks() const {
     const double right = k < count(lo_) && lo_[k] == y ? hi_[k] - y : kInfinity;
     const double bend = (right < kInfinity ? at_bottom.dot(coefficients(k)) / right : 0) -
                         (left < kInfinity ? at_top.dot(coefficients(k - 1)) / left : 0);
+    const double size = std::max(right < kInfinity ? largest(coefficients(k)) : 0,
+                                 left < kInfinity ? largest(coefficients(k - 1)) : 0);
     if (std::abs(after(y) - before(y)) + std::abs(bend) * std::min(left, right) >
         kUnbrokenShare * size)
       places.push_back(y);
@@ -116,33 +117,28 @@ double Piecewise::after(double y) const {
   return k < count(lo_) && y >= lo_[k] ? on_panel(k, y) : 0;
 }
 
-void Piecewise::evaluate(double* y, Index n) const {
-  for (Index i = 0, k = 0; i < n; ++i) {
-    if (k == count(lo_) || y[i] < lo_[k] || y[i] >= hi_[k])
-      k = std::ranges::upper_bound(hi_, y[i]) - hi_.begin();
-    y[i] = k < count(lo_) && y[i] >= lo_[k] ? on_panel(k, y[i]) : 0;
-  }
-}
-
 Vector Piecewise::moments(double from, double width, Index terms) const {
-  const Grid& grid = gauss_grid((kPanelTerms + terms + 1) / 2);
+  const Grid& grid = gauss_grid(terms > kPanelTerms ? 2 * kPanelTerms : kPanelTerms);
   const Index first = std::ranges::upper_bound(hi_, from) - hi_.begin();
+  const double to = from + width;
   Index last = first;
-  while (last < count(lo_) && lo_[last] - from < width) ++last;
+  while (last < count(lo_) && (lo_[last] < to || lo_[last] == from)) ++last;
   if (last == first) return Vector::Zero(terms);
-  Vector places((last - first) * grid.size());
-  Vector weights(places.size());
+  const simd::Kernels& kernels = simd::kernels();
+  Vector sums = Vector::Zero(terms);
   for (Index k = first; k < last; ++k) {
-    // Measured from the start, so that a narrow stretch far from zero keeps its width.
-    const double lo = std::max(lo_[k] - from, 0.0);
-    const double share = (std::min(hi_[k] - from, width) - lo) / width;
-    for (Index j = 0, row = (k - first) * grid.size(); j < grid.size(); ++j, ++row) {
-      places[row] = lo / width + share * grid.nodes[j];
-      weights[row] = share * grid.weights[j] *
-                     on_panel(k, std::max(from, lo_[k]) + share * width * grid.nodes[j]);
-    }
+    // The panels next to a singularity are far narrower than the rounding of the width.
+    const double lo = std::max(lo_[k], from);
+    const double length = std::min(hi_[k], to) - lo;
+    const double panel = hi_[k] - lo_[k];
+    const simd::Stretch on_panel{(lo - lo_[k]) / panel, length / panel};
+    const simd::Stretch on_range =
+        to > from ? simd::Stretch{(lo - from) / (to - from), length / (to - from)}
+                  : simd::Stretch{0, 1};
+    kernels.add_moments(&coefficients_[k * kPanelTerms], on_panel, on_range,
+                        {grid.nodes.data(), grid.weights.data(), grid.size()}, terms, sums.data());
   }
-  return legendre_rows(terms, places, weights.data()).colwise().sum();
+  return sums;
 }
 
 double Piecewise::outward_integral(double y) const {

@@ -30,8 +30,7 @@ class Piecewise {
   /// The limits from below and from above.
   [[nodiscard]] double before(double y) const;
   [[nodiscard]] double after(double y) const;
-  /// Replaces points by its values there. Fast if most are on the panel of the one before.
-  void evaluate(double* y, Index n) const;
+
   /// Entry k is its mean against the k-th Legendre polynomial on [from, from + width].
   [[nodiscard]] Vector moments(double from, double width, Index terms) const;
   /// Its integral from y to the far end on the side of y, for a function with an edge at zero.
@@ -43,6 +42,7 @@ class Piecewise {
   [[nodiscard]] double on_panel(Index k, double y) const {
     return legendre_sum(&coefficients_[k * kPanelTerms], 2 * (y - lo_[k]) / (hi_[k] - lo_[k]) - 1);
   }
+
   [[nodiscard]] Eigen::Map<const Vector> coefficients(Index k) const {
     return {&coefficients_[k * kPanelTerms], kPanelTerms};
   }

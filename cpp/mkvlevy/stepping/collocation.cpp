@@ -108,7 +108,8 @@ int Collocation::solve(StiffSystem& system, const Window& window, double toleran
 
 // The last coefficient sees all but the time before the first stage. The defect at the start sees
 // that, once its stiff part is damped as the system would damp it.
-double Collocation::error(StiffSystem& system, const Window& window, const Matrix& increments) {
+Collocation::Error Collocation::error(StiffSystem& system, const Window& window,
+                                      const Matrix& increments) {
   const double length = window.end - window.start;
   const Vector start = Vector::Constant(1, window.start + kInsideWindow * window.end);
   const Vector defect =
@@ -119,10 +120,14 @@ double Collocation::error(StiffSystem& system, const Window& window, const Matri
   as_matrix(modes_).row(lane) = defect;
   system.solve(modes_.data());
   const double unseen = radau_grid(kStages).nodes[0] * modes.eigenvalues.re[lane];
-  return std::max(
+  const double whole = std::max(
       unseen * largest(window.weights.cwiseProduct(as_matrix(modes_).row(lane).transpose())),
       largest(
           window.weights.cwiseProduct(product(increments, radau_maps().analysis.rightCols(1)))));
+  const Matrix last_two =
+      window.weights.asDiagonal() * product(increments, radau_grid(kStages).analysis.rightCols(2));
+  const double last = largest(last_two.col(1));
+  return {whole, std::min(whole, last * last / (largest(last_two.col(0)) + kTiny))};
 }
 
 }  // namespace mkvlevy

@@ -44,8 +44,13 @@ class Collocation {
 
   /// Improves the stages' increments from a guess. Returns the sweeps, or zero if they fail.
   int solve(StiffSystem& system, const Window& window, double tolerance, Matrix& increments);
-  /// The error within the window that was solved last.
-  [[nodiscard]] double error(StiffSystem& system, const Window& window, const Matrix& increments);
+  struct Error {
+    double whole;
+    /// Without a fast transient at the start, which a longer window would not make larger.
+    double smooth;
+  };
+  /// Within the window that was solved last.
+  [[nodiscard]] Error error(StiffSystem& system, const Window& window, const Matrix& increments);
 
  private:
   Anderson anderson_;

@@ -35,6 +35,7 @@ Basis make_basis(Index terms) {
           derivative,
           (norms.asDiagonal() * values * rule.weights.asDiagonal()).transpose(),
           (norms.asDiagonal() * traces).transpose(),
+          rule.analysis.leftCols(terms).transpose(),
           fit.transpose(),
           to_rates};
 }

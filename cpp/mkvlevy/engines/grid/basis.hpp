@@ -21,8 +21,9 @@ struct Basis {
   Matrix derivative;
   /// From the unknowns to the masses of the nodes, and to four traces of the density in s.
   Matrix to_masses, to_traces;
-  /// From a function's values at the nodes to its traces and its last two coefficients.
-  Matrix fit;
+  /// From a function's values at the nodes to its first coefficients; and to its traces and its
+  /// last two coefficients.
+  Matrix analysis, fit;
   /// To the rates of the unknowns: from drift times mass at the nodes, diffusion times mass there,
   /// the two fluxes, and diffusion times density at the two ends; all in units of s.
   Matrix to_rates;

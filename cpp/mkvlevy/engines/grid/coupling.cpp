@@ -149,7 +149,7 @@ Coupling::Demands Coupling::demands() {
       const double size = std::max(std::abs(values.col(k).cwiseAbs().dot(masses_.col(0))), 1.0);
       const Eigen::Map<const Matrix> own(&values(0, k), basis.nodes, elements);
       all.sizes = all.sizes.cwiseMax(own.cwiseAbs().colwise().maxCoeff().transpose() / size);
-      const Matrix bends = product(basis.to_masses.rightCols(basis.terms - 2).transpose(), own);
+      const Matrix bends = product(basis.analysis.bottomRows(basis.terms - 2), own);
       all.curvature =
           all.curvature.cwiseMax(bends.cwiseAbs().colwise().maxCoeff().transpose() / size);
       if (!work.careful)

@@ -38,14 +38,14 @@ Forward::Forward(const Model& model, double tolerance, bool heavy_tails)
     : model_(model),
       coupling_(model.levels, model.extent, tolerance, heavy_tails),
       coefficients_(model.coefficients, known_count(model.levels)),
-      jump_matrix_(model.jumps, model.extent) {
+      jumps_(model.jumps, model.extent, tolerance) {
   if (model.anchor) anchor_.emplace(model.anchor, Vector::Zero(known_count(model.levels)));
 }
 
 void Forward::set_mesh(MeshPtr mesh) {
   mesh_ = std::move(mesh);
   coupling_.set_mesh(mesh_);
-  jumps_.resize(0, 0);
+  jumps_.set_mesh(mesh_);
 }
 
 double Forward::anchor(Index state) {
@@ -207,9 +207,8 @@ Matrix Forward::rates(const Vector& times, const Matrix& states) {
   result.resize(states.rows(), states.cols());
   result.middleRows(mesh_->slot(kAtLo), 2) = atom_rates;
   result.row(mesh_->slot(kOffset)) = velocities_;
-  if (model_.jumps.empty()) return result;
-  if (jumps_.size() == 0) jumps_ = jump_matrix_.on(*mesh_);
-  return result += product(jumps_, states);
+  if (!model_.jumps.empty()) result += jumps_.rates(states);
+  return result;
 }
 
 BlockTridiagonal Forward::local_jacobian(Index state) const {
@@ -259,16 +258,11 @@ void Forward::factor(Index stage, const simd::Quartet& shifts) {
     atom_rows_.row(slot).segment(e * terms, terms) =
         (upper ? 1 : -1) * end_loads(*mesh_, upper ? own.below : own.above, e, upper, e).row(0);
   }
-  if (jumps_.size() > 0) {
-    atom_rows_ += jumps_.block(mesh_->slot(kAtLo), 0, 2, terms * elements);
-    for (Index e = 0; e < elements; ++e) {
-      const auto from = [&](Index f) {
-        return jumps_.block(e * terms, (f + elements) % elements * terms, terms, terms);
-      };
-      blocks.lower.middleCols(e * terms, terms) += from(e - 1);
-      blocks.diagonal.middleCols(e * terms, terms) += from(e);
-      blocks.upper.middleCols(e * terms, terms) += from(e + 1);
-    }
+  if (!model_.jumps.empty()) {
+    atom_rows_ += jumps_.atom_rows().leftCols(terms * elements);
+    blocks.lower += jumps_.near().lower;
+    blocks.diagonal += jumps_.near().diagonal;
+    blocks.upper += jumps_.near().upper;
   }
   solver_.factor(blocks, shifts_ = shifts);
 }

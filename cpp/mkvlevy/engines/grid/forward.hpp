@@ -3,7 +3,7 @@
 
 #include "mkvlevy/engines/grid/coupling.hpp"
 #include "mkvlevy/engines/grid/flux.hpp"
-#include "mkvlevy/engines/grid/jump_matrix.hpp"
+#include "mkvlevy/engines/grid/jump_operator.hpp"
 #include "mkvlevy/numeric/block_tridiagonal.hpp"
 #include "mkvlevy/stepping/collocation.hpp"
 
@@ -64,13 +64,13 @@ class Forward final : public StiffSystem {
   Coupling coupling_;
   NodalProgram coefficients_;
   std::optional<BoundProgram> anchor_;
-  JumpMatrix jump_matrix_;
+  JumpOperator jumps_;
   MeshPtr mesh_;
   Motion motion_;
   Vector velocities_;
   /// That of the anchor at the start of the window.
   double first_velocity_ = 0;
-  Matrix jumps_, drift_, diffusion_, drift_fit_, diffusion_fit_;
+  Matrix drift_, diffusion_, drift_fit_, diffusion_fit_;
 
   ShiftedSolver solver_;
   simd::Quartet shifts_{};

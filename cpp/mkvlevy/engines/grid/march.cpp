@@ -124,6 +124,13 @@ void March::loosen(const char* cause) {
 }
 
 Mesh March::refined(const Outlook& outlook) {
+  if (getenv("TR")) {
+    Index e, f;
+    double a = outlook.truncation.maxCoeff(&e), b = outlook.roughness.maxCoeff(&f);
+    printf("   refine E=%ld trunc %.2g at %.5g+%.2g rough %.2g at %.5g+%.2g ends %.2g %.2g\n",
+           mesh_->elements(), a, mesh_->edges[e], mesh_->width(e), b, mesh_->edges[f],
+           mesh_->width(f), outlook.ends[0].pressure, outlook.ends[1].pressure);
+  }  // DEBUG
   Mesh finer = mesher_.refined(*mesh_, outlook, kSplitShare * settings_.tolerance);
   for (const bool upper : {false, true}) {
     const Outlook::End& end = outlook.ends[upper];
@@ -242,23 +249,33 @@ void March::advance() {
   choose_motion();
   bool remeshed =
       remesh(mesher_.adapted(*mesh_, state_, outlook_, kSplitShare * settings_.tolerance));
-  for (bool first = true;; first = false, ++work_.rejected) {
+  for (const double wished = step_;; ++work_.rejected) {
+    const bool shortened = step_ < wished;
     check_pace();
     if (std::exchange(remeshed, false)) outlook_ = inspect(now, state_);
     weights_ = outlook_.weights(*mesh_, offset(), settings_.tolerance);
     const double end = next_end();
     const std::optional<Matrix> increments = attempt(now, end, state_, slope_);
+    if (!increments && getenv("TR"))
+      printf("P%ld t=%.4g dt=%.3g E=%ld FAILED\n", mesh_->terms, now, end - now,
+             mesh_->elements());  // DEBUG
     if (!increments) {
       step_ = (end - now) / kMostGrowth;
       continue;
     }
-    const double error = at_time(now, [&] {
+    const auto [error, smooth] = at_time(now, [&] {
       return collocation_.error(forward_, {now, end, state_, weights_}, *increments);
     });
     const double excess = error / (kTimeShare * settings_.tolerance);
-    const double growth =
-        std::clamp(kAimedLength * std::pow(excess + kTiny, -1.0 / kStages), kMostShrinking,
-                   first && last_sweeps_ <= kSlowSweeps ? kMostGrowth : 1);
+    const double growth = std::clamp(
+        kAimedLength *
+            std::pow((excess <= 1 ? smooth : error) / (kTimeShare * settings_.tolerance) + kTiny,
+                     -1.0 / kStages),
+        kMostShrinking, !shortened && last_sweeps_ <= kSlowSweeps ? kMostGrowth : 1);
+    if (getenv("TR"))
+      printf("P%ld t=%.4g dt=%.3g E=%ld [%.3g %.3g] sw=%d ex=%.2g k=%d\n", mesh_->terms, now,
+             end - now, mesh_->elements(), mesh_->end(false), mesh_->end(true), last_sweeps_,
+             excess, (int)motion_.kind);  // DEBUG
     if (!(excess <= 1)) {
       step_ = (end - now) * growth;
       continue;

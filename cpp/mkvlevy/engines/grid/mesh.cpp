@@ -39,6 +39,17 @@ Vector gross_masses(const Mesh& mesh, const Vector& state) {
       .sum();
 }
 
+std::vector<Index> same_elements(const Mesh& mesh, const Mesh& other) {
+  std::vector<Index> numbers(mesh.elements(), -1);
+  for (Index e = 0; e < mesh.elements(); ++e) {
+    const Index f = std::ranges::lower_bound(other.edges, mesh.edges[e]) - other.edges.begin();
+    if (f < other.elements() && other.edges[f] == mesh.edges[e] &&
+        other.edges[f + 1] == mesh.edges[e + 1])
+      numbers[e] = f;
+  }
+  return numbers;
+}
+
 Matrix transfer(const Mesh& from, const Mesh& to, const Matrix& states) {
   const Index terms = from.terms;
   const Grid& rule = gauss_grid(terms);

@@ -34,6 +34,9 @@ Matrix node_masses(const Mesh& mesh, const Matrix& states);
 /// The mass of each element's density, taken without its sign.
 Vector gross_masses(const Mesh& mesh, const Vector& state);
 
+/// For each element, its number on the other mesh, or -1.
+std::vector<Index> same_elements(const Mesh& mesh, const Mesh& other);
+
 /// The same laws on another mesh of the same degree. What lies beyond its ends is dropped.
 Matrix transfer(const Mesh& from, const Mesh& to, const Matrix& states);
 

@@ -53,15 +53,19 @@ void March::resolve_start(double smoothing) {
 
 bool March::cross_opening(double end) {
   const int windows =
-      1 + static_cast<int>(std::ceil(-std::log10(settings_.tolerance) / kDigitsPerWindow));
+      settings_.opening_windows *
+      static_cast<int>(std::ceil(-std::log10(settings_.tolerance) / kDigitsPerWindow));
+  const auto time = [&](int k) {
+    return k < 0 ? 0
+                 : end * std::exp2(static_cast<double>(k - windows) / settings_.opening_windows);
+  };
   const double origin = offset();
   while (true) {
     Vector state = state_;
     weights_ = outlook_.weights(*mesh_, origin, settings_.tolerance);
-    for (int k = 1; k <= windows; ++k) {
+    for (int k = 0; k <= windows; ++k) {
       const std::optional<Matrix> increments =
-          attempt(k > 1 ? std::ldexp(end, k - 1 - windows) : 0, std::ldexp(end, k - windows), state,
-                  Vector::Zero(state.size()));
+          attempt(time(k - 1), time(k), state, Vector::Zero(state.size()));
       if (!increments) return false;
       state += increments->col(kStages - 1);
     }
@@ -87,7 +91,7 @@ double March::first_step() const {
 void March::open() {
   const double least =
       std::max(kProbeShare * (std::abs(start_.center) + kProbeShare), start_.scale);
-  const bool rough = !start_.landmarks.empty() || start_.scale == 0 || !model_.breaks.empty() ||
+  const bool rough = !start_.is_smooth || !model_.breaks.empty() ||
                      (!model_.extent.is_line() && !model_.extent.periodic);
   double end = rough ? settings_.opening * settings_.horizon : 0;
   place_start(least, end / 2);

@@ -18,6 +18,8 @@ constexpr double kDisturbance = 0.01;
 /// Each further try aims this far below what the last one suggests.
 constexpr int kMostTries = 3;
 constexpr double kTighteningMargin = 0.2;
+/// And it divides the opening's windows, which no estimate controls.
+constexpr int kOpeningDivision = 3;
 /// Points of each element at which the marches' cdfs are compared.
 constexpr std::array kComparedPlaces{0.0, 0.09, 0.31, 0.5, 0.72, 0.94};
 
@@ -69,6 +71,17 @@ void Comparison::add(March& coarse, March& fine, bool is_open) {
     focus[i] = coarse.gauge().focus(std::min(mesh.width(e), mesh.width(std::max<Index>(e - 1, 0))));
   }
   const double apart = first[mesh.slot(kOffset)] - second[finer.slot(kOffset)];
+  if (getenv("TR")) {
+    Index i;
+    double d = focus
+                   .cwiseProduct(distribution(mesh, first, x) -
+                                 distribution(finer, second, x.array() + apart))
+                   .cwiseAbs()
+                   .maxCoeff(&i);
+    printf("  cmp t=%.4g cdf %.2g at %.5g (h %.2g) means %.2g int %.2g\n", time[0], d, x[i],
+           mesh.width(i / 6), largest(differences_.cwiseQuotient(sizes_)),
+           fine.work().integral_error);
+  }  // DEBUG
   cdf_ =
       std::max(cdf_, largest(focus.cwiseProduct(distribution(mesh, first, x) -
                                                 distribution(finer, second, x.array() + apart))));
@@ -148,6 +161,7 @@ Solution solve(const Model& model, const Start& start, const Start& rival, doubl
         std::max(settings.tolerance * kTighteningMargin / excess, kTightestTolerance / kFinerShare);
     settings.terms = terms_for(settings.tolerance);
     settings.opening *= kTighteningMargin;
+    settings.opening_windows *= kOpeningDivision;
   }
   return best;
 }

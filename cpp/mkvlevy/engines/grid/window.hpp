@@ -10,6 +10,8 @@ struct Settings {
   Index terms;
   /// The longest that a rough start may take to become resolved, as a share of the horizon.
   double opening;
+  /// The windows in which the opening doubles its time.
+  int opening_windows = 1;
 };
 
 /// The state on a stretch of time, as Legendre coefficients in columns.

@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, with MKVLEVY_ISA naming it.
 #include "mkvlevy/numeric/simd/kernels.hpp"
 
+#include "mkvlevy/numeric/simd/legendre.hpp"
 #include "mkvlevy/numeric/simd/loops.hpp"
 #include "mkvlevy/numeric/simd/multiply.hpp"
 #include "mkvlevy/numeric/simd/operations.hpp"
@@ -123,22 +124,6 @@ void profile(Profile f, double* z, Size n) {
   }
 }
 
-void legendre(const double* x, const double* factors, Size n, Size terms, double* out) {
-  for_vectors(
-      n, MKVLEVY_BODY {
-        store(out + i, factors != nullptr ? load(factors + i, count) : splat(1), count);
-      });
-  for (Size k = 1; k < terms; ++k) {
-    const double previous = 1 - 1 / static_cast<double>(k);
-    const double* before = out + (k > 1 ? k - 2 : 0) * n;
-    for_vectors(
-        n, MKVLEVY_BODY {
-          const Vec lifted = (2.0 * load(x + i, count) - 1.0) * load(out + (k - 1) * n + i, count);
-          store(out + k * n + i, lifted + previous * (lifted - load(before + i, count)), count);
-        });
-  }
-}
-
 void variates(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64_t first, Size n,
               Pair out) {
   const auto uniform = [](Bits word) {
@@ -193,6 +178,7 @@ const Kernels& table() {
                            multiply_quartets,
                            invert_quartets,
                            legendre,
+                           add_moments,
                            variates,
                            single_normals};
   return all;

@@ -69,6 +69,16 @@ struct Operand {
   bool varies = true;
 };
 
+struct Stretch {
+  double start, length;
+};
+
+struct Nodes {
+  const double* places;
+  const double* weights;
+  Size size;
+};
+
 /// Four complex numbers.
 struct alignas(64) Quartet {
   double re[4], im[4];
@@ -116,6 +126,10 @@ struct Kernels {
   void (*invert_quartets)(Size n, Quartet* a);
   /// Column j has the first Legendre polynomials of [0, 1] at the points, times the factors if any.
   void (*legendre)(const double* x, const double* factors, Size n, Size terms, double* out);
+  /// Adds the integrals of a panel's series, taken on one stretch of [0, 1], against the first
+  /// Legendre polynomials on another. The rule has a multiple of 16 nodes.
+  void (*add_moments)(const double* series, Stretch own, Stretch other, Nodes rule, Size terms,
+                      double* sums);
   /// 2 n random numbers from the counters (stream, first), (stream, first + 1), ...
   void (*variates)(Variate kind, std::uint64_t key, std::uint64_t stream, std::uint64_t first,
                    Size n, Pair out);

@@ -1,0 +1,159 @@
+#include "mkvlevy/engines/grid/convolution.hpp"
+
+#include <algorithm>
+
+#include "mkvlevy/numeric/context.hpp"
+
+namespace mkvlevy::grid {
+namespace {
+
+/// On one of a table's panels, the coefficients fall by at least this factor a degree.
+constexpr double kPanelFall = 5;
+
+Index count_within(const std::vector<double>& places, double lo, double hi) {
+  return std::max<Index>(
+      std::ranges::lower_bound(places, hi) - std::ranges::upper_bound(places, lo), 0);
+}
+
+}  // namespace
+
+Index Convolution::nodes_for(const Pair& pair, double farthest) const {
+  if (pair.nearest * farthest < 0 || count_within(breaks_, pair.nearest, farthest) > 0) return 0;
+  double narrowest = kInfinity;
+  for (auto edge = std::ranges::upper_bound(edges_.begin() + 1, edges_.end(), pair.nearest);
+       edge != edges_.end() && edge[-1] < farthest; ++edge)
+    narrowest = std::min(narrowest, edge[0] - edge[-1]);
+  const double panels = std::min(pair.target, pair.source) / narrowest;
+  return panels > 1 ? 0
+                    : 1 + static_cast<Index>(std::log(negligible_) / std::log(panels / kPanelFall));
+}
+
+Matrix Convolution::by_nodes(const Pair& pair, Index nodes) const {
+  const Index terms = mesh_->terms;
+  const Grid& rule = gauss_grid(nodes);
+  const double small = std::min(pair.target, pair.source);
+  Matrix moments(terms, nodes);
+  for (Index i = 0; i < nodes; ++i)
+    moments.col(i) = kernel_.moments(pair.nearest + small * rule.nodes[i],
+                                     std::max(pair.target, pair.source), terms);
+  const Index kept = std::min(nodes, terms);
+  Matrix sum = Matrix::Zero(terms, terms);
+  sum.topRows(kept) =
+      product(moments, legendre_rows(kept, rule.nodes, rule.weights.data())).transpose();
+  return sum;
+}
+
+// The distance runs over three stretches, on each of which the overlap of two polynomials is a
+// polynomial. So the kernel's moments there give an exact rule, whatever its singularities.
+Matrix Convolution::by_distance(const Pair& pair) const {
+  const Index terms = mesh_->terms;
+  const Grid& outer = gauss_grid(2 * terms);
+  const Grid& inner = gauss_grid(terms);
+  const double small = std::min(pair.target, pair.source);
+  const double large = std::max(pair.target, pair.source);
+  const std::array starts{pair.nearest, std::min(pair.between_los, pair.between_his),
+                          std::max(pair.between_los, pair.between_his)};
+  const std::array lengths{small, large - small, small};
+  Matrix sum = Matrix::Zero(terms, terms);
+  Vector in_small(outer.size() * terms);
+  Vector in_large(in_small.size());
+  Vector weights(in_small.size());
+  for (int stretch = 0; stretch < 3; ++stretch) {
+    if (lengths[stretch] == 0) continue;
+    const Vector moments = kernel_.moments(starts[stretch], lengths[stretch], outer.size());
+    if (moments.isZero(0)) continue;
+    const Vector rule = lengths[stretch] / large * product(outer.analysis, moments);
+    for (Index i = 0; i < outer.size(); ++i) {
+      const double along = outer.nodes[i];
+      const double share = stretch == 0 ? along : stretch == 1 ? 1 : 1 - along;
+      const double distance = (stretch == 0   ? 0
+                               : stretch == 1 ? small
+                                              : large) +
+                              along * lengths[stretch];
+      auto own = in_small.segment(i * terms, terms);
+      own = (stretch == 2 ? along : 0) + share * inner.nodes.array();
+      in_large.segment(i * terms, terms) = (distance - small * own.array()) / large;
+      weights.segment(i * terms, terms) = rule[i] * share * inner.weights;
+    }
+    sum += product(legendre_rows(terms, in_small, weights.data()).transpose(),
+                   legendre_rows(terms, in_large));
+  }
+  return sum;
+}
+
+Matrix Convolution::make_block(Index source, Index target) const {
+  const std::vector<double>& x = mesh_->edges;
+  const Basis& basis = mesh_->basis();
+  Matrix block;
+  for (const double turn : turns_) {
+    // From the seam, so that neighbours across it touch exactly: the kernel may be singular there.
+    const double target_origin = turn == 0 ? 0 : mesh_->end(turn < 0);
+    const double source_origin = turn == 0 ? 0 : mesh_->end(turn > 0);
+    const auto gap = [&](Index to, Index from) {
+      return (x[to] - target_origin) - (x[from] - source_origin);
+    };
+    const Pair pair{gap(target, source + 1), gap(target, source), gap(target + 1, source + 1),
+                    mesh_->width(target), mesh_->width(source)};
+    const double farthest = gap(target + 1, source);
+    if (pair.nearest >= edges_.back() || farthest <= edges_.front()) continue;
+    const Index nodes = nodes_for(pair, farthest);
+    Matrix means = nodes > 0 ? by_nodes(pair, nodes) : by_distance(pair);
+    if (pair.target <= pair.source) means.transposeInPlace();
+    if (block.size() == 0) block.setZero(basis.terms, basis.terms + 1);
+    block.rightCols(basis.terms) += means;
+    if (with_edges_) block.col(0) += kernel_.moments(pair.between_his, pair.source, basis.terms);
+  }
+  if (block.size() == 0) return block;
+  block.array().colwise() *= basis.signs.array() * basis.norms.array();
+  const double least = negligible_ * largest(block);
+  Index rows = block.rows();
+  Index columns = block.cols();
+  while (rows > 0 && block.row(rows - 1).cwiseAbs().maxCoeff() <= least) --rows;
+  while (columns > 0 && block.col(columns - 1).cwiseAbs().maxCoeff() <= least) --columns;
+  return block.topLeftCorner(rows, columns);
+}
+
+void Convolution::set_mesh(MeshPtr mesh) {
+  const MeshPtr before = std::exchange(mesh_, std::move(mesh));
+  if (kernel_.empty()) return;
+  const Index elements = mesh_->elements();
+  const std::vector<Index> kept =
+      before ? same_elements(*mesh_, *before) : std::vector<Index>(elements, -1);
+  std::vector<Matrix> earlier = std::exchange(blocks_, {});
+  for (Index e = 0; e < elements; ++e) {
+    poll();
+    for (Index f = 0; f < elements; ++f)
+      blocks_.push_back(kept[e] < 0 || kept[f] < 0
+                            ? make_block(f, e)
+                            : std::move(earlier[kept[e] * before->elements() + kept[f]]));
+  }
+}
+
+void Convolution::add(const Matrix& states, Matrix& results) const {
+  const Index terms = mesh_->terms;
+  const Index n = states.rows();
+  const auto multiply = simd::kernels().multiply;
+  for (Index k = 0; k < count(blocks_); ++k) {
+    const Matrix& own = blocks_[k];
+    if (own.size() == 0) continue;
+    multiply(n, own.rows(), own.cols(), {&states(0, k % mesh_->elements() * terms), n},
+             {own.data(), own.rows()}, {&results(0, k / mesh_->elements() * (terms + 1)), n}, true);
+  }
+}
+
+Matrix Convolution::block(Index source, Index target) const {
+  Matrix whole = Matrix::Zero(mesh_->terms, mesh_->terms + 1);
+  if (blocks_.empty()) return whole;
+  const Matrix& own = blocks_[target * mesh_->elements() + source];
+  whole.topLeftCorner(own.rows(), own.cols()) = own;
+  return whole;
+}
+
+Vector Convolution::at(Index source, double x) const {
+  const Basis& basis = mesh_->basis();
+  return kernel_.moments(x - mesh_->edges[source + 1], mesh_->width(source), basis.terms)
+      .cwiseProduct(basis.signs)
+      .cwiseProduct(basis.norms);
+}
+
+}  // namespace mkvlevy::grid
