@@ -6,16 +6,20 @@
 namespace mkvlevy::bindings {
 namespace {
 
-using SettingsFields = std::tuple<double, double, double, Index, double, int>;
-using WindowFields = std::tuple<double, double, std::vector<double>, Matrix, double, double>;
+using SettingsFields = std::tuple<double, double, double, Index, double, int, bool, bool>;
+using WindowFields =
+    std::tuple<double, double, std::vector<double>, Matrix, std::pair<Vector, double>, double>;
 
 grid::History restored(const SettingsFields& settings, std::vector<double> ends,
                        const std::vector<WindowFields>& windows) {
   grid::History history{std::make_from_tuple<grid::Settings>(settings), std::move(ends)};
-  for (const auto& [start, end, edges, coefficients, tolerance, blur] : windows) {
-    history.kept.push_back({start, end,
+  for (const auto& [start, end, edges, coefficients, cargo, tolerance] : windows) {
+    history.kept.push_back({start,
+                            end,
                             std::make_shared<grid::Mesh>(grid::Mesh{edges, history.settings.terms}),
-                            coefficients, tolerance, blur});
+                            coefficients,
+                            {cargo.first, cargo.second},
+                            tolerance});
   }
   return history;
 }
@@ -25,17 +29,18 @@ void register_history(py::module_& module) {
       .def(py::init(&restored))
       .def_property_readonly("ends", [](const grid::History& self) { return to_vector(self.ends); })
       .def("__reduce__", [](const grid::History& self) {
-        const auto& [horizon, tolerance, max_step, terms, opening, windows_to_double] =
-            self.settings;
+        const auto& [horizon, tolerance, max_step, terms, opening, windows_to_double, transports,
+                     hazy] = self.settings;
         std::vector<WindowFields> windows;
         windows.reserve(self.kept.size());
         for (const grid::Window& own : self.kept)
-          windows.emplace_back(own.start, own.end, own.mesh->edges, own.coefficients, own.tolerance,
-                               own.blur);
-        return py::make_tuple(py::type::of<grid::History>(),
-                              std::tuple(SettingsFields(horizon, tolerance, max_step, terms,
-                                                        opening, windows_to_double),
-                                         self.ends, windows));
+          windows.emplace_back(own.start, own.end, own.mesh->edges, own.coefficients,
+                               std::pair(own.cargo.masses, own.cargo.offset), own.tolerance);
+        return py::make_tuple(
+            py::type::of<grid::History>(),
+            std::tuple(SettingsFields(horizon, tolerance, max_step, terms, opening,
+                                      windows_to_double, transports, hazy),
+                       self.ends, windows));
       });
 }
 

@@ -8,6 +8,9 @@ constexpr double kPenalty = 3;
 /// A diffusion that extrapolates to less than this share of its value at the far end vanishes.
 constexpr double kVanishing = 1e-11;
 
+/// A trap's diffusion fades out once one side's drift is this many times the other's.
+constexpr double kLopsidedTrap = 8;
+
 double penalty_of(const Mesh& mesh) {
   return kPenalty * static_cast<double>(mesh.terms * mesh.terms);
 }
@@ -43,7 +46,12 @@ Forward::Forward(const Model& model, double tolerance, bool heavy_tails)
 }
 
 void Forward::set_mesh(MeshPtr mesh) {
+  if (mesh == mesh_) return;
   mesh_ = std::move(mesh);
+  broken_edges_.clear();
+  for (Index edge = 1; edge < mesh_->elements(); ++edge) {
+    if (model_.is_break(mesh_->edges[edge])) broken_edges_.push_back(edge);
+  }
   coupling_.set_mesh(mesh_);
   jumps_.set_mesh(mesh_);
 }
@@ -113,8 +121,34 @@ void Forward::evaluate(const Vector& times, const Matrix& states) {
   drift_ = with_rows(both, basis.nodes).leftCols(columns);
   diffusion_ = with_rows(both, basis.nodes).rightCols(columns).array() + model_.jumps.diffusion;
   find_velocities(states);
+
   drift_fit_ = fit_of(basis, drift_);
   diffusion_fit_ = fit_of(basis, diffusion_);
+  for (Index j = 0; j < n; ++j) soften_traps(j);
+}
+
+// Where the drift points at a break from both sides, too little noise leaves an atom or a spike,
+// which no element can hold. So those two elements get the diffusion that makes it a layer.
+void Forward::soften_traps(Index state) {
+  layers_.setZero(mesh_->elements());
+  const Index first = state * count(mesh_->edges);
+  for (const Index edge : broken_edges_) {
+    const std::array speeds{drift_fit_(kHiValue, first + edge - 1),
+                            -drift_fit_(kLoValue, first + edge)};
+    for (const Index e : {edge - 1, edge}) {
+      const bool below = e < edge;
+      const double speed = std::min(speeds[below ? 0 : 1], kLopsidedTrap * speeds[below ? 1 : 0]);
+      const double layer = mesh_->width(e) / static_cast<double>(mesh_->terms);
+      const double added = speed * layer - diffusion_fit_(below ? kHiValue : kLoValue, first + e);
+      if (speed <= 0 || added <= 0) continue;
+      // It fades out within the element, or its far edge would be a trap too.
+      const Vector& places = mesh_->basis().places;
+      const Eigen::ArrayXd away = below ? Vector(places.reverse()) : places;
+      diffusion_.col(first + e).array() += added * (1 - away.square()).square();
+      diffusion_fit_.col(first + e) = fit_of(mesh_->basis(), diffusion_.col(first + e));
+      layers_[e] += added / std::max(speed, largest(drift_.col(first + e)));
+    }
+  }
 }
 
 Side Forward::side(Index state, Index element, bool upper) const {

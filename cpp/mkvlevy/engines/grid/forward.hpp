@@ -48,12 +48,15 @@ class Forward final : public StiffSystem {
   [[nodiscard]] const Matrix& diffusion() const { return diffusion_; }
   [[nodiscard]] const Matrix& drift_fit() const { return drift_fit_; }
   [[nodiscard]] const Matrix& diffusion_fit() const { return diffusion_fit_; }
+  /// For each element, the width of the layer that stands for trapped mass, or zero.
+  [[nodiscard]] const Vector& layers() const { return layers_; }
   /// The drift where the density is high.
   [[nodiscard]] double bulk_velocity(Index state) const;
   [[nodiscard]] double anchor(Index state);
 
  private:
   void find_velocities(const Matrix& states);
+  void soften_traps(Index state);
   [[nodiscard]] Side side(Index state, Index element, bool upper) const;
   [[nodiscard]] EdgeRule rule(Index state, Index edge) const;
   /// The rate at which a wall without noise lets go of the mass that rests on it.
@@ -66,8 +69,10 @@ class Forward final : public StiffSystem {
   std::optional<BoundProgram> anchor_;
   JumpOperator jumps_;
   MeshPtr mesh_;
+  /// The inner edges that are breaks.
+  std::vector<Index> broken_edges_;
   Motion motion_;
-  Vector velocities_;
+  Vector velocities_, layers_;
   /// That of the anchor at the start of the window.
   double first_velocity_ = 0;
   Matrix drift_, diffusion_, drift_fit_, diffusion_fit_;

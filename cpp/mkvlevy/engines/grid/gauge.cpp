@@ -5,6 +5,12 @@
 namespace mkvlevy::grid {
 namespace {
 
+/// An infinite density or an atom is never resolved. So on elements below this share of the law's
+/// width, errors count as they do for smooth means: by the square of the element's width.
+constexpr double kBlur = 1e-4;
+/// In a haze they count by the next power, below this share of the width or of their distance.
+constexpr double kHaze = 0.25;
+constexpr double kHazePower = 7;
 /// Unknowns are not trusted to go on falling faster than this.
 constexpr double kFastestFall = 0.15;
 /// A tail's weight is one up to this many widths, and at most the next number: the noise may make
@@ -22,9 +28,17 @@ double truncation(const double* unknowns, Index terms) {
   return fall * (from_top(1) + fall * from_top(2));
 }
 
-double Gauge::focus(double width) const {
-  const double share = width / (blur * bulk.width);
+double Gauge::finest() const { return kBlur * bulk.width; }
+
+double Gauge::sharp_focus(double width) const {
+  const double share = width / finest();
   return std::min(share * share, 1.0);
+}
+
+double Gauge::focus(double lo, double hi) const {
+  return std::min(
+      {sharp_focus(hi - lo),
+       hazy ? std::pow((hi - lo) / (kHaze * std::max(bulk.width, distance(lo))), kHazePower) : 1});
 }
 
 double Gauge::tail_weight(double lo, double hi) const {
@@ -34,11 +48,12 @@ double Gauge::tail_weight(double lo, double hi) const {
 }
 
 // A normal density of deviation d has unknowns of about (width / 4d)^k / sqrt(k!).
-double Gauge::unresolved(const double* unknowns, Index terms, double width) const {
+double Gauge::unresolved(const double* unknowns, Index terms, double lo, double hi) const {
+  const double width = hi - lo;
   double left = 1;
   for (Index k = 1; k <= terms && smoothing > 0; ++k)
     left *= width / (4 * smoothing * std::sqrt(static_cast<double>(k)));
-  return truncation(unknowns, terms) * std::min(left, focus(width));
+  return truncation(unknowns, terms) * std::min(left, focus(lo, hi));
 }
 
 }  // namespace mkvlevy::grid

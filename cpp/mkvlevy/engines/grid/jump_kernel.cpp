@@ -11,6 +11,9 @@ namespace {
 
 /// Jumps below this share of the scale become a drift and a diffusion.
 constexpr double kShortestJump = 0x1p-50;
+/// The activity index is measured at this share of the scale, and rounded up by the next number.
+constexpr double kIndexedJump = 0x1p-36;
+constexpr double kIndexRounding = 1e-3;
 /// Above this activity index, the flux at a step of the density is too large for rounding.
 constexpr double kSpreadingIndex = 1.15;
 /// Jumps up to this many scales are then the small ones.
@@ -56,7 +59,8 @@ Piecewise split_off(Piecewise& tail, double limit) {
 JumpKernel::JumpKernel(const Law& process, const Extent& extent)
     : drift(process.center[0]),
       diffusion(process.gauss(0, 0) / 2),
-      tail_index(process.tail_index()) {
+      tail_index(process.tail_index()),
+      center_(drift) {
   if (process.sources.empty()) return;
   Law jumps = process;
   jumps.center.setZero();
@@ -66,7 +70,8 @@ JumpKernel::JumpKernel(const Law& process, const Extent& extent)
   const double cut = kShortestJump * scale;
   crossing = levy_tail_function(jumps, cut);
   const auto rate = [&](double z) { return crossing.after(z) - crossing.before(-z) + kTiny; };
-  activity_index = std::log2(rate(4 * cut) / rate(8 * cut));
+  activity_index =
+      std::log2(rate(kIndexedJump * scale) / rate(2 * kIndexedJump * scale)) + kIndexRounding;
   if (activity_index > kSpreadingIndex)
     spreading = split_off(
         crossing, std::min(kSmallJumps * scale, extent.periodic ? extent.period() / 2 : kInfinity));
@@ -102,6 +107,12 @@ JumpKernel::JumpKernel(const Law& process, const Extent& extent)
                      .exp() /
                  scale;
   damping_ = -log_envelope({&jumps, 1}, frequencies_);
+  velocities_ = exponent(jumps, frequencies_).imag().cwiseQuotient(frequencies_);
+}
+
+double JumpKernel::velocity(double width) const {
+  const Index k = std::ranges::lower_bound(frequencies_, 1 / width) - frequencies_.begin();
+  return center_ + (velocities_.size() > 0 ? velocities_[std::min(k, velocities_.size() - 1)] : 0);
 }
 
 double JumpKernel::smoothing(double time, double more_diffusion) const {

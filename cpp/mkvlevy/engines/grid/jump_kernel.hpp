@@ -15,6 +15,8 @@ struct JumpKernel {
   /// The length below which it smooths a law out in this time, together with more diffusion.
   /// Zero if it leaves a point mass standing.
   [[nodiscard]] double smoothing(double time, double more_diffusion) const;
+  /// That at which it moves the bulk of a law of this width.
+  [[nodiscard]] double velocity(double width) const;
   /// The length that jumps to one side exceed at this rate.
   [[nodiscard]] double reach(bool upper, double rate) const;
 
@@ -31,8 +33,9 @@ struct JumpKernel {
   double error = 0;
 
  private:
-  /// The rate at which a wave dies out, at frequencies that double from the first.
-  Vector frequencies_, damping_;
+  double center_;
+  /// The rate at which a wave dies out and its velocity, at frequencies that double.
+  Vector frequencies_, damping_, velocities_;
 };
 
 }  // namespace mkvlevy::grid

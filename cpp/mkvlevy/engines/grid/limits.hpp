@@ -17,12 +17,10 @@ inline constexpr double kIntegralShare = 0.1;
 /// Below this, errors are rounding.
 inline constexpr double kTightestTolerance = 1e-14;
 
-/// Jumps and fields make dense matrices, which then take some 15 MiB each.
-inline constexpr Index kMostUnknowns = 6000;
-inline constexpr Index kMostDenseUnknowns = 1400;
-
-inline Index most_unknowns(const Model& model) {
-  return model.jumps.empty() && !model.has_fields() ? kMostUnknowns : kMostDenseUnknowns;
+/// Fields and jumps tie every element to every other, and transport ties none. At these numbers of
+/// unknowns, a march takes some 25 MiB.
+inline Index most_unknowns(const Model& model, bool transports) {
+  return model.has_fields() ? 1500 : !model.jumps.empty() ? 2400 : transports ? 10'000 : 5000;
 }
 
 }  // namespace mkvlevy::grid

@@ -32,22 +32,45 @@ constexpr double kLinearIndex = 1.8;
 constexpr double kEscapeStretching = 1e8;
 constexpr double kEscapeWidths = 1e2;
 constexpr double kFarthestWidths = 1e80;
-/// After each run of attempts, a march that would need the next number, and has elements below the
-/// last share of the law's width, is chasing a moving singularity.
-constexpr Index kPaceAttempts = 200;
-constexpr double kHopelessAttempts = 2e4;
-constexpr double kSingularShare = 1e-2;
-/// What a limit does to the tolerance and the blur, and where it gives up.
+/// A march chases a moving singularity if in a run of attempts its mesh changed or its iteration
+/// failed this often, on windows below the next share of the law's own time. It is hopeless if that
+/// would go on for so many.
+constexpr Index kPaceAttempts = 100;
+constexpr Index kChasingSetbacks = 25;
+constexpr double kChasingShare = 5e-3;
+constexpr double kHopelessAttempts = 2000;
+constexpr double kSlowingShare = 8;
+/// A limit first brings a haze. Then it loosens the tolerance by this factor, up to the next
+/// number.
 constexpr double kLoosening = 10;
-constexpr double kBlurring = 3;
+
 constexpr double kLoosestTolerance = 0.2;
+/// A formula that fails on a window below this share of its time does not fail by a bad guess.
+constexpr double kBlamelessWindow = 1e-8;
+/// A diffusion that spreads mass over less than this share of a jump leaves a spike standing.
+constexpr double kSpikeShare = 1e-8;
+/// Nodes without mass still move to about three digits, so that they keep their order.
+constexpr double kLeastCargo = 1e3;
+
 /// The harmonics of a disturbance.
 constexpr int kDisturbedWaves = 8;
 
-bool keeps_spike(const Model& model, const Start& start, double horizon) {
-  return start.scale == 0 && !model.has_sigma && model.is_free() &&
-         model.jumps.activity_index < 1 &&
-         std::sqrt(model.jumps.diffusion * horizon) <= kBlur * kBlur * model.jumps.scale;
+/// Whether the noise is too weak to spread a point mass faster than a drift moves it.
+bool leaves_spikes(const Model& model, double horizon) {
+  return !model.has_sigma && model.jumps.activity_index < 1 &&
+         std::sqrt(model.jumps.diffusion * horizon) <= kSpikeShare * model.jumps.scale;
+}
+
+bool has_heavy_tails(const Model& model, const Start& start) {
+  return !model.extent.periodic && std::min(model.jumps.tail_index, start.tail_index) < kInfinity;
+}
+
+/// Noise that leaves atoms standing gives a law no width of its own.
+double least_width(const Model& model, const Start& start, double horizon) {
+  if (!leaves_spikes(model, horizon)) return 0;
+  return model.jumps.scale > 0 || start.scale > 0 ? model.jumps.scale
+         : std::abs(start.center) > 0             ? std::abs(start.center)
+                                                  : 1;
 }
 
 }  // namespace
@@ -61,20 +84,23 @@ March::March(const Model& model, const Start& start, const Settings& settings)
     : model_(model),
       start_(start),
       settings_(settings),
-      follows_start_(keeps_spike(model, start, settings.horizon)),
-      forward_(
-          model, kIntegralShare * settings.tolerance,
-          !model.extent.periodic && std::min(model.jumps.tail_index, start.tail_index) < kInfinity),
-      mesher_(model, follows_start_, kIntegralShare * settings.tolerance / settings.horizon) {}
+      follows_start_(start.scale == 0 && model.is_free() && !settings.transports &&
+                     leaves_spikes(model, settings.horizon)),
+      forward_(model, kIntegralShare * settings.tolerance, has_heavy_tails(model, start)),
+      mesher_(model, follows_start_, kIntegralShare * settings.tolerance / settings.horizon),
+      least_width_(least_width(model, start, settings.horizon)) {
+  if (settings.transports)
+    transport_.emplace(model, kIntegralShare * settings.tolerance, has_heavy_tails(model, start));
+}
 
 void March::resume(const Window& window) {
   window_ = window;
   settings_.tolerance = window.tolerance;
-  blur_ = window.blur;
-  use(*window.mesh);
-  state_ = window.coefficients.rowwise().sum();
+
+  const Still law = window.at(window.end);
+  std::tie(mesh_, state_) = std::pair(law.mesh, law.state);
   slope_.setZero(state_.size());
-  outlook_ = inspect(paced_until_ = window.end, state_);
+  outlook_ = inspect(paced_until_ = window.end);
   step_ = window.end > window.start ? window.end - window.start
           : window.end > 0          ? window.end
                                     : first_step();
@@ -82,28 +108,30 @@ void March::resume(const Window& window) {
 }
 
 void March::use(Mesh mesh) {
-  forward_.set_mesh(mesh_ = std::make_shared<const Mesh>(std::move(mesh)));
+  mesh_ = std::make_shared<const Mesh>(std::move(mesh));
   work_.unknowns = std::max(work_.unknowns, mesh_->size());
 }
 
-Vector March::means(double time, const Vector& state) {
-  at_time(time, [&] { forward_.coupling().evaluate(Vector::Constant(1, time), state); });
+Vector March::means(double time, const Still& law) {
+  forward_.set_mesh(law.mesh);
+  at_time(time, [&] { forward_.coupling().evaluate(Vector::Constant(1, time), law.state); });
   return forward_.coupling().known().col(0).tail(forward_.coupling().known().rows() - 1);
 }
 
-Outlook March::inspect(double time, const Vector& state, double smoothing) {
-  Bulk bulk = bulk_of(*mesh_, state);
-  const bool unsmoothed = !model_.has_sigma && model_.jumps.smoothing(settings_.horizon, 0) == 0;
-  bulk.width = std::max({bulk.width, smoothing, kCollapse * widest_,
-                         follows_start_ || unsmoothed ? model_.jumps.scale : 0});
-  const Gauge gauge{bulk, blur_, tail_power(model_, start_), smoothing};
+Outlook March::inspect(double time, const Still& law, double smoothing) {
+  Bulk bulk = bulk_of(*law.mesh, law.state);
+  bulk.width = std::max({bulk.width, smoothing, least_width_});
+  const Gauge gauge{bulk, settings_.hazy, tail_power(model_, start_), smoothing};
+  forward_.set_mesh(law.mesh);
   forward_.set_motion({});
   const auto look = [&] {
     // Just after zero, where a formula may be singular.
     forward_.evaluate(Vector::Constant(1, time > 0 ? time * (1 - kShortestWindow)
                                                    : kShortestWindow * settings_.horizon),
-                      state);
-    return outlook_of(model_, forward_, *mesh_, state, gauge, settings_.horizon);
+                      law.state);
+    Outlook outlook = outlook_of(model_, forward_, *law.mesh, law.state, gauge, settings_.horizon);
+    if (transport_ && time > 0) outlook.ends = {};
+    return outlook;
   };
   Outlook outlook = at_time(time, look);
   if (outlook.integral_error <= std::max(settings_.tolerance, 2 * work_.integral_error))
@@ -113,8 +141,8 @@ Outlook March::inspect(double time, const Vector& state, double smoothing) {
 }
 
 void March::loosen(const char* cause) {
+  if (!settings_.hazy) throw NeedsHaze();
   work_.limited = true;
-  blur_ *= kBlurring;
   settings_.tolerance *= kLoosening;
   if (settings_.tolerance > kLoosestTolerance) {
     throw ConvergenceError(message("at t = ", window_.end, " the law ", cause,
@@ -143,19 +171,22 @@ Mesh March::refined(const Outlook& outlook) {
                              window_.end);
     }
   }
-  if (finer.size() <= most_unknowns(model_) && finer.edges != mesh_->edges) return finer;
+  if (finer.size() <= most_unknowns(model_, settings_.transports) && finer.edges != mesh_->edges)
+    return finer;
   loosen("is too rough or too wide for the limit on unknowns, or a mean does not exist,");
   return *mesh_;
 }
 
 bool March::remesh(Mesh mesh) {
-  if (mesh.edges == mesh_->edges || mesh.size() > most_unknowns(model_)) return false;
+  if (mesh.edges == mesh_->edges || mesh.size() > most_unknowns(model_, settings_.transports))
+    return false;
   Matrix both(state_.size(), 2);
   both << state_, slope_;
   both = transfer(*mesh_, mesh, both);
   state_ = both.col(0);
   slope_ = both.col(1);
   use(std::move(mesh));
+  ++setbacks_;
   return true;
 }
 
@@ -167,7 +198,7 @@ void March::choose_motion() {
                     : model_.is_free() && std::abs(travel_) > kTravel * width ? Kind::with_bulk
                                                                               : Kind::none;
   if (kind != motion_.kind) {
-    motion_ = {kind};
+    motion_ = {kind, model_.jumps.velocity(width)};
     slope_.setZero();
   } else if (kind == Kind::with_bulk && std::abs(slip_) > kSlip * width) {
     motion_.bias += slip_ / motion_.length;
@@ -181,25 +212,43 @@ double March::next_end() const {
       next == model_.break_times.end() ? settings_.horizon : std::min(*next, settings_.horizon);
   const double longest = std::min(
       settings_.max_step, model_.reads_time ? settings_.horizon / kFewestTimedWindows : kInfinity);
-  return stop - now <= std::min(kStretch * step_, longest * (1 + kBlur * kBlur))
+  return stop - now <= std::min(kStretch * step_, longest * (1 + kBlamelessWindow))
              ? stop
              : now + std::min(step_, longest);
 }
 
-std::optional<Matrix> March::attempt(double start, double end, const Vector& state,
-                                     const Vector& slope) {
-  motion_.offset = state[mesh_->slot(kOffset)];
-  motion_.length = end - start;
+StiffSystem& March::system() {
+  return transport_ ? static_cast<StiffSystem&>(*transport_) : forward_;
+}
+
+Vector March::prepare(double length) {
+  if (transport_) {
+    Vector places = transport_->load(*mesh_, state_);
+    weights_ = transport_->weights(*mesh_, outlook_.masses, kLeastCargo * settings_.tolerance,
+                                   outlook_.gauge.finest());
+    return places;
+  }
+  motion_.offset = offset();
+  motion_.length = length;
+
+  forward_.set_mesh(mesh_);
   forward_.set_motion(motion_);
-  Matrix increments = product(slope, motion_.length * radau_grid(kStages).nodes.transpose());
+  weights_ = outlook_.weights(*mesh_, offset(), settings_.tolerance);
+  return state_;
+}
+
+std::optional<Matrix> March::attempt(double start, double end, const Vector& unknowns) {
+  Matrix increments = Matrix::Zero(unknowns.size(), kStages);
+  if (!transport_)
+    increments = product(slope_, (end - start) * radau_grid(kStages).nodes.transpose());
   try {
     const double tolerance =
         std::max(kIterationShare * settings_.tolerance, kTightestTolerance / 2);
     last_sweeps_ =
-        collocation_.solve(forward_, {start, end, state, weights_}, tolerance, increments);
+        collocation_.solve(system(), {start, end, unknowns, weights_}, tolerance, increments);
   } catch (const NotFinite&) {
     // The guess may be at fault, unless the window is very short.
-    if (motion_.length < kBlur * kBlur * end) at_time(start, [] { throw; });
+    if (end - start < kBlamelessWindow * end) at_time(start, [] { throw; });
     return {};
   }
   work_.sweeps += last_sweeps_;
@@ -220,27 +269,40 @@ void March::check_pace() {
         message("at t = ", now, " the limit on windows is reached; shorten T or loosen tol"), now);
   if (attempts_ % kPaceAttempts != 0) return;
   const double pace = (now - std::exchange(paced_until_, now)) / kPaceAttempts;
-  double narrowest = kInfinity;
-  for (Index e = 0; e < mesh_->elements(); ++e) narrowest = std::min(narrowest, mesh_->width(e));
-  if (settings_.horizon - now > kHopelessAttempts * pace &&
-      narrowest < kSingularShare * outlook_.gauge.bulk.width)
+  const double width = outlook_.gauge.bulk.width;
+  const double rate =
+      outlook_.stiffness + (outlook_.diffusion / width + std::abs(outlook_.velocity)) / width;
+  const double needed = (settings_.horizon - now) / pace;
+  if (transport_ && !model_.breaks.empty() && needed > kHopelessAttempts)
+    throw ConvergenceError("mass has reached a break", now);
+  // Before the tolerance goes, a front gets the time to slow down, as one from far away does.
+  const bool hopeless = needed > kHopelessAttempts &&
+                        (!settings_.hazy || pace * kHopelessAttempts < kSlowingShare * now);
+  if (std::exchange(setbacks_, 0) > kChasingSetbacks && pace * rate < kChasingShare && hopeless)
     loosen("has a moving edge or spike that cannot be followed");
 }
 
-void March::accept(double end, const Matrix& increments, Outlook outlook) {
-  window_ = {window_.end,         end,  mesh_, product(increments, radau_maps().analysis),
-             settings_.tolerance, blur_};
-  window_.coefficients.col(0) += state_;
-  const double moved = increments(mesh_->slot(kOffset), kStages - 1);
-  state_ += increments.col(kStages - 1);
-  // The iteration keeps the mass only to its tolerance.
-  const Index held = mesh_->slot(kOffset);
-  state_.head(held) /= with_rows(state_, mesh_->terms).row(0).sum() + state_[mesh_->slot(kAtHi)];
-  slope_ = product(increments, radau_maps().slopes.rightCols(1)) / motion_.length;
+void March::require_same_sides(const Still& law) const {
+  const Vector places = to_vector(edges_within(std::max(model_.extent.lo, -kFarAway),
+                                               std::min(model_.extent.hi, kFarAway), model_.breaks))
+                            .array() -
+                        offset();
+  if (largest(distribution(*mesh_, state_, places) - distribution(*law.mesh, law.state, places)) >
+      settings_.tolerance)
+    throw ConvergenceError("mass has reached a break or a wall", window_.end);
+}
+
+void March::accept(Window window, Still law, Outlook outlook) {
+  window_ = std::move(window);
   slip_ = outlook.gauge.bulk.median - outlook_.gauge.bulk.median;
-  travel_ = slip_ + moved;
+  travel_ = slip_ + law.state[mesh_->slot(kOffset)] - offset();
+  mesh_ = std::move(law.mesh);
+  state_ = std::move(law.state);
+  // The iteration keeps the mass only to its tolerance.
+  state_.head(mesh_->slot(kOffset)) /=
+      with_rows(state_, mesh_->terms).row(0).sum() + state_[mesh_->slot(kAtHi)];
   outlook_ = std::move(outlook);
-  widest_ = std::max(widest_, outlook_.gauge.bulk.width);
+  least_width_ = std::max(least_width_, kCollapse * outlook_.gauge.bulk.width);
   work_.integral_error = std::max(work_.integral_error, outlook_.integral_error);
 }
 
@@ -248,23 +310,25 @@ void March::advance() {
   const double now = window_.end;
   choose_motion();
   bool remeshed =
-      remesh(mesher_.adapted(*mesh_, state_, outlook_, kSplitShare * settings_.tolerance));
+      remesh(mesher_.adapted(*mesh_, state_, outlook_, kSplitShare * settings_.tolerance, now));
   for (const double wished = step_;; ++work_.rejected) {
     const bool shortened = step_ < wished;
     check_pace();
-    if (std::exchange(remeshed, false)) outlook_ = inspect(now, state_);
-    weights_ = outlook_.weights(*mesh_, offset(), settings_.tolerance);
+    if (std::exchange(remeshed, false)) outlook_ = inspect(now);
     const double end = next_end();
-    const std::optional<Matrix> increments = attempt(now, end, state_, slope_);
-    if (!increments && getenv("TR"))
-      printf("P%ld t=%.4g dt=%.3g E=%ld FAILED\n", mesh_->terms, now, end - now,
-             mesh_->elements());  // DEBUG
+    const Vector unknowns = prepare(end - now);
+    const std::optional<Matrix> increments = attempt(now, end, unknowns);
+    if (getenv("TR"))
+      printf("P%ld t=%.4g dt=%.3g E=%ld [%.3g %.3g] sw=%d k=%d hazy=%d\n", mesh_->terms, now,
+             end - now, mesh_->elements(), mesh_->end(false), mesh_->end(true), last_sweeps_,
+             (int)motion_.kind, settings_.hazy);  // DEBUG
     if (!increments) {
       step_ = (end - now) / kMostGrowth;
+      ++setbacks_;
       continue;
     }
     const auto [error, smooth] = at_time(now, [&] {
-      return collocation_.error(forward_, {now, end, state_, weights_}, *increments);
+      return collocation_.error(system(), {now, end, unknowns, weights_}, *increments);
     });
     const double excess = error / (kTimeShare * settings_.tolerance);
     const double growth = std::clamp(
@@ -272,22 +336,29 @@ void March::advance() {
             std::pow((excess <= 1 ? smooth : error) / (kTimeShare * settings_.tolerance) + kTiny,
                      -1.0 / kStages),
         kMostShrinking, !shortened && last_sweeps_ <= kSlowSweeps ? kMostGrowth : 1);
-    if (getenv("TR"))
-      printf("P%ld t=%.4g dt=%.3g E=%ld [%.3g %.3g] sw=%d ex=%.2g k=%d\n", mesh_->terms, now,
-             end - now, mesh_->elements(), mesh_->end(false), mesh_->end(true), last_sweeps_,
-             excess, (int)motion_.kind);  // DEBUG
     if (!(excess <= 1)) {
       step_ = (end - now) * growth;
       continue;
     }
-    Outlook outlook = inspect(end, state_ + increments->col(kStages - 1));
+    Window window{now,
+                  end,
+                  mesh_,
+                  product(*increments, radau_maps().analysis),
+                  transport_ ? transport_->cargo() : Cargo(),
+                  settings_.tolerance};
+    window.coefficients.col(0) += unknowns;
+    Still law = window.at(end);
+    Outlook outlook = inspect(end, law);
     if (outlook.worst() > kRedoShare * settings_.tolerance) {
-      remeshed = remesh(refined(outlook));
+      remesh(refined(outlook));
+      remeshed = true;
       continue;
     }
     // A window that a stop cut short says little of the next.
     step_ = std::max((end - now) * growth, growth > 1 ? step_ : 0);
-    accept(end, *increments, std::move(outlook));
+    if (transport_) require_same_sides(law);
+    if (!transport_) slope_ = product(*increments, radau_maps().slopes.rightCols(1)) / (end - now);
+    accept(std::move(window), std::move(law), std::move(outlook));
     return;
   }
 }

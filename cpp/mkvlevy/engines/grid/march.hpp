@@ -2,9 +2,12 @@
 #pragma once
 
 #include "mkvlevy/engines/grid/remesh.hpp"
-#include "mkvlevy/engines/grid/window.hpp"
+#include "mkvlevy/engines/grid/transport.hpp"
 
 namespace mkvlevy::grid {
+
+/// Thrown by a march that would meet a limit, and has no haze yet.
+struct NeedsHaze : std::exception {};
 
 class March {
  public:
@@ -29,13 +32,19 @@ class March {
   [[nodiscard]] bool done() const { return window_.end >= settings_.horizon; }
   [[nodiscard]] const Work& work() const { return work_; }
   [[nodiscard]] const Gauge& gauge() const { return outlook_.gauge; }
-  /// The model's means under a state on the window's mesh.
-  [[nodiscard]] Vector means(double time, const Vector& state);
+  /// The model's means, under a law from the last window.
+  [[nodiscard]] Vector means(double time, const Still& law);
 
  private:
+  [[nodiscard]] StiffSystem& system();
+  /// Sets the motion and the weights for a window from `state_`, and returns the unknowns.
+  Vector prepare(double length);
   /// The stages' increments on a window, or nothing if the iteration failed.
-  std::optional<Matrix> attempt(double start, double end, const Vector& state, const Vector& slope);
-  [[nodiscard]] Outlook inspect(double time, const Vector& state, double smoothing = 0);
+  std::optional<Matrix> attempt(double start, double end, const Vector& unknowns);
+  [[nodiscard]] Outlook inspect(double time, const Still& law, double smoothing = 0);
+  [[nodiscard]] Outlook inspect(double time, double smoothing = 0) {
+    return inspect(time, {mesh_, state_}, smoothing);
+  }
   void use(Mesh mesh);
   /// Moves the state to the mesh. Whether that is another one.
   bool remesh(Mesh mesh);
@@ -44,10 +53,17 @@ class March {
   void loosen(const char* cause);
   void choose_motion();
   [[nodiscard]] double next_end() const;
-  void accept(double end, const Matrix& increments, Outlook outlook);
+  /// Nodes cannot be carried across a break or into a wall.
+  void require_same_sides(const Still& law) const;
+  void accept(Window window, Still law, Outlook outlook);
   void check_pace();
 
   // The opening.
+  void open_transport();
+  /// Returns the time that it has reached.
+  double open_noisy();
+  void project_start(double offset);
+  void refine_start(const Outlook& outlook);
   void place_start(double width, double time);
   [[nodiscard]] double smoothing_by(double time) const;
   void resolve_start(double smoothing);
@@ -62,6 +78,7 @@ class March {
   /// Whether an atom or a spike stays at the start, so that the frame must go with it.
   bool follows_start_;
   Forward forward_;
+  std::optional<Transport> transport_;
   Collocation collocation_;
   Mesher mesher_;
 
@@ -71,11 +88,12 @@ class March {
   Vector state_, slope_, weights_;
   Outlook outlook_;
   Motion motion_;
-  double step_ = 0, blur_ = kBlur, widest_ = 0;
+  double step_ = 0, least_width_ = 0;
+
   /// How far the median went in the last window: on the line, and within the frame.
   double travel_ = 0, slip_ = 0;
-  /// The attempts so far, and the time at the last look at them.
-  Index attempts_ = 0;
+  /// The attempts so far; and the setbacks and the time since the last look at them.
+  Index attempts_ = 0, setbacks_ = 0;
   double paced_until_ = 0;
   int last_sweeps_ = 0;
   Work work_;

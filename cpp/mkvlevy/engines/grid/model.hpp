@@ -38,6 +38,9 @@ struct Model {
   bool reads_time, has_sigma;
 
   [[nodiscard]] bool has_fields() const { return std::ranges::any_of(levels, &Level::is_field); }
+  [[nodiscard]] bool is_noiseless() const {
+    return !has_sigma && jumps.empty() && jumps.diffusion == 0;
+  }
   /// Whether the law may go on beyond a mesh that ends here.
   [[nodiscard]] bool is_open_end(double x) const {
     return !extent.periodic && !extent.is_wall(x) && !is_break(x);

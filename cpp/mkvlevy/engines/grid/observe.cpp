@@ -12,10 +12,14 @@ constexpr Index kObservedBatch = 64;
 /// The tail beyond an open end may add this many times what the last element does.
 constexpr double kBeyondEnd = 4;
 
-double doubt(const Model& model, const Window& window, const Vector& state,
+/// In a haze, an element passes this share of its error to each neighbour.
+constexpr double kSpill = 0.1;
+
+double doubt(const Model& model, const Window& window, const Still& law,
              const Coupling::Demands& demands, int power) {
-  const Mesh& mesh = *window.mesh;
-  const Gauge gauge{bulk_of(mesh, state), window.blur, power};
+  const Mesh& mesh = *law.mesh;
+  const Vector& state = law.state;
+  const Gauge gauge{bulk_of(mesh, state), false, power};
   const Vector masses = gross_masses(mesh, state);
   double error = 0;
   for (Index e = 0; e < mesh.elements(); ++e) {
@@ -39,18 +43,25 @@ Observation observe(const Model& model, const Start& start, const History& histo
   Coupling coupling(levels, model.extent, kIntegralShare * history.settings.tolerance, true);
   Observation observation{Matrix(known_count(levels), times.size())};
   history.visit(model, start, times, [&](const Window& window, Index first, Index n) {
-    coupling.set_mesh(window.mesh);
-    // The last first, since tails mostly grow.
-    const Vector last = window.at(times.segment(first + n - 1, 1));
-    coupling.evaluate(times.segment(first + n - 1, 1), last);
-    observation.known.col(first + n - 1) = coupling.known();
-    observation.error = std::max(observation.error, doubt(model, window, last, coupling.demands(),
-                                                          tail_power(model, start)));
-    for (Index k = 0; k + 1 < n; k += kObservedBatch) {
+    const auto take = [&](Index k) {
       poll();
-      const Vector own = times.segment(first + k, std::min(kObservedBatch, n - 1 - k));
-      coupling.evaluate(own, window.at(own));
-      observation.known.middleCols(first + k, own.size()) = coupling.known();
+      Still law = window.at(times[k]);
+      coupling.set_mesh(law.mesh);
+      coupling.evaluate(times.segment(k, 1), law.state);
+      observation.known.col(k) = coupling.known();
+      return law;
+    };
+    // The last first, since tails mostly grow.
+    const Index last = first + n - 1;
+    const Still law = take(last);
+    observation.error = std::max(
+        observation.error, doubt(model, window, law, coupling.demands(), tail_power(model, start)));
+    for (Index k = first; k < last && window.moves_mesh(); ++k) take(k);
+    for (Index k = first; k < last && !window.moves_mesh(); k += kObservedBatch) {
+      poll();
+      const Vector own = times.segment(k, std::min(kObservedBatch, last - k));
+      coupling.evaluate(own, window.values(own));
+      observation.known.middleCols(k, own.size()) = coupling.known();
     }
   });
   return observation;
@@ -60,8 +71,9 @@ Snapshot snapshot(const Model& model, const Start& start, const History& history
   Snapshot law{};
   const Vector times = Vector::Constant(1, time);
   history.visit(model, start, times, [&](const Window& window, Index, Index) {
-    const Mesh& mesh = *window.mesh;
-    const Matrix state = window.at(times);
+    const Still still = window.at(time);
+    const Mesh& mesh = *still.mesh;
+    const Matrix state = still.state;
     law = {state(mesh.slot(kOffset)),
            to_vector(mesh.edges),
            with_rows(state, mesh.terms).leftCols(mesh.elements()),
@@ -69,6 +81,11 @@ Snapshot snapshot(const Model& model, const Start& start, const History& history
            {state(mesh.slot(kAtLo)), state(mesh.slot(kAtHi))}};
     for (Index e = 0; e < mesh.elements(); ++e)
       law.errors[e] = truncation(&law.unknowns(0, e), mesh.terms);
+    if (!history.settings.hazy) return;
+    const Index inner = mesh.elements() - 1;
+    const Vector spilt = kSpill * law.errors;
+    law.errors.head(inner) = law.errors.head(inner).cwiseMax(spilt.tail(inner));
+    law.errors.tail(inner) = law.errors.tail(inner).cwiseMax(spilt.head(inner));
   });
   return law;
 }

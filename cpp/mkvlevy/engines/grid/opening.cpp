@@ -18,24 +18,56 @@ constexpr double kProbeShare = 1e-9;
 constexpr int kOpeningRounds = 3;
 /// An opening changes by this factor if its iteration fails.
 constexpr double kOpeningChange = 4;
+/// An end element with this share of the tolerance as its mass is not carried.
+constexpr double kNoCargo = 1e-3;
 /// The first window is at most this share of the horizon, and of the times to spread and to bend.
 constexpr double kFirstShare = 1.0 / 16;
 constexpr double kFirstChange = 0.15;
 
 }  // namespace
 
+void March::project_start(double offset) {
+  state_ = start_.on(*mesh_, offset);
+  slope_.setZero(state_.size());
+}
+
 void March::place_start(double width, double time) {
-  const double guess = model_.is_free() || model_.anchor ? start_.center : 0;
-  use(mesher_.first(settings_.terms, start_.center - guess, width));
-  state_ = start_.on(*mesh_, guess);
-  outlook_ = inspect(time, state_, width);
+  const auto place = [&](double offset) {
+    use(mesher_.first(settings_.terms, start_.center - offset, width));
+    project_start(offset);
+    outlook_ = inspect(time, width);
+  };
+  place(model_.is_free() || model_.anchor ? start_.center : 0);
   if (!model_.anchor) return;
   // The anchor may be a mean, which must be right before the frame can be.
   resolve_start(width);
-  const double anchor = at_time(0, [&] { return forward_.anchor(0); });
-  use(mesher_.first(settings_.terms, start_.center - anchor, width));
-  state_ = start_.on(*mesh_, anchor);
-  outlook_ = inspect(time, state_, width);
+  place(at_time(0, [&] { return forward_.anchor(0); }));
+}
+
+void March::open_transport() {
+  const double origin = model_.is_free() ? start_.center : 0;
+  Mesh mesh =
+      mesher_.first(settings_.terms, start_.center - origin, std::max(start_.scale, least_width_));
+  for (const double place : start_.landmarks) {
+    if (2 * count(start_.landmarks) * settings_.terms > most_unknowns(model_, true)) break;
+    mesher_.cover(mesh, place - origin);
+    Mesher::isolate(mesh, place - origin, std::abs(place) + std::abs(origin) + start_.scale);
+  }
+  use(std::move(mesh));
+  project_start(origin);
+  if (state_[mesh_->slot(kAtLo)] + state_[mesh_->slot(kAtHi)] > 0)
+    throw ConvergenceError("mass rests at a wall", 0);
+  resolve_start(0);
+  // Nodes without mass might leave the range of a formula, or escape.
+  Mesh held = *mesh_;
+  for (const bool upper : {false, true}) {
+    for (Index k = 0;
+         held.elements() > 1 &&
+         outlook_.masses[upper ? mesh_->elements() - 1 - k : k] < kNoCargo * settings_.tolerance;
+         ++k)
+      held.edges.erase(upper ? held.edges.end() - 1 : held.edges.begin());
+  }
+  remesh(std::move(held));
 }
 
 double March::smoothing_by(double time) const {
@@ -43,12 +75,13 @@ double March::smoothing_by(double time) const {
 }
 
 void March::resolve_start(double smoothing) {
-  for (outlook_ = inspect(0, state_, smoothing); outlook_.worst() > settings_.tolerance;
-       outlook_ = inspect(0, state_, smoothing)) {
-    const double origin = offset();
-    use(refined(outlook_));
-    state_ = start_.on(*mesh_, origin);
-  }
+  while ((outlook_ = inspect(0, smoothing)).worst() > settings_.tolerance) refine_start(outlook_);
+}
+
+void March::refine_start(const Outlook& outlook) {
+  const double origin = offset();
+  use(refined(outlook));
+  project_start(origin);
 }
 
 bool March::cross_opening(double end) {
@@ -61,23 +94,21 @@ bool March::cross_opening(double end) {
   };
   const double origin = offset();
   while (true) {
-    Vector state = state_;
-    weights_ = outlook_.weights(*mesh_, origin, settings_.tolerance);
     for (int k = 0; k <= windows; ++k) {
       const std::optional<Matrix> increments =
-          attempt(time(k - 1), time(k), state, Vector::Zero(state.size()));
-      if (!increments) return false;
-      state += increments->col(kStages - 1);
+          attempt(time(k - 1), time(k), prepare(time(k) - time(k - 1)));
+      if (!increments) {
+        project_start(origin);
+        return false;
+      }
+      state_ += increments->col(kStages - 1);
     }
-    const Outlook outlook = inspect(end, state);
-    if (outlook.worst() <= kRedoShare * settings_.tolerance) {
-      state_ = state;
-      return true;
-    }
+    const Outlook outlook = inspect(end);
+    if (outlook.worst() <= kRedoShare * settings_.tolerance) return true;
     ++work_.rejected;
-    use(refined(outlook));
-    state_ = start_.on(*mesh_, origin);
-    outlook_ = inspect(0, state_, outlook_.gauge.smoothing);
+    state_[mesh_->slot(kOffset)] = origin;
+    refine_start(outlook);
+    outlook_ = inspect(0, outlook_.gauge.smoothing);
   }
 }
 
@@ -88,10 +119,10 @@ double March::first_step() const {
                       (outlook_.stiffness + spreading) / kFirstChange);
 }
 
-void March::open() {
+double March::open_noisy() {
   const double least =
       std::max(kProbeShare * (std::abs(start_.center) + kProbeShare), start_.scale);
-  const bool rough = !start_.is_smooth || !model_.breaks.empty() ||
+  const bool rough = !start_.landmarks.empty() || !model_.breaks.empty() ||
                      (!model_.extent.is_line() && !model_.extent.periodic);
   double end = rough ? settings_.opening * settings_.horizon : 0;
   place_start(least, end / 2);
@@ -103,24 +134,28 @@ void March::open() {
     if (outlook_.diffusion > 0)
       end = std::min(end, 2 * outlook_.diffusion / (speed * speed + kTiny));
     const double width = std::max(
-        {least, smoothing_by(end), speed * end, follows_start_ ? kBlur * model_.jumps.scale : 0});
+        {least, smoothing_by(end), speed * end, least_width_ > 0 ? outlook_.gauge.finest() : 0});
     if (round > 0 && end > before / 2 && width < 2 * outlook_.gauge.smoothing) break;
     place_start(width, end / 2);
   }
   while (true) {
     const double smoothing = rough && !follows_start_ ? smoothing_by(end) : 0;
     resolve_start(smoothing);
-    if (!rough) break;
-    widest_ = outlook_.gauge.bulk.width;
+    if (!rough) return 0;
     travel_ = outlook_.velocity * end * (smoothing > 0 ? outlook_.gauge.bulk.width / smoothing : 1);
     choose_motion();
-    if (cross_opening(end)) break;
+    if (cross_opening(end)) return end;
     end /= kOpeningChange;
     if (end < kEpsilon * settings_.horizon)
       throw ConvergenceError("at t = 0 the iteration does not converge; start from a smoother law",
                              0);
   }
-  resume({end, end, mesh_, state_, settings_.tolerance, blur_});
+}
+
+void March::open() {
+  if (transport_) open_transport();
+  const double end = transport_ ? 0 : open_noisy();
+  resume({end, end, mesh_, state_, {}, settings_.tolerance});
 }
 
 }  // namespace mkvlevy::grid

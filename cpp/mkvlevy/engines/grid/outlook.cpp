@@ -53,7 +53,8 @@ Outlook::End end_of(const Model& model, const Forward& forward, const Mesh& mesh
 Vector Outlook::weights(const Mesh& mesh, double offset, double tolerance) const {
   Vector all = Vector::Ones(mesh.size());
   for (Index e = 0; e < mesh.elements(); ++e)
-    all.segment(e * mesh.terms, mesh.terms).setConstant(importance[e] * gauge.focus(mesh.width(e)));
+    all.segment(e * mesh.terms, mesh.terms)
+        .setConstant(importance[e] * gauge.focus(mesh.edges[e], mesh.edges[e + 1]));
   all[mesh.slot(kOffset)] =
       1 / std::max(std::min(gauge.bulk.width, std::max(std::abs(offset), 1.0)),
                    kPlaceRounding * std::abs(offset) / tolerance);
@@ -82,15 +83,16 @@ Outlook outlook_of(const Model& model, Forward& forward, const Mesh& mesh, const
     const double importance = outlook.importance[e] =
         std::max(gauge.tail_weight(mesh.edges[e], mesh.edges[e + 1]), demands.sizes[e]);
     outlook.masses[e] = importance * masses[e];
-    outlook.truncation[e] =
-        importance * gauge.unresolved(&state[e * mesh.terms], mesh.terms, width);
+    outlook.truncation[e] = importance * gauge.unresolved(&state[e * mesh.terms], mesh.terms,
+                                                          mesh.edges[e], mesh.edges[e + 1]);
     // A coefficient's misfit acts for as long as mass takes to cross the element.
     const auto drift = forward.drift().col(e);
     const double diffusion = largest(forward.diffusion().col(e));
     const double speed = terms * diffusion / width + largest(drift) + width / horizon;
     const double misfit = (drift_misfits[e] + terms * diffusion_misfits[e] / width) / speed;
     outlook.roughness[e] =
-        masses[e] * (importance * gauge.focus(width) * misfit + kBeyondRule * demands.roughness[e]);
+        masses[e] * (importance * gauge.sharp_focus(width) * misfit +
+                     kBeyondRule * demands.roughness[e] + forward.layers()[e] / gauge.bulk.width);
 
     const auto shares =
         forward.coupling().masses().col(0).segment(e * drift.size(), drift.size()).cwiseAbs() /
@@ -101,7 +103,8 @@ Outlook outlook_of(const Model& model, Forward& forward, const Mesh& mesh, const
                          (drift.maxCoeff() - drift.minCoeff()) / width;
   }
   outlook.diffusion = std::max(outlook.diffusion - model.jumps.diffusion, 0.0);
-  outlook.velocity = forward.bulk_velocity(0);
+  outlook.velocity =
+      forward.bulk_velocity(0) - model.jumps.drift + model.jumps.velocity(gauge.bulk.width);
   for (const bool upper : {false, true})
     outlook.ends[upper] = end_of(model, forward, mesh, state, outlook, upper);
   return outlook;

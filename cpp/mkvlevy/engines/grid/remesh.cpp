@@ -17,6 +17,8 @@ constexpr double kWidestShare = 3;
 constexpr double kTwoSplits = 1e4;
 /// An element is not split below this share of its place.
 constexpr double kNarrowestElement = 1e-13;
+/// An atom's own element reaches this share of the numbers behind its place to each side.
+constexpr double kIsolatedShare = 1e-14;
 /// Elements join if they then have this share of the allowed error, and an end drops if its
 /// neighbour has the next share of mass. So a change is not undone in the next window.
 constexpr double kJoinedShare = 0.25;
@@ -51,8 +53,8 @@ void Mesher::cover_jumps(std::vector<double>& edges, const Bulk& bulk) const {
     const double reach = extent_.periodic ? kInfinity : jump_reach_[upper];
     for (bool grew = true; grew;) {
       const double distance = std::abs((upper ? edges.back() : edges.front()) - bulk.median);
-      const double width =
-          std::max(std::min(kWidestShare * distance, reach + bulk.width - distance), bulk.width);
+      const double width = std::max(
+          std::min(kWidestShare * distance, (1 + kEndShare) * reach - distance), bulk.width);
       grew = distance < reach && extend(edges, upper, width);
     }
   }
@@ -71,6 +73,22 @@ Mesh Mesher::first(Index terms, double center, double width) const {
   }
   cover_jumps(mesh.edges, {center, step});
   return mesh;
+}
+
+void Mesher::cover(Mesh& mesh, double place) const {
+  for (const bool upper : {false, true}) {
+    while ((upper ? place >= mesh.edges[mesh.elements() - 1] : place <= mesh.edges[1]) &&
+           extend(mesh.edges, upper, kEndShare * (mesh.end(true) - mesh.end(false))))
+      continue;
+  }
+}
+
+void Mesher::isolate(Mesh& mesh, double place, double size) {
+  const double half = kIsolatedShare * size + kSmallestScale;
+  if (place - half <= mesh.end(false) || place + half >= mesh.end(true)) return;
+  const auto from = std::ranges::lower_bound(mesh.edges, place - 2 * half);
+  const auto to = std::ranges::upper_bound(mesh.edges, place + 2 * half);
+  mesh.edges.insert(mesh.edges.erase(from, to), {place - half, place + half});
 }
 
 Mesh Mesher::refined(const Mesh& mesh, const Outlook& outlook, double allowed) const {
@@ -114,7 +132,7 @@ bool Mesher::joins(const Mesh& mesh, const Vector& state, const Outlook& outlook
   const Matrix joined = transfer({{lo, mesh.edges[e + 1], hi}, mesh.terms}, {{lo, hi}, mesh.terms},
                                  state.segment(e * mesh.terms, 3 * mesh.terms));
   return outlook.importance.segment(e, 2).maxCoeff() *
-             gauge.unresolved(joined.data(), mesh.terms, hi - lo) <=
+             gauge.unresolved(joined.data(), mesh.terms, lo, hi) <=
          allowed;
 }
 
@@ -125,18 +143,24 @@ bool Mesher::drops(const Mesh& mesh, const Outlook& outlook, bool upper, double 
          outlook.gauge.distance(mesh.edges[inner + 1]) > (1 + kEndShare) * jump_reach_[upper];
 }
 
-Mesh Mesher::adapted(const Mesh& mesh, const Vector& state, const Outlook& outlook,
-                     double allowed) const {
+Mesh Mesher::adapted(const Mesh& mesh, const Vector& state, const Outlook& outlook, double allowed,
+                     double time) {
+  std::erase_if(removals_, [&](const auto& removal) { return removal.second < time / 2; });
   Mesh result = refined(mesh, outlook, allowed);
   const auto remove = [&](Index edge) {
     if (result.elements() > kFewestElements) std::erase(result.edges, mesh.edges[edge]);
   };
+  if (mesh.elements() <= kFewestElements) return result;
   const bool drops_lo = drops(mesh, outlook, false, kDroppedShare * allowed);
   const bool drops_hi = drops(mesh, outlook, true, kDroppedShare * allowed);
   if (drops_lo) remove(0);
   if (drops_hi) remove(mesh.elements());
   for (Index e = drops_lo ? 2 : 0; e + (drops_hi ? 3 : 1) < mesh.elements(); ++e) {
-    if (joins(mesh, state, outlook, e, kJoinedShare * allowed)) remove(++e);
+    if (removals_.contains(mesh.edges[e + 1]) ||
+        !joins(mesh, state, outlook, e, kJoinedShare * allowed))
+      continue;
+    remove(++e);
+    removals_[mesh.edges[e]] = time;
   }
   return result;
 }

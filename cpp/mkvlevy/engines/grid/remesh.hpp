@@ -1,6 +1,8 @@
 // Where the edges go. They always include the model's breaks, as far as the mesh reaches.
 #pragma once
 
+#include <map>
+
 #include "mkvlevy/engines/grid/outlook.hpp"
 
 namespace mkvlevy::grid {
@@ -12,11 +14,15 @@ class Mesher {
 
   /// For a law of about this place and width.
   [[nodiscard]] Mesh first(Index terms, double center, double width) const;
+  /// Extends the mesh beyond a place.
+  void cover(Mesh& mesh, double place) const;
+  /// Gives a place, which is known to the rounding of `size`, a thin element of its own.
+  static void isolate(Mesh& mesh, double place, double size);
   /// Splits the elements that err by more than `allowed`, and extends the ends that hold more.
   [[nodiscard]] Mesh refined(const Mesh& mesh, const Outlook& outlook, double allowed) const;
   /// Does that, and also joins and drops elements where they have far less.
   [[nodiscard]] Mesh adapted(const Mesh& mesh, const Vector& state, const Outlook& outlook,
-                             double allowed) const;
+                             double allowed, double time);
 
  private:
   /// Adds an element of about this width, unless the end is a wall.
@@ -31,6 +37,8 @@ class Mesher {
   Extent extent_;
   std::vector<double> pinned_;
   std::array<double, 2> jump_reach_;
+  /// When edges were removed. One that is back soon after stays until the time has doubled.
+  std::map<double, double> removals_;
 };
 
 }  // namespace mkvlevy::grid

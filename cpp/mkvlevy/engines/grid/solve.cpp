@@ -2,6 +2,7 @@
 
 #include "mkvlevy/engines/grid/limits.hpp"
 #include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy::grid {
 namespace {
@@ -56,21 +57,36 @@ Eigen::Matrix2d moments_of(const Mesh& mesh, const Vector& state) {
   return moments;
 }
 
-void Comparison::add(March& coarse, March& fine, bool is_open) {
-  const Vector time = Vector::Constant(1, coarse.window().end);
-  const Mesh& mesh = *coarse.window().mesh;
-  const Mesh& finer = *fine.window().mesh;
-  const Vector first = coarse.window().at(time);
-  const Vector second = fine.window().at(time);
+/// The least of the elements at a point and beside it, for a mesh whose frame is `apart` lower.
+double focus_at(const Gauge& gauge, const Mesh& mesh, double x, double apart) {
+  const Index at = std::ranges::upper_bound(mesh.edges, x + apart) - mesh.edges.begin() - 1;
+  double focus = 1;
+  for (Index e = std::max<Index>(at - 1, 0); e <= std::min(at + 1, mesh.elements() - 1); ++e) {
+    const double reach = std::max(mesh.width(e), gauge.finest());
+    if (x + apart > mesh.edges[e] - reach && x + apart < mesh.edges[e + 1] + reach)
+      focus = std::min(focus, gauge.focus(mesh.edges[e] - apart, mesh.edges[e + 1] - apart));
+  }
+  return focus;
+}
 
+void Comparison::add(March& coarse, March& fine, bool is_open) {
+  const double time = coarse.window().end;
+  const Still coarser_law = coarse.window().at(time);
+  const Still finer_law = fine.window().at(time);
+  const Mesh& mesh = *coarser_law.mesh;
+  const Mesh& finer = *finer_law.mesh;
+  const Vector& first = coarser_law.state;
+  const Vector& second = finer_law.state;
+  const Gauge& gauge = coarse.gauge();
+
+  const double apart = first[mesh.slot(kOffset)] - second[finer.slot(kOffset)];
   Vector x(mesh.elements() * count(kComparedPlaces));
   Vector focus(x.size());
   for (Index i = 0; i < x.size(); ++i) {
     const Index e = i / count(kComparedPlaces);
     x[i] = mesh.edges[e] + kComparedPlaces[i % count(kComparedPlaces)] * mesh.width(e);
-    focus[i] = coarse.gauge().focus(std::min(mesh.width(e), mesh.width(std::max<Index>(e - 1, 0))));
+    focus[i] = std::min(focus_at(gauge, mesh, x[i], 0), focus_at(gauge, finer, x[i], apart));
   }
-  const double apart = first[mesh.slot(kOffset)] - second[finer.slot(kOffset)];
   if (getenv("TR")) {
     Index i;
     double d = focus
@@ -78,7 +94,7 @@ void Comparison::add(March& coarse, March& fine, bool is_open) {
                                  distribution(finer, second, x.array() + apart))
                    .cwiseAbs()
                    .maxCoeff(&i);
-    printf("  cmp t=%.4g cdf %.2g at %.5g (h %.2g) means %.2g int %.2g\n", time[0], d, x[i],
+    printf("  cmp t=%.4g cdf %.2g at %.5g (h %.2g) means %.2g int %.2g\n", time, d, x[i],
            mesh.width(i / 6), largest(differences_.cwiseQuotient(sizes_)),
            fine.work().integral_error);
   }  // DEBUG
@@ -86,12 +102,12 @@ void Comparison::add(March& coarse, March& fine, bool is_open) {
       std::max(cdf_, largest(focus.cwiseProduct(distribution(mesh, first, x) -
                                                 distribution(finer, second, x.array() + apart))));
 
-  const Vector own = fine.means(time[0], second);
+  const Vector own = fine.means(time, finer_law);
   const Eigen::Matrix2d moments = moments_of(finer, second);
   Vector values(own.size() + 2);
   Vector differences(values.size());
   values << own, moments.col(0);
-  differences << own - coarse.means(time[0], first),
+  differences << own - coarse.means(time, coarser_law),
       moments.col(0) - moments_of(mesh, first).col(0);
   for (int k = 0; k < 2; ++k) {
     // A moment that the ends decide may not exist.
@@ -140,17 +156,29 @@ Solution march_twice(const Model& model, const Start& start, const Start& rival,
   // Once a limit has loosened the second march, it is no better than the first.
   const double own = fine.window().tolerance * (fine.work().limited ? kTimeShare : 1);
   solution.error = comparison.error() + own + fine.work().integral_error + model.jumps.error;
+  if (solution.work.limited && !(solution.error < 1))
+    throw ConvergenceError(
+        "the law is too rough for the limits on unknowns and windows; add noise, or use simulate",
+        solution.history.ends.front());
   return solution;
 }
 
-}  // namespace
+Solution march_with_any_haze(const Model& model, const Start& start, const Start& rival,
+                             Settings& settings) {
+  try {
+    return march_twice(model, start, rival, settings);
+  } catch (const NeedsHaze&) {
+    settings.hazy = true;
+  }
+  return march_twice(model, start, rival, settings);
+}
 
-Solution solve(const Model& model, const Start& start, const Start& rival, double horizon,
-               double tol, double max_step) {
+Solution march_until_agreed(const Model& model, const Start& start, const Start& rival,
+                            Settings settings) {
+  const double tol = settings.tolerance;
   Solution best{};
-  Settings settings{horizon, tol, max_step, terms_for(tol), kOpeningShare};
   for (int tries = 1; tries <= kMostTries; ++tries) {
-    Solution solution = march_twice(model, start, rival, settings);
+    Solution solution = march_with_any_haze(model, start, rival, settings);
     const double excess = solution.error / tol;
     const bool hopeless = solution.work.limited || solution.error > best.error / 2 ||
                           kFinerShare * settings.tolerance <= kTightestTolerance;
@@ -164,6 +192,22 @@ Solution solve(const Model& model, const Start& start, const Start& rival, doubl
     settings.opening_windows *= kOpeningDivision;
   }
   return best;
+}
+
+}  // namespace
+
+Solution solve(const Model& model, const Start& start, const Start& rival, double horizon,
+               double tol, double max_step) {
+  Settings settings{horizon, tol, max_step, terms_for(tol), kOpeningShare};
+  settings.transports = model.is_noiseless() && !model.extent.periodic && !model.anchor;
+  try {
+    return march_until_agreed(model, start, rival, settings);
+  } catch (const ConvergenceError&) {
+    // At a break or a wall, a mesh at rest may do what a moving one cannot.
+    if (!settings.transports || (model.extent.is_line() && model.breaks.empty())) throw;
+  }
+  settings.transports = false;
+  return march_until_agreed(model, start, rival, settings);
 }
 
 }  // namespace mkvlevy::grid

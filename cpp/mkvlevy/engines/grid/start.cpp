@@ -7,9 +7,7 @@ namespace mkvlevy::grid {
 
 Start::Start(const Law& law, const Extent& extent) : tail_index(law.tail_index()), extent_(extent) {
   LineLaw line(law);
-  std::vector<double> landmarks;
-  line.add_landmarks(landmarks);
-  is_smooth = law.gauss(0, 0) > 0 || landmarks.empty();
+  if (law.gauss(0, 0) == 0) line.add_landmarks(landmarks);
   scale = law.is_point() ? 0 : line.scale();
   const Interval support = line.outline().support;
   const double unwrapped = std::clamp(law.center[0], support.lo, support.hi);

@@ -19,8 +19,8 @@ class Start {
   double center, scale;
   /// Moments exist below this order.
   double tail_index;
-  /// Whether it has no atom, and its density no break.
-  bool is_smooth;
+  /// Its atoms, and the places where its density breaks.
+  std::vector<double> landmarks;
 
  private:
   Extent extent_;

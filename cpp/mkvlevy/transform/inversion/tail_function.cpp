@@ -23,6 +23,8 @@ constexpr Aim kTailAim{1e-7, -55};
 constexpr double kTopPhase = 128;
 constexpr double kNegligibleExponent = 1e-17;
 constexpr double kInversionRounding = 1e-14;
+/// A formula may hold drifts that cancel. Their rounding is that of an exponent this much smaller.
+constexpr double kCancelledDrift = 0.05;
 /// Half octaves by which an exponent that still oscillates there may put that end off.
 constexpr int kMostHalfOctaves = 24;
 constexpr Index kHalfOctavePanels = 64;
@@ -68,7 +70,9 @@ Piecewise fit_tail(const TailSample& sample, std::vector<double> edges, double n
 /// Inverts the exponent, since psi(u) / iu is the transform of the tail function.
 class ExponentInversion {
  public:
-  explicit ExponentInversion(Law process) : process_(std::move(process)) {}
+  ExponentInversion(Law process, double scale)
+      : process_(std::move(process)),
+        slope_(scale * std::abs(exponent(process_, Matrix::Constant(1, 1, 1 / scale))[0])) {}
 
   Matrix operator()(const Vector& y) {
     std::map<int, std::vector<Index>> rows;
@@ -102,7 +106,8 @@ class ExponentInversion {
     if (!own.panels.empty()) return own;
     const auto sample = [&](const Vector& u) {
       const ComplexVector psi = exponent(process_, u);
-      own.size = std::max(own.size, psi.cwiseAbs().maxCoeff());
+      own.size =
+          std::max({own.size, psi.cwiseAbs().maxCoeff(), kCancelledDrift * slope_ * u.maxCoeff()});
       Matrix parts(u.size(), 2);
       parts << psi.real().cwiseQuotient(u), psi.imag().cwiseQuotient(u);
       return parts;
@@ -117,6 +122,8 @@ class ExponentInversion {
   }
 
   Law process_;
+  /// Of the exponent, in the bulk.
+  double slope_;
   std::map<int, HalfOctave> bands_;
 };
 
@@ -200,7 +207,10 @@ Piecewise levy_tail_function(const Law& process, double cut) {
       }
     }
   }
-  if (!rest.sources.empty()) parts.emplace_back(ExponentInversion(std::move(rest)));
+  Law jumps = process;
+  jumps.gauss.setZero();
+  const double scale = std::max(std::sqrt(spread(jumps)(0, 0)), cut);
+  if (!rest.sources.empty()) parts.emplace_back(ExponentInversion(std::move(rest), scale));
   if (parts.empty()) return {};
   const auto sample = [&](const Vector& y) {
     const Vector levelled =
@@ -209,9 +219,6 @@ Piecewise levy_tail_function(const Law& process, double cut) {
     for (const TailSample& part : parts) sum += part(levelled);
     return sum;
   };
-  Law jumps = process;
-  jumps.gauss.setZero();
-  const double scale = std::max(std::sqrt(spread(jumps)(0, 0)), cut);
   return fit_tail(sample, std::move(edges), finite_rate ? scale : cut, scale, process.tail_index());
 }
 
