@@ -13,7 +13,7 @@ from numpy.polynomial import Chebyshev
 from scipy import optimize, stats
 
 import mkvlevy as mk
-from mkvlevy import E, X, Y, coef, law, levy
+from mkvlevy import E, X, Y, law, levy
 
 #: The references are good to about this.
 REFERENCE_ERROR = 2e-12
@@ -101,7 +101,12 @@ def _image(u, rng, end, times):
     h, x, first, second = [
         (lambda x: np.sinh(k * x), np.arcsinh(X) / k, k * np.sqrt(1 + X**2), k * k * X),
         (lambda x: np.exp(k * x), np.log(X) / k, k * X, k * k * X),
-        (lambda x: np.arcsinh(k * x), np.sinh(X) / k, k / np.cosh(X), -k * k * np.tanh(X) / np.cosh(X) ** 2),
+        (
+            lambda x: np.arcsinh(k * x),
+            np.sinh(X) / k,
+            k / np.cosh(X),
+            -k * k * np.tanh(X) / np.cosh(X) ** 2,
+        ),
     ][kind := rng.integers(3)]
     points = np.atleast_1d(start) if isinstance(start, float) else start.rvs(3, rng=1)
 
@@ -130,7 +135,9 @@ def _gibbs(u, rng, end, times):
             return weight(x) * np.exp(-(2 * energy + pull * (x - mean) ** 2) / sigma**2)
 
         sides = (lo, kink), (kink, hi)
-        left, right = (Chebyshev.interpolate(density, 500, ends).integ(lbnd=ends[0]) for ends in sides)
+        left, right = (
+            Chebyshev.interpolate(density, 500, ends).integ(lbnd=ends[0]) for ends in sides
+        )
         return lambda x: left(np.minimum(x, kink)) + right(np.maximum(x, kink))
 
     def average(mean, f):
@@ -158,10 +165,14 @@ def _rotors(u, rng, end, times):
 
     def reference():
         rate, first = pull - 2 * noise, np.exp(-2 * width)
-        radius = np.sqrt(first / (np.exp(-rate * times) - pull * first * np.expm1(-rate * times) / rate))
+        radius = np.sqrt(
+            first / (np.exp(-rate * times) - pull * first * np.expm1(-rate * times) / rate)
+        )
         angle, places = place + speed * times, np.array([-2.0, 0.3, 1.5])
         circle = stats.wrapcauchy(radius[-1])
-        turned = circle.cdf((places - angle[-1]) % (2 * np.pi)) - circle.cdf((-np.pi - angle[-1]) % (2 * np.pi))
+        turned = circle.cdf((places - angle[-1]) % (2 * np.pi)) - circle.cdf(
+            (-np.pi - angle[-1]) % (2 * np.pi)
+        )
         return radius * np.array([np.cos(angle), np.sin(angle)]), places, turned % 1
 
     model = mk.Model(
@@ -177,7 +188,9 @@ def case(seed):
     rng = np.random.default_rng(seed)
     kind = [_affine, _image, _gibbs, _affine, _image, _gibbs, _affine, _rotors][seed % 8]
     end = rng.uniform(35, 100) if kind is _gibbs else np.exp(rng.uniform(-2, 2))
-    times = end * np.array([1.0] if kind is _gibbs else [rng.uniform(0, 0.01), rng.uniform(0, 1), 1])
+    times = end * np.array(
+        [1.0] if kind is _gibbs else [rng.uniform(0, 0.01), rng.uniform(0, 1), 1]
+    )
     times.sort()
     model, observables, reference = kind(rng.uniform, rng, end, times)
     return Case(model, end, 10.0 ** -rng.integers(3, 11), times, observables, reference)

@@ -140,6 +140,47 @@ class Extent:
     def __init__(
         self, lo: float, hi: float, periodic: bool, absorbs_at_lo: bool, absorbs_at_hi: bool, /
     ) -> None: ...
+    @property
+    def periodic(self) -> bool: ...
+    @property
+    def is_line(self) -> bool: ...
+
+class GridLevel:
+    def __init__(
+        self,
+        integrand: Program,
+        breaks: Program,
+        is_field: bool,
+        reads_known: bool,
+        reads_fields: bool,
+        reads_place: bool,
+        /,
+    ) -> None: ...
+
+class GridStart:
+    def __init__(self, law: Law, extent: Extent, /) -> None: ...
+
+class GridJumps:
+    def __init__(self, process: Law, extent: Extent, /) -> None: ...
+
+class GridModel:
+    def __init__(
+        self,
+        extent: Extent,
+        jumps: GridJumps,
+        levels: Sequence[GridLevel],
+        coefficients: Program,
+        anchor: Program | None,
+        breaks: Sequence[float],
+        break_times: Sequence[float],
+        reads_time: bool,
+        has_sigma: bool,
+        /,
+    ) -> None: ...
+
+class GridHistory:
+    @property
+    def ends(self) -> Array: ...
 
 class Interaction:
     def __init__(self, terms: Sequence[Term], /) -> None: ...
@@ -261,3 +302,25 @@ def simulate(
     progress: _Progress,
     /,
 ) -> Array: ...
+def grid_solve(
+    model: GridModel,
+    start: GridStart,
+    rival: GridStart,
+    horizon: float,
+    tol: float,
+    max_step: float,
+    threads: int,
+    progress: _Progress,
+    /,
+) -> tuple[GridHistory, float, bool, tuple[int, int, int, int]]: ...
+def grid_observe(
+    model: GridModel,
+    start: GridStart,
+    history: GridHistory,
+    levels: Sequence[GridLevel],
+    times: Array,
+    /,
+) -> tuple[Array, float]: ...
+def grid_snapshot(
+    model: GridModel, start: GridStart, history: GridHistory, time: float, /
+) -> tuple[float, Array, Array, Array, tuple[float, float]]: ...

@@ -100,6 +100,9 @@ class FourierEvolution(NamedTuple):
             rival.law(time), max(self.shared_error, inherited.shared_error if inherited else 0)
         )
 
+    def own_means(self, times: Array) -> None:
+        return None
+
     def affine_part(self, name: AffinePart, times: Array) -> Array:
         if name in ("alpha", "beta"):
             return (alpha_from if name == "alpha" else beta_from)(self.model, self.path.at(times))

@@ -21,11 +21,15 @@ except ImportError as error:
     raise ImportError("plots need matplotlib; install it, or mkvlevy's 'plot' extra") from error
 
 if TYPE_CHECKING:
-    from ._solution import Solution
+    from ._solution import Evolution, Solution
     from .law import Law
 
 #: More curves than this go without a legend.
 _LEGEND_ENTRIES = 6
+#: The pixels of the density over time, and the share of them that may saturate its colours.
+_TIME_PIXELS, _STATE_PIXELS, _SATURATED = 160, 240, 0.005
+#: A longer formula is cut short in a legend.
+_LONGEST_LABEL = 40
 
 
 @contextmanager
@@ -142,7 +146,32 @@ def _evolution(ax: Axes, solution: Solution) -> None:
         ax.set(xlabel="$x_0$", title="law of the first coordinate")
 
 
-def plot_solution(solution: Solution, given: Any) -> Any:
+def _density_over_time(ax: Axes, solution: Solution) -> None:
+    """By differences of the cdf, so that atoms and spikes show too."""
+    edges = np.linspace(0, solution.T, _TIME_PIXELS + 1)
+    laws = [solution.law(t).marginal(0) for t in (edges[:-1] + edges[1:]) / 2]
+    x = _span([*laws[::16], laws[-1]], _STATE_PIXELS + 1)
+    density = np.diff([law.cdf(x) for law in laws]).T / np.diff(x)[:, None]
+    top = np.quantile(density, 1 - _SATURATED) or None
+    image = ax.pcolormesh(edges, x, density, cmap="Blues", vmin=0, vmax=top, rasterized=True)
+    ax.figure.colorbar(image, ax=ax)
+    ax.set(xlabel="$t$", ylabel="$x$" if solution.model.dim == 1 else "$x_0$", title="density")
+
+
+def _own_means(ax: Axes, solution: Solution, t: Array, means: dict[str, Array]) -> None:
+    ax.set(xlabel="$t$", title="means in the model" if means else "quantiles")
+    if not means:
+        t = np.linspace(0, solution.T, _TIME_PIXELS // 4 + 1)
+        quantiles = [solution.law(time).marginal(0).ppf([0.95, 0.5, 0.05]) for time in t]
+        means = dict(zip(["95%", "median", "5%"], np.transpose(quantiles), strict=True))
+    for label, values in means.items():
+        short = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 3] + "..."
+        ax.plot(t, values, label=short)
+    if len(means) <= _LEGEND_ENTRIES:
+        ax.legend(frameon=False, fontsize="small")
+
+
+def plot_solution(solution: Solution, evolution: Evolution, given: Any) -> Any:
     if given is None:
         given = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")[1]
     axes = [_axes(ax) for ax in np.ravel(given)]
@@ -153,6 +182,14 @@ def plot_solution(solution: Solution, given: Any) -> Any:
     t = np.interp(
         np.linspace(0, 1, min(200 + 8 * len(mesh), most)), np.linspace(0, 1, len(mesh)), mesh
     )
+    with _to_the_eye():
+        if (means := evolution.own_means(t[1:])) is not None:
+            _density_over_time(axes[0], solution)
+            if len(axes) > 1:
+                _own_means(axes[1], solution, t[1:], means)
+            if len(axes) > 2:
+                _evolution(axes[2], solution)
+            return given
     for_beta = axes[1] if len(axes) == 3 else axes[0]
     _paths(axes[0], t, solution.alpha(t), "alpha")
     _paths(for_beta, t, solution.beta(t), "beta")

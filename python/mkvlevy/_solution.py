@@ -8,19 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from . import _checks
-from ._checks import Array, Flags
-from ._described import built
-from ._language.node import Setting
+from ._checks import Array
 from ._model import Model
-from ._plans.expectation import Expectation
-from .coef._term import averaged_value
-from .law._base import Law, means_of
+from .law._base import Law
 from .law._curves import ACCURACY, check_mean
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-
 
 
 AffinePart: TypeAlias = Literal["alpha", "beta", "flow", "shift", "diffusion_cov"]
@@ -44,6 +38,9 @@ class Evolution(Protocol):
     def affine_part(self, name: AffinePart, times: Array) -> Array:
         """Its values, with time as the first axis."""
 
+    def own_means(self, times: Array) -> dict[str, Array] | None:
+        """Those that the model holds, by their formulas; or None, if alpha and beta say it all."""
+
 
 class Stats(NamedTuple):
     """The work behind a solution.
@@ -53,15 +50,15 @@ class Stats(NamedTuple):
     windows : int
         Intervals in the mesh.
     rejected : int
-        Windows that were tried and shortened.
+        Windows that were tried, and then shortened or given a finer mesh.
     marches : int
         Passes over [0, T]: at least two for `solve`, and the iterations for `picard`.
     nodes : int
-        The most frequencies that the terms' rules had together.
+        The most frequencies that the terms' rules had together, or the most unknowns of a grid.
     sweeps : int
-        Picard sweeps in all.
+        Sweeps of the iteration in all.
     residuals : ndarray
-        The relative change that each sweep made.
+        The relative change that each sweep made. The grid does not keep them.
     """
 
     windows: int
@@ -76,9 +73,10 @@ class Stats(NamedTuple):
 
 
 class Solution:
-    """The coefficients alpha_t = E[a(X_t)] and beta_t = E[b(X_t)] on [0, T], and the law they give.
+    """The law of X_t on [0, T].
 
-    `solve`, `picard` and `solve_many` make these.
+    `solve`, `picard` and `solve_many` make these. Only an affine model has the coefficients
+    alpha_t = E[a(X_t)] and beta_t = E[b(X_t)], and `flow`, `shift` and `diffusion_cov`.
     """
 
     def __init__(self, model: Model, evolution: Evolution, error: float, stats: Stats) -> None:
@@ -108,7 +106,7 @@ class Solution:
 
     @property
     def error(self) -> float:
-        """The estimated error of alpha, beta and sigma, each relative to max(1, its largest entry).
+        """The estimated error, in the sense of `tol` for the engine that ran.
 
         From `picard` it is only a first-order indicator: the largest step plus the last change.
         """
@@ -232,13 +230,15 @@ class Solution:
         return values[places].reshape(given.shape + values.shape[1:])[()]
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw alpha and beta against time, and how the law evolves.
+        """Draw the model's means against time, and how the law evolves.
 
         Parameters
         ----------
         ax : matplotlib axes, optional
-            Three axes for alpha, beta and the law; two for the coefficients together and the law;
-            or one for the coefficients alone. By default, three in a new figure.
+            By default, three in a new figure. From the Fourier engine, three show alpha, beta and
+            the law; two the coefficients together and the law; and one the coefficients alone.
+            From the grid, they show the density over time, the means, and the law at four times,
+            as far as there are axes.
 
         Returns
         -------
@@ -246,7 +246,7 @@ class Solution:
         """
         from ._plot import plot_solution
 
-        return plot_solution(self, ax)
+        return plot_solution(self, self._evolution, ax)
 
     def _times(self, t: ArrayLike) -> Array:
         return _checks.times_within(t, "t", self.T)

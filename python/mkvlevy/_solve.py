@@ -11,7 +11,8 @@ from . import _checks, _core
 from ._described import built
 from ._errors import warn_accuracy
 from ._fourier import FourierEvolution
-from ._grid import GridEvolution, GridResult, run_grid, shortfall
+from ._grid.evolution import GridEvolution
+from ._grid.run import GridResult, run_grid, shortfall
 from ._model import Model, as_model, compiled, equation_of
 from ._progress import Report, progress_bar
 from ._shapes import as_matrix, as_vector
@@ -70,12 +71,15 @@ def run(model: Model, request: Request, threads: int, report: Report | None) -> 
         return run_grid(model, request[:3], threads, report)
     doubt = doubt_of(model.initial)
     rival = doubt and (built(doubt.rival), doubt.shared_error)
-    return _core.solve(compiled(model), *request[:3], rival, threads, report)
+    user = "solve" if request.method == "auto" else "method='fourier'"
+    return _core.solve(compiled(model, user), *request[:3], rival, threads, report)
 
 
 def _packed(model: Model, result: _core.Result) -> Solution:
     path, (error, *_), counts, residuals, (rival, shared_error) = result
-    evolution = FourierEvolution(model, path, error, rival if len(rival.mesh) > 1 else None, shared_error)
+    evolution = FourierEvolution(
+        model, path, error, rival if len(rival.mesh) > 1 else None, shared_error
+    )
     return Solution(model, evolution, error, Stats(*counts, len(residuals), residuals))
 
 
@@ -99,7 +103,11 @@ def finished(model: Model, result: Result, request: Request, name: str = "solve"
     else:
         solution = _packed(model, result)
     if not solution.error <= request.tol:
-        why = shortfall(model, result) if isinstance(result, GridResult) else _fourier_shortfall(result)
+        why = (
+            shortfall(model, result)
+            if isinstance(result, GridResult)
+            else _fourier_shortfall(result)
+        )
         warn_accuracy(
             f"{name} reached an error of {solution.error:.1e}, not tol = {request.tol:g}: {why}, "
             "or loosen tol"
@@ -125,12 +133,15 @@ def solve(
     T : float
         The horizon.
     tol : float
-        A bound on the largest error of alpha over (0, T], relative to max(1, its largest entry),
-        and the same for beta and sigma. It covers time, iteration and cubature errors together, and
-        what an initial law inherits from an earlier solution.
-    method : {"auto", "fourier"}
+        A bound on the largest error over (0, T], relative to max(1, the largest value). For the
+        Fourier engine it is that of alpha, beta and sigma. For the grid it is that of each mean in
+        the model and of the mean of any function that is smooth on the law's scale, and the cdf is
+        within ten times it. It covers every source of error together, and what an initial law
+        inherits from an earlier solution.
+    method : {"auto", "fourier", "grid"}
         The Fourier engine serves every model that is affine in X, with sigma free of X and no
-        domain, however it was written. For any other model, use `simulate`.
+        domain, however it was written. The grid serves any model with d = 1. "auto" takes the
+        first of them that can. For any other model, use `simulate`.
     max_step : float, optional
         The longest window, so that a short pulse is not stepped over.
     threads : int, optional
@@ -151,7 +162,7 @@ def solve(
     Raises
     ------
     ConvergenceError
-        If the solution cannot be continued to T.
+        If the solution cannot be continued to T, as when mass escapes to infinity.
     """
     model, request = as_model(model), Request.checked(T, tol, max_step, method)
     workers = _checks.thread_count(threads)

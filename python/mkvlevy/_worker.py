@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from . import _core
 from ._solve import Request, Result, run
 
 

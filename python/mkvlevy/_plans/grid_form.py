@@ -12,7 +12,9 @@ from .levels import Levels
 
 
 def _factors(formula: Formula) -> Iterator[Formula]:
-    if formula.op == "product" or (formula.op == "sum" and len(formula.args) == 1 and not formula.data[0]):
+    if formula.op == "product" or (
+        formula.op == "sum" and len(formula.args) == 1 and not formula.data[0]
+    ):
         for arg in formula.args:
             yield from _factors(arg)
     else:

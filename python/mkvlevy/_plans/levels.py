@@ -109,10 +109,12 @@ class Levels:
                 return formula.args[0]
             both = formula.op == "sum" and x in formula.args and y in formula.args
             if formula.op in ("less", "less_equal", "equal") and {x, y} == set(formula.args):
-                return algebra.apply(formula.op, *((gap, 0.0) if formula.args[0] is y else (0.0, gap)))
+                return algebra.apply(
+                    formula.op, *((gap, 0.0) if formula.args[0] is y else (0.0, gap))
+                )
             if not both:
                 return formula
-            return formula + formula.data[1][formula.args.index(y)] * (x + gap - y)
+            return formula + float(formula.data[1][formula.args.index(y)]) * (x + gap - y)
 
         kernels = rewritten(kernels, by_gap)
         reads_place = bool({x, y} & set(ordered(kernels)))
@@ -123,5 +125,3 @@ class Levels:
         variables = [gap, y, *self._columns] if reads_place or fields else [gap]
         programs = self._program(kernels, variables), self.at_nodes(dict.fromkeys(places))
         self.core.append(_core.GridLevel(*programs, True, known, fields, reads_place))
-
-

@@ -36,8 +36,8 @@ def check_absolute(name: str, reading: Reading, unit: float = 1.0) -> bool:
     if (errors <= ACCURACY).all():
         return True
     warn_accuracy(
-        f"{name} may be off by {errors.max():.1e}: the characteristic function decays too "
-        "slowly or oscillates too much to invert; use expect with a smooth function, or add noise"
+        f"{name} may be off by {errors.max():.1e}: the law is too rough there, or its "
+        "characteristic function too slow to decay; use expect with a smooth function, or add noise"
     )
     return False
 

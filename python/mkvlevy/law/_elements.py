@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from .. import _core
 from .._checks import Array
@@ -52,10 +53,18 @@ class Elements(NamedTuple):
         flat = ~(kept < (1 + _NEGATIVE_SHARE) * masses)
         values = np.where(flat[:, None], 1, values.clip(0) / np.where(flat, 1, kept)[:, None])
         values *= (masses / masses.sum() / np.diff(self.edges))[:, None]
-        table = Table(self.edges[:-1], self.edges[1:], values, np.zeros(len(masses)))
-        ends = max(support[0] - self.offset, self.edges[0]), min(support[1] - self.offset, self.edges[-1])
-        whole = _core.Whole(ends, (-np.inf, np.inf), (0, 0), np.inf, np.zeros(_core.MAX_ORDER + 1), np.inf)
-        parts = [table.law(_core.DensityKind.probability, whole), *(point(np.array([end])) for end in ends)]
+        table = Table(self.edges[:-1], self.edges[1:], values.astype(float), np.zeros(len(masses)))
+        ends = (
+            max(support[0] - self.offset, self.edges[0]),
+            min(support[1] - self.offset, self.edges[-1]),
+        )
+        whole = _core.Whole(
+            ends, (-np.inf, np.inf), (0, 0), np.inf, np.zeros(_core.MAX_ORDER + 1), np.inf
+        )
+        parts = [
+            table.law(_core.DensityKind.probability, whole),
+            *(point(np.array([end])) for end in ends),
+        ]
         shares = np.array([masses.sum(), *self.atoms])
         used = np.flatnonzero(shares > 0)
         if len(used) > 1:
@@ -66,7 +75,9 @@ class Elements(NamedTuple):
 class ElementLine(Line):
     """Its readings only own up to errors beyond what the solution promises, or near their value."""
 
-    def __init__(self, elements: Elements, support: tuple[float, float], error: float, tol: float) -> None:
+    def __init__(
+        self, elements: Elements, support: tuple[float, float], error: float, tol: float
+    ) -> None:
         self._elements, self._error, self._tol = elements, error, max(tol, error)
         self.support, self.light = support, (False, False)
         self._widths, self._series = np.diff(elements.edges), elements.series
@@ -74,18 +85,25 @@ class ElementLine(Line):
         self._below = at_lo + np.cumsum(np.append(0, masses))
         self._above = at_hi + np.cumsum(np.append(0, masses[::-1]))[::-1]
         inner = np.maximum.accumulate(self._below - at_lo)
-        lo, middle, hi = np.interp(inner[-1] * np.array([_BULK_TAIL, 0.5, 1 - _BULK_TAIL]), inner, elements.edges)
-        self.center, self.scale = elements.offset + middle, (hi - lo) / _BULK_DEVIATIONS or self._widths.sum()
+        lo, middle, hi = np.interp(
+            inner[-1] * np.array([_BULK_TAIL, 0.5, 1 - _BULK_TAIL]), inner, elements.edges
+        )
+        self.center, self.scale = (
+            elements.offset + middle,
+            (hi - lo) / _BULK_DEVIATIONS or self._widths.sum(),
+        )
 
     @cached_property
     def _atoms(self) -> Array:
         return np.array(self.support)[np.array(self._elements.atoms) > self._error]
 
-    def _values(self, curve: Curve, y: Array, e: Array) -> Array:
+    def _values(self, curve: Curve, y: Array, e: NDArray[np.intp]) -> Array:
         s = (2 * (y - self._elements.edges[e]) / self._widths[e] - 1).clip(-1, 1)
         if curve == "pdf":
             inside = (y >= self._elements.edges[0]) & (y <= self._elements.edges[-1])
-            return np.asarray(inside * legendre.legval(s, self._series[:, e], tensor=False) / self._widths[e])
+            return np.asarray(
+                inside * legendre.legval(s, self._series[:, e], tensor=False) / self._widths[e]
+            )
         integral = legendre.legint(self._series, lbnd=-1 if curve == "cdf" else 1, scl=0.5)
         part = legendre.legval(s, integral[:, e], tensor=False)
         return np.asarray(self._below[e] + part if curve == "cdf" else self._above[e + 1] - part)
@@ -102,10 +120,15 @@ class ElementLine(Line):
             own, unit = own * 2 * len(self._series) / self._widths[e], 1 / self.scale
             errors = np.maximum(own, self._error / np.maximum(self._widths[e], self.scale))
             allowed = min(_PDF_TOLERANCES * self._tol, _LOOSEST_PDF) * np.maximum(values, unit)
-        promised = np.where(errors > _FEW_DIGITS * values, np.minimum(errors, ACCURACY * unit / 2), 0)
+        promised = np.where(
+            errors > _FEW_DIGITS * values, np.minimum(errors, ACCURACY * unit / 2), 0
+        )
         errors = np.where(own > allowed, errors, promised)
 
-        below, above = (x < lo) | (x == -np.inf), (x > hi if curve == "pdf" else x >= hi) | (x == np.inf)
+        below, above = (
+            (x < lo) | (x == -np.inf),
+            (x > hi if curve == "pdf" else x >= hi) | (x == np.inf),
+        )
         values[below], values[above], errors[below | above] = curve == "sf", curve == "cdf", 0
         if curve == "pdf":
             errors[np.isin(x, self._atoms)] = np.inf

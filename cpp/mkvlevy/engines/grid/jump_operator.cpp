@@ -54,6 +54,19 @@ Matrix JumpOperator::flux_block(Index source, Index target) const {
   return flux;
 }
 
+// On a graded mesh, what is left out would drain the fine elements far faster than the jumps do.
+void JumpOperator::lump() {
+  const Index terms = mesh_->terms;
+  for (Index f = 0; f < mesh_->elements(); ++f) {
+    auto own = near_.diagonal.row(0).segment(f * terms, terms);
+    own = -atom_rows_.middleCols(f * terms, terms).colwise().sum();
+    if (const Index e = beside(f, false); e >= 0)
+      own -= near_.upper.row(0).segment(e * terms, terms);
+    if (const Index e = beside(f, true); e >= 0)
+      own -= near_.lower.row(0).segment(e * terms, terms);
+  }
+}
+
 void JumpOperator::prepare() {
   const Basis& basis = mesh_->basis();
   const Index terms = mesh_->terms;
@@ -89,6 +102,7 @@ void JumpOperator::prepare() {
     from(e, near_.diagonal);
     from(beside(e, true), near_.upper);
   }
+  lump();
   is_ready_ = true;
 }
 

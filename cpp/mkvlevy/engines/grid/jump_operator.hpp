@@ -24,6 +24,8 @@ class JumpOperator {
 
  private:
   void prepare();
+  /// Makes `near_` keep the mass.
+  void lump();
   /// The neighbour on one side, or -1.
   [[nodiscard]] Index beside(Index e, bool above) const;
   void prepare_falls();

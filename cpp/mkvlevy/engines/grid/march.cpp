@@ -152,13 +152,6 @@ void March::loosen(const char* cause) {
 }
 
 Mesh March::refined(const Outlook& outlook) {
-  if (getenv("TR")) {
-    Index e, f;
-    double a = outlook.truncation.maxCoeff(&e), b = outlook.roughness.maxCoeff(&f);
-    printf("   refine E=%ld trunc %.2g at %.5g+%.2g rough %.2g at %.5g+%.2g ends %.2g %.2g\n",
-           mesh_->elements(), a, mesh_->edges[e], mesh_->width(e), b, mesh_->edges[f],
-           mesh_->width(f), outlook.ends[0].pressure, outlook.ends[1].pressure);
-  }  // DEBUG
   Mesh finer = mesher_.refined(*mesh_, outlook, kSplitShare * settings_.tolerance);
   for (const bool upper : {false, true}) {
     const Outlook::End& end = outlook.ends[upper];
@@ -242,10 +235,14 @@ std::optional<Matrix> March::attempt(double start, double end, const Vector& unk
   if (!transport_)
     increments = product(slope_, (end - start) * radau_grid(kStages).nodes.transpose());
   try {
+    // However fine an element is, its mass must be right.
+    Vector weights = weights_;
+    for (Index e = 0; e < mesh_->elements() && !transport_; ++e)
+      weights[e * mesh_->terms] = outlook_.importance[e];
     const double tolerance =
         std::max(kIterationShare * settings_.tolerance, kTightestTolerance / 2);
     last_sweeps_ =
-        collocation_.solve(system(), {start, end, unknowns, weights_}, tolerance, increments);
+        collocation_.solve(system(), {start, end, unknowns, weights}, tolerance, increments);
   } catch (const NotFinite&) {
     // The guess may be at fault, unless the window is very short.
     if (end - start < kBlamelessWindow * end) at_time(start, [] { throw; });
@@ -318,10 +315,6 @@ void March::advance() {
     const double end = next_end();
     const Vector unknowns = prepare(end - now);
     const std::optional<Matrix> increments = attempt(now, end, unknowns);
-    if (getenv("TR"))
-      printf("P%ld t=%.4g dt=%.3g E=%ld [%.3g %.3g] sw=%d k=%d hazy=%d\n", mesh_->terms, now,
-             end - now, mesh_->elements(), mesh_->end(false), mesh_->end(true), last_sweeps_,
-             (int)motion_.kind, settings_.hazy);  // DEBUG
     if (!increments) {
       step_ = (end - now) / kMostGrowth;
       ++setbacks_;

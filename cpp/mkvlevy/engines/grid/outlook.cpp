@@ -43,8 +43,10 @@ Outlook::End end_of(const Model& model, const Forward& forward, const Mesh& mesh
     return {};
   const double density =
       mesh.basis().to_traces.row(trace).dot(state.segment(e * mesh.terms, mesh.terms));
-  return {outlook.masses[e],
-          std::min(outlook.masses[e], kPressureDepth * std::abs(density) * outlook.importance[e]),
+  const double pressure =
+      std::min(outlook.masses[e], kPressureDepth * std::abs(density) * outlook.importance[e]);
+  // A formula may be undefined beyond a break, so the mesh goes there only if it must.
+  return {model.is_break(x) ? pressure : outlook.masses[e], pressure,
           outward / outlook.gauge.distance(x)};
 }
 

@@ -60,7 +60,7 @@ void Mesher::cover_jumps(std::vector<double>& edges, const Bulk& bulk) const {
   }
 }
 
-Mesh Mesher::first(Index terms, double center, double width) const {
+Mesh Mesher::first(Index terms, double center, double width, Interval support) const {
   const double step =
       std::min(kFirstWidth * width, (extent_.hi - extent_.lo) / (2 * kFewestElements));
   // An edge beside a pinned one would leave a sliver.
@@ -69,8 +69,15 @@ Mesh Mesher::first(Index terms, double center, double width) const {
   Mesh mesh{{std::abs(nearest - center) < kEndShare * step ? nearest : center}, terms};
   for (const bool upper : {false, true}) {
     const double reach = (kFirstElements - kEndShare) * step;
-    while (std::abs(mesh.end(upper) - center) < reach && extend(mesh.edges, upper, step)) continue;
+    const auto stops = [&](double x) {
+      return std::abs(x - center) >= reach ||
+             (is_pinned(x) &&
+              (upper ? x >= support.hi && x > support.lo : x <= support.lo && x < support.hi));
+    };
+    while (!stops(mesh.end(upper)) && extend(mesh.edges, upper, step)) continue;
   }
+  while (mesh.elements() < kFewestElements)
+    mesh.edges.insert(mesh.edges.begin() + 1, mesh.edges[0] + mesh.width(0) / 2);
   cover_jumps(mesh.edges, {center, step});
   return mesh;
 }

@@ -12,8 +12,8 @@ class Mesher {
   /// The mesh reaches as far as jumps go at `least_rate`.
   Mesher(const Model& model, bool keeps_origin, double least_rate);
 
-  /// For a law of about this place and width.
-  [[nodiscard]] Mesh first(Index terms, double center, double width) const;
+  /// For a law of about this place and width. It crosses no break that the support does not.
+  [[nodiscard]] Mesh first(Index terms, double center, double width, Interval support) const;
   /// Extends the mesh beyond a place.
   void cover(Mesh& mesh, double place) const;
   /// Gives a place, which is known to the rounding of `size`, a thin element of its own.

@@ -87,17 +87,6 @@ void Comparison::add(March& coarse, March& fine, bool is_open) {
     x[i] = mesh.edges[e] + kComparedPlaces[i % count(kComparedPlaces)] * mesh.width(e);
     focus[i] = std::min(focus_at(gauge, mesh, x[i], 0), focus_at(gauge, finer, x[i], apart));
   }
-  if (getenv("TR")) {
-    Index i;
-    double d = focus
-                   .cwiseProduct(distribution(mesh, first, x) -
-                                 distribution(finer, second, x.array() + apart))
-                   .cwiseAbs()
-                   .maxCoeff(&i);
-    printf("  cmp t=%.4g cdf %.2g at %.5g (h %.2g) means %.2g int %.2g\n", time, d, x[i],
-           mesh.width(i / 6), largest(differences_.cwiseQuotient(sizes_)),
-           fine.work().integral_error);
-  }  // DEBUG
   cdf_ =
       std::max(cdf_, largest(focus.cwiseProduct(distribution(mesh, first, x) -
                                                 distribution(finer, second, x.array() + apart))));

@@ -9,11 +9,13 @@ Start::Start(const Law& law, const Extent& extent) : tail_index(law.tail_index()
   LineLaw line(law);
   if (law.gauss(0, 0) == 0) line.add_landmarks(landmarks);
   scale = law.is_point() ? 0 : line.scale();
-  const Interval support = line.outline().support;
+  support = line.outline().support;
   const double unwrapped = std::clamp(law.center[0], support.lo, support.hi);
   center = extent.confined(unwrapped);
   tail_ = tail_function(law, extent.periodic ? unwrapped : center);
-  if (extent.periodic) tail_ = wrapped_tail_function(tail_, extent.period());
+  if (!extent.periodic) return;
+  tail_ = wrapped_tail_function(tail_, extent.period());
+  support = kWholeLine;
 }
 
 Vector Start::on(const Mesh& mesh, double offset) const {

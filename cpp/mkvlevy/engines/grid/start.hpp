@@ -15,8 +15,14 @@ class Start {
   /// The state, in which mass beyond the mesh rests at its ends.
   [[nodiscard]] Vector on(const Mesh& mesh, double offset) const;
 
+  /// Its support in a frame.
+  [[nodiscard]] Interval support_from(double offset) const {
+    return {support.lo - offset, support.hi - offset};
+  }
+
   /// A point of the domain near the bulk, and the width of that: zero for a point mass.
   double center, scale;
+  Interval support;
   /// Moments exist below this order.
   double tail_index;
   /// Its atoms, and the places where its density breaks.

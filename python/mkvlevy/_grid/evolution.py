@@ -3,33 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from . import _checks, _core
-from ._checks import Array
-from ._described import built
-from ._errors import ConvergenceError, warn_accuracy
-from ._extents import core_extent
-from ._formulas.graph import Formula
-from ._formulas.program import Program
-from ._fourier import FourierEvolution
-from ._language.expression import Expression, X
-from ._language.node import Setting
-from ._model import Model, compiled, equation_of, watching
-from ._plans.expectation import Expectation
-from ._plans.grid_form import GridForm
-from ._plans.levels import Levels
-from ._progress import Report
-from ._solution import AffinePart
-from .coef._term import averaged_value
-from .law._base import Doubt, Law, doubt_of, line_of, means_of
-from .law._curves import ACCURACY, check_mean
-from .law._elements import ElementLine, Elements
-from .law._lines import Line
+from .. import _core
+from .._checks import Array
+from .._described import built
+from .._errors import ConvergenceError, warn_accuracy
+from .._extents import core_extent
+from .._formulas.program import Program
+from .._fourier import FourierEvolution
+from .._model import Model, compiled, equation_of, watching
+from .._plans.expectation import Expectation
+from .._plans.levels import Levels
+from .._solution import AffinePart
+from ..coef._term import averaged_value
+from ..law._base import Doubt, Law, doubt_of, line_of, means_of
+from ..law._curves import ACCURACY
+from ..law._elements import Elements
+from .law import GridLaw
+from .run import GridResult, run_grid
 
 #: A rival is solved to this many times the tolerance, and shares this part of the error.
 _RIVAL_TOLERANCES, _SHARED_ERROR = 4, 1 / 16
@@ -37,51 +32,16 @@ _RIVAL_TOLERANCES, _SHARED_ERROR = 4, 1 / 16
 _INSTANT = 1e-18
 
 
-
-class GridResult(NamedTuple):
-    history: _core.GridHistory
-    error: float
-    #: Whether a limit on the work loosened the tolerance, and the error that the start had.
-    limited: bool
-    inherited: float
-    #: The windows rejected, the marches, the most unknowns and the sweeps.
-    counts: tuple[int, int, int, int]
-
-
-def run_grid(
-    model: Model,
-    request: tuple[float, float, float],
-    threads: int = 0,
-    report: Report | None = None,
-    
-    initial: Law | None = None,
-) -> GridResult:
-    """`request` is the horizon, the tolerance and the longest window."""
-    equation, doubt = equation_of(model), None if initial else doubt_of(model.initial)
-    start = equation.start_on_grid(built(initial)) if initial else equation.grid_start
-    rival = equation.start_on_grid(built(doubt.rival)) if doubt else start
-    history, error, limited, counts = _core.grid_solve(
-        equation.grid.core, start, rival, *request, threads, report
-    )
-    inherited = doubt.shared_error if doubt else 0.0
-    return GridResult(history, error + inherited, limited, inherited, counts)
-
-
-def shortfall(model: Model, result: GridResult) -> str:
-    """Why a result missed its tolerance, and the remedy."""
-    if result.limited:
-        return "the law is too rough or too wide for the limits on unknowns and windows; add noise"
-    why = "small errors grow along the path, as near an unstable state, or a formula is too rough"
-    if doubt_of(model.initial):
-        return f"the initial law has the error of the solution behind it, or {why}; tighten that one's tol, shorten T"
-    return f"{why}; shorten T, declare breaks"
-
-
 class GridEvolution:
     method = "grid"
 
     def __init__(
-        self, model: Model, result: GridResult, tol: float, max_step: float, initial: Law | None = None
+        self,
+        model: Model,
+        result: GridResult,
+        tol: float,
+        max_step: float,
+        initial: Law | None = None,
     ) -> None:
         """`initial` stands in for the model's own."""
         self.model, self.error, self.tol = model, result.error, tol
@@ -103,7 +63,9 @@ class GridEvolution:
     @cached_property
     def _start(self) -> _core.GridStart:
         equation = equation_of(self.model)
-        return equation.start_on_grid(built(self._initial)) if self._initial else equation.grid_start
+        return (
+            equation.start_on_grid(built(self._initial)) if self._initial else equation.grid_start
+        )
 
     @cached_property
     def _wraps_start(self) -> bool:
@@ -117,17 +79,20 @@ class GridEvolution:
         return GridEvolution(self.model, result, tol, self._max_step, initial)
 
     def _covering(self, time: float) -> GridEvolution:
-        """A rough start is not resolved at once, so the first instants take a solve of their own."""
+        """A rough start is not resolved at once, so the first instants take their own solve."""
         for known in self, self._earlier:
             if known and known.mesh[-1] >= time >= known._history.ends[0]:  # noqa: SLF001
                 return known
         self._earlier = earlier = self._solved(time, self.tol, self._initial)
         if not earlier.error <= max(self.tol, self.error):
-            warn_accuracy(f"at t = {time:g}, so near the start, the error is {earlier.error:.1e}; ask for a later time")
+            warn_accuracy(
+                f"at t = {time:g}, so near the start, the error is {earlier.error:.1e}; ask for a "
+                "later time"
+            )
         return earlier
 
     def _instant(self, times: Array) -> Array:
-        return np.maximum(times, _INSTANT * self.mesh[-1])
+        return times.clip(_INSTANT * float(self.mesh[-1]))
 
     def law(self, time: float) -> Law:
         if time == 0 and not self._wraps_start:
@@ -143,24 +108,34 @@ class GridEvolution:
         inherited = doubt_of(self.model.initial)
         start = inherited.rival if inherited else self.model.initial
         rival = self._solved(time, _RIVAL_TOLERANCES * self.tol, start)
-        return Doubt(GridLaw(rival, time), max(_SHARED_ERROR * self.error, inherited.shared_error if inherited else 0))
+        return Doubt(
+            GridLaw(rival, time),
+            max(_SHARED_ERROR * self.error, inherited.shared_error if inherited else 0),
+        )
 
     def observe(self, levels: Levels, times: Array) -> tuple[Array, float]:
         """What is known at rising times that it covers, and the doubt about that."""
         model = equation_of(self.model).grid.core
         return _core.grid_observe(model, self._start, self._history, levels.core, times)
 
-    def _values(self, levels: Levels, times: Array) -> tuple[Array, float]:
-        """The levels' formulas at rising times, in rows."""
+    def _known(self, levels: Levels, times: Array) -> tuple[Array, float]:
+        """The same at any rising times after zero."""
         known, doubt, end = np.empty((len(levels.known), len(times))), 0.0, len(times)
         while end > 0:
             source = self._covering(times[end - 1])
             first = int(np.searchsorted(times, source._history.ends[0]))  # noqa: SLF001
             known[:, first:end], own = source.observe(levels, times[first:end])
             doubt, end = max(doubt, own), first
+        return known, doubt
+
+    def _values(self, levels: Levels, times: Array) -> tuple[Array, float]:
+        """The levels' formulas at rising times, in rows."""
+        known, doubt = self._known(levels, times)
         return Program(levels.formulas, levels.known).at(known.T, finite=True), doubt
 
-    def means(self, f: Any, name: str, times: Array, tol: float, *, timed: bool) -> tuple[Array, float]:
+    def means(
+        self, f: Any, name: str, times: Array, tol: float, *, timed: bool
+    ) -> tuple[Array, float]:
         """The mean of f at rising times after zero, and its error beyond the solution's."""
         equation = equation_of(self.model)
         setting = equation.new_setting(timed=timed)
@@ -173,7 +148,9 @@ class GridEvolution:
         error = 0 if doubt <= allowed else doubt * max(1, np.abs(values).max(initial=0))
         return values.reshape(len(times), *formulas.shape), error
 
-    def _watched(self, f: Any, name: str, levels: Levels, times: Array) -> tuple[Array, float] | None:
+    def _watched(
+        self, f: Any, name: str, levels: Levels, times: Array
+    ) -> tuple[Array, float] | None:
         """By a solve that holds this mean to the tolerance too, as it follows a tail further."""
         model = watching(self.model, f, name)
         try:
@@ -181,7 +158,7 @@ class GridEvolution:
         except ConvergenceError:
             return None
         again = GridEvolution(model, result, self.tol, self._max_step, self._initial)
-        return again._values(levels, times)[0], result.error  # noqa: SLF001
+        return again._values(levels, times)[0], result.error
 
     def expect(self, f: Any, times: Array) -> tuple[Array, float]:
         later = times > 0 if not self._wraps_start else np.ones(len(times), bool)
@@ -194,14 +171,15 @@ class GridEvolution:
         return np.concatenate([first[None], values]), max(error, own)
 
     def own_means(self, times: Array) -> dict[str, Array]:
-        """Those that the model holds, by their formulas."""
         levels = equation_of(self.model).grid.levels
-        known = self.observe(levels, times)[0]
+        known = self._known(levels, self._instant(times))[0]
         return dict(zip(levels.labels(), known[1:], strict=True))
 
     @cached_property
     def _affine(self) -> FourierEvolution:
-        path, (error, *_), *_ = _core.solve(compiled(self.model), self.mesh[-1], self.tol, self._max_step, None, 0, None)
+        path, (error, *_), *_ = _core.solve(
+            compiled(self.model), self.mesh[-1], self.tol, self._max_step, None, 0, None
+        )
         return FourierEvolution(self.model, path, error)
 
     def affine_part(self, name: AffinePart, times: Array) -> Array:
@@ -211,51 +189,12 @@ class GridEvolution:
         equation = equation_of(self.model)
         ordered, places = np.unique(times, return_inverse=True)
         values = np.empty((len(ordered), 2))
-        values[ordered > 0] = self._values(equation.affine_levels, self._instant(ordered[ordered > 0]))[0]
+        values[ordered > 0] = self._values(
+            equation.affine_levels, self._instant(ordered[ordered > 0])
+        )[0]
         if (ordered == 0).any():
-            values[0] = self._affine.affine_part("alpha", ordered[:1]).item(), self._affine.affine_part("beta", ordered[:1]).item()
+            values[0] = (
+                self._affine.affine_part("alpha", ordered[:1]).item(),
+                self._affine.affine_part("beta", ordered[:1]).item(),
+            )
         return values[places, :1, None] if name == "alpha" else values[places, 1:]
-
-
-class GridLaw(Law):
-    def __init__(self, evolution: GridEvolution, time: float) -> None:
-        super().__init__(1)
-        self._evolution, self._time = evolution, time
-
-    @cached_property
-    def _elements(self) -> Elements:
-        return self._evolution.elements(self._time)
-
-    @cached_property
-    def _singular(self) -> bool:
-        """Beside a wall that holds mass, the rest still has a density."""
-        return False
-
-    def _build(self) -> _core.Law:
-        return self._elements.law(self._evolution.support)
-
-    def _make_line(self) -> Line:
-        evolution = self._evolution
-        return ElementLine(self._elements, evolution.support, evolution.error, evolution.tol)
-
-    @cached_property
-    def _rival(self) -> Doubt | None:
-        return self._evolution.doubt(self._time)
-
-    def _doubt(self) -> Doubt | None:
-        return self._rival
-
-    def _expect(self, term: Expression | Callable[..., Any], tol: float) -> tuple[Array, float]:
-        values, error = self._evolution.means(term, "term", np.array([self._time]), tol, timed=False)
-        return np.asarray(values[0]), error
-
-    def mean(self) -> Array:
-        """Return the mean, of shape (d,)."""
-        return self.expect(X).reshape(1)
-
-    def cov(self) -> Array:
-        """Return the covariance matrix, of shape (d, d)."""
-        return self.expect((X - float(self.mean()[0])) ** 2).reshape(1, 1)
-
-    def __repr__(self) -> str:
-        return f"<law of X at t = {self._time:g} in d = 1>"

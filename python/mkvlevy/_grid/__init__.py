@@ -1,0 +1,1 @@
+"""The grid engine's solves, and what is read from them."""
