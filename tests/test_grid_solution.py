@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
-from scipy import stats
+from scipy import special, stats
 
 import mkvlevy as mk
 from mkvlevy import E, X, Y, law, levy
@@ -56,7 +56,9 @@ def test_times_from_the_very_start(solution):
 
 
 def test_a_tail_that_the_solve_did_not_follow(solution):
-    close(solution.expect(X**8, 2) / exact(2).moment(8), 1, 1e-8)
+    z, weights = special.roots_hermitenorm(80)
+    powers = np.sinh(np.exp(-2) + np.sqrt(-np.expm1(-8) / 4) * z) ** 8
+    close(solution.expect(X**8, 2) / np.average(powers, weights=weights), 1, 1e-8)
 
 
 def test_a_far_tail_owns_up(solution):

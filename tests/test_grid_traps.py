@@ -186,6 +186,16 @@ def test_every_kind_of_start(start):
     close(mk.solve(model, 1, method="grid").beta(t), mk.solve(model, 1, tol=1e-10).beta(t), 1e-8)
 
 
+@pytest.mark.parametrize(
+    "parts",
+    [{"initial": law.Stable(1.5, 1)}, {"initial": stats.t(2)}, {"jumps": levy.Stable(1.6, 1)}],
+    ids=["inverted", "tabulated", "jumps"],
+)
+def test_a_mean_feels_all_of_a_heavy_tail(parts):
+    solution = solved(0.3, drift=1 + E(X) - 2 * X, sigma=0.5, **parts)
+    close(solution.expect(X, 0.3), -np.expm1(-0.3), 1e-8)
+
+
 def test_a_limit_on_unknowns_ends_in_a_warning():
     with pytest.warns(mk.AccuracyWarning, match="limits on unknowns"):
         solution = solved(0.01, 1e-10, drift=np.sin(3000 * X), sigma=0.5, initial=law.Normal(0, 1))

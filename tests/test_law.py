@@ -149,7 +149,7 @@ def test_an_atom_has_a_distribution_function_but_no_density():
 def test_a_transform_that_revives():
     state, n = carried(0.0, sigma=0.05, jumps=levy.CompoundPoisson(40, 1.0)), np.arange(120)
     close(state.pdf(40.02), stats.poisson(40).pmf(n) @ stats.norm.pdf(40.02, n, 0.05), 1e-11)
-    with pytest.warns(mk.AccuracyWarning, match="oscillates"):
+    with pytest.warns(mk.AccuracyWarning, match="too rough there"):
         law.FromCF(lambda u: np.exp(2 * np.expm1(1j * u[:, 0]))).cdf(1.5)
 
 

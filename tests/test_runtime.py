@@ -110,6 +110,7 @@ def test_a_solve_after_fork_does_not_hang():
 LONG_CALLS = {
     "solve": lambda: mk.solve(turning_model(), 1e4, max_step=0.1),
     "picard": lambda: mk.picard(turning_model(), 1, 10**6),
+    "grid": lambda: mk.solve(mk.Model(drift=np.cos(9 * mk.t) - mk.X**3, sigma=1), 1e4),
     "simulate": lambda: mk.simulate(turning_model(), 1, particles=10**6, steps=10**6),
     "solve_many": lambda: mk.solve_many([turning_model()] * 50, 1e4, max_step=0.1),
     "cf": lambda: law.Empirical(np.eye(5).repeat(10**5, 0)).cf(np.ones((10**6, 5))),
@@ -184,6 +185,7 @@ def test_a_sweep_on_a_dask_cluster():
 
 def test_progress_bars(capsys):
     mk.solve(bump_model(), 1, progress=True)
+    mk.solve(bump_model(), 1, method="grid", progress=True)
     mk.picard(bump_model(), 1, 4, progress=True)
     mk.simulate(bump_model(), 1, particles=10, steps=4, progress=True)
     mk.solve_many([bump_model()], 1, progress=True)

@@ -107,6 +107,15 @@ std::vector<double> Piecewise::breaks() const {
   return places;
 }
 
+double Piecewise::reach(bool upper, double level) const {
+  double far = 0;
+  for (const double edge : edges()) {
+    if ((upper ? edge > 0 : edge < 0) && std::abs(upper ? before(edge) : after(edge)) > level)
+      far = std::max(far, std::abs(edge));
+  }
+  return far;
+}
+
 double Piecewise::before(double y) const {
   const Index k = std::ranges::lower_bound(hi_, y) - hi_.begin();
   return k < count(lo_) && y > lo_[k] ? on_panel(k, y) : 0;

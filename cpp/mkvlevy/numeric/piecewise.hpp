@@ -26,6 +26,8 @@ class Piecewise {
   [[nodiscard]] std::vector<double> breaks() const;
   /// The largest size of a point at which it is not zero.
   [[nodiscard]] double reach() const { return empty() ? 0 : std::max(-lo_.front(), hi_.back()); }
+  /// The same on one side, for edges at which its size is above a level.
+  [[nodiscard]] double reach(bool upper, double level) const;
 
   /// The limits from below and from above.
   [[nodiscard]] double before(double y) const;

@@ -47,6 +47,10 @@ double Gauge::tail_weight(double lo, double hi) const {
   return std::clamp(power == 2 ? far * far : power == 1 ? far : 1, 1.0, kMostTailWeight);
 }
 
+double Gauge::tail_reach() const {
+  return kBulkWidths * std::max(bulk.width, 1.0) * std::sqrt(kMostTailWeight);
+}
+
 // A normal density of deviation d has unknowns of about (width / 4d)^k / sqrt(k!).
 double Gauge::unresolved(const double* unknowns, Index terms, double lo, double hi) const {
   const double width = hi - lo;

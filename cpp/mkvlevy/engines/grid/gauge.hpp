@@ -25,6 +25,8 @@ struct Gauge {
   [[nodiscard]] double finest() const;
   /// At least one.
   [[nodiscard]] double tail_weight(double lo, double hi) const;
+  /// The distance beyond which that of a square grows no more.
+  [[nodiscard]] double tail_reach() const;
   /// The truncation that counts.
   [[nodiscard]] double unresolved(const double* unknowns, Index terms, double lo, double hi) const;
   [[nodiscard]] double distance(double x) const { return std::abs(x - bulk.median); }

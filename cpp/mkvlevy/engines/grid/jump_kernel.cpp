@@ -123,14 +123,4 @@ double JumpKernel::smoothing(double time, double more_diffusion) const {
   return by_diffusion;
 }
 
-double JumpKernel::reach(bool upper, double rate) const {
-  double far = 0;
-  for (const double edge : crossing.edges()) {
-    if ((upper ? edge > 0 : edge < 0) &&
-        std::abs(upper ? crossing.before(edge) : crossing.after(edge)) > rate)
-      far = std::max(far, std::abs(edge));
-  }
-  return far;
-}
-
 }  // namespace mkvlevy::grid

@@ -18,7 +18,7 @@ struct JumpKernel {
   /// That at which it moves the bulk of a law of this width.
   [[nodiscard]] double velocity(double width) const;
   /// The length that jumps to one side exceed at this rate.
-  [[nodiscard]] double reach(bool upper, double rate) const;
+  [[nodiscard]] double reach(bool upper, double rate) const { return crossing.reach(upper, rate); }
 
   /// The second takes the small jumps, where they are too many for the first to be integrable.
   Piecewise crossing, spreading;

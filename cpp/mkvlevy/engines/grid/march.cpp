@@ -87,7 +87,8 @@ March::March(const Model& model, const Start& start, const Settings& settings)
       follows_start_(start.scale == 0 && model.is_free() && !settings.transports &&
                      leaves_spikes(model, settings.horizon)),
       forward_(model, kIntegralShare * settings.tolerance, has_heavy_tails(model, start)),
-      mesher_(model, follows_start_, kIntegralShare * settings.tolerance / settings.horizon),
+      mesher_(model, follows_start_, has_heavy_tails(model, start),
+              kIntegralShare * settings.tolerance / settings.horizon),
       least_width_(least_width(model, start, settings.horizon)) {
   if (settings.transports)
     transport_.emplace(model, kIntegralShare * settings.tolerance, has_heavy_tails(model, start));

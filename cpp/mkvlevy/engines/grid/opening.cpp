@@ -33,7 +33,7 @@ void March::project_start(double offset) {
 
 void March::place_start(double width, double time) {
   const auto place = [&](double offset) {
-    use(mesher_.first(settings_.terms, start_.center - offset, width, start_.support_from(offset)));
+    use(mesher_.first(settings_, start_, offset, width));
     project_start(offset);
     outlook_ = inspect(time, width);
   };
@@ -46,8 +46,7 @@ void March::place_start(double width, double time) {
 
 void March::open_transport() {
   const double origin = model_.is_free() ? start_.center : 0;
-  Mesh mesh = mesher_.first(settings_.terms, start_.center - origin,
-                            std::max(start_.scale, least_width_), start_.support_from(origin));
+  Mesh mesh = mesher_.first(settings_, start_, origin, std::max(start_.scale, least_width_));
   for (const double place : start_.landmarks) {
     if (2 * count(start_.landmarks) * settings_.terms > most_unknowns(model_, true)) break;
     mesher_.cover(mesh, place - origin);

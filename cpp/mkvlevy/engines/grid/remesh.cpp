@@ -10,11 +10,13 @@ constexpr int kFirstElements = 4;
 constexpr double kFirstWidth = 2.25;
 /// A cyclic matrix needs three block rows.
 constexpr Index kFewestElements = 3;
-/// A new end element takes this share of its distance from the bulk, and under jumps the next.
+/// A new end element takes this share of its distance from the bulk, and in a far tail the next.
 constexpr double kEndShare = 0.5;
 constexpr double kWidestShare = 3;
 /// An error that is this many times too large splits an element in four.
 constexpr double kTwoSplits = 1e4;
+/// It also adds this many elements to a heavy tail.
+constexpr int kHeavyElements = 4;
 /// An element is not split below this share of its place.
 constexpr double kNarrowestElement = 1e-13;
 /// An atom's own element reaches this share of the numbers behind its place to each side.
@@ -26,8 +28,9 @@ constexpr double kDroppedShare = 0.01;
 
 }  // namespace
 
-Mesher::Mesher(const Model& model, bool keeps_origin, double least_rate)
+Mesher::Mesher(const Model& model, bool keeps_origin, bool heavy_tails, double least_rate)
     : extent_(model.extent),
+      heavy_tails_(heavy_tails),
       pinned_(model.breaks),
       jump_reach_{model.jumps.reach(false, least_rate), model.jumps.reach(true, least_rate)} {
   if (keeps_origin) pinned_.push_back(0);
@@ -48,9 +51,10 @@ bool Mesher::extend(std::vector<double>& edges, bool upper, double width) const 
   return true;
 }
 
-void Mesher::cover_jumps(std::vector<double>& edges, const Bulk& bulk) const {
+void Mesher::cover_tails(std::vector<double>& edges, const Bulk& bulk,
+                         std::array<double, 2> reaches) const {
   for (const bool upper : {false, true}) {
-    const double reach = extent_.periodic ? kInfinity : jump_reach_[upper];
+    const double reach = extent_.periodic ? kInfinity : reaches[upper];
     for (bool grew = true; grew;) {
       const double distance = std::abs((upper ? edges.back() : edges.front()) - bulk.median);
       const double width = std::max(
@@ -60,13 +64,16 @@ void Mesher::cover_jumps(std::vector<double>& edges, const Bulk& bulk) const {
   }
 }
 
-Mesh Mesher::first(Index terms, double center, double width, Interval support) const {
+Mesh Mesher::first(const Settings& settings, const Start& start, double offset,
+                   double width) const {
+  const double center = start.center - offset;
+  const Interval support{start.support.lo - offset, start.support.hi - offset};
   const double step =
       std::min(kFirstWidth * width, (extent_.hi - extent_.lo) / (2 * kFewestElements));
   // An edge beside a pinned one would leave a sliver.
   const double nearest =
       *std::ranges::min_element(pinned_, {}, [&](double x) { return std::abs(x - center); });
-  Mesh mesh{{std::abs(nearest - center) < kEndShare * step ? nearest : center}, terms};
+  Mesh mesh{{std::abs(nearest - center) < kEndShare * step ? nearest : center}, settings.terms};
   for (const bool upper : {false, true}) {
     const double reach = (kFirstElements - kEndShare) * step;
     const auto stops = [&](double x) {
@@ -78,7 +85,8 @@ Mesh Mesher::first(Index terms, double center, double width, Interval support) c
   }
   while (mesh.elements() < kFewestElements)
     mesh.edges.insert(mesh.edges.begin() + 1, mesh.edges[0] + mesh.width(0) / 2);
-  cover_jumps(mesh.edges, {center, step});
+  cover_tails(mesh.edges, {center, step}, jump_reach_);
+  cover_tails(mesh.edges, {center, step}, start.heavy_reach(kDroppedShare * settings.tolerance));
   return mesh;
 }
 
@@ -104,20 +112,27 @@ Mesh Mesher::refined(const Mesh& mesh, const Outlook& outlook, double allowed) c
     const double excess = outlook.error(e) / allowed;
     const bool divisible =
         mesh.width(e) > kNarrowestElement * std::abs(mesh.edges[e]) + kSmallestScale;
-    const int parts = excess <= 1 || !divisible ? 1 : excess < kTwoSplits ? 2 : 4;
+    // What lies beyond a heavy tail's end rests there, and only looks like detail.
+    const bool holds_rest =
+        heavy_tails_ && ((e == 0 && outlook.ends[0].pressure > allowed) ||
+                         (e + 1 == mesh.elements() && outlook.ends[1].pressure > allowed));
+    const int parts = excess <= 1 || !divisible || holds_rest ? 1 : excess < kTwoSplits ? 2 : 4;
     for (int k = 1; k < parts; ++k)
       finer.edges.push_back(mesh.edges[e] + mesh.width(e) * k / parts);
     finer.edges.push_back(mesh.edges[e + 1]);
   }
   for (const bool upper : {false, true}) {
     const Outlook::End& end = outlook.ends[upper];
-    for (int k = end.pressure > kTwoSplits * allowed ? 2 : end.mass > allowed ? 1 : 0; k > 0; --k) {
+    const int added = end.pressure > kTwoSplits * allowed ? (heavy_tails_ ? kHeavyElements : 2)
+                      : end.mass > allowed                ? 1
+                                                          : 0;
+    for (int k = 0; k < added; ++k) {
       const double last = finer.width(upper ? finer.elements() - 1 : 0);
-      extend(finer.edges, upper,
-             std::max(last, kEndShare * outlook.gauge.distance(finer.end(upper))));
+      const double share = heavy_tails_ ? kWidestShare : kEndShare;
+      extend(finer.edges, upper, std::max(last, share * outlook.gauge.distance(finer.end(upper))));
     }
   }
-  cover_jumps(finer.edges, outlook.gauge.bulk);
+  cover_tails(finer.edges, outlook.gauge.bulk, jump_reach_);
   return finer;
 }
 

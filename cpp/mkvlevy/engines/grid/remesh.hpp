@@ -4,16 +4,18 @@
 #include <map>
 
 #include "mkvlevy/engines/grid/outlook.hpp"
+#include "mkvlevy/engines/grid/window.hpp"
 
 namespace mkvlevy::grid {
 
 class Mesher {
  public:
   /// The mesh reaches as far as jumps go at `least_rate`.
-  Mesher(const Model& model, bool keeps_origin, double least_rate);
+  Mesher(const Model& model, bool keeps_origin, bool heavy_tails, double least_rate);
 
-  /// For a law of about this place and width. It crosses no break that the support does not.
-  [[nodiscard]] Mesh first(Index terms, double center, double width, Interval support) const;
+  /// For a start of about this width, in a frame. It crosses no break that the start does not.
+  [[nodiscard]] Mesh first(const Settings& settings, const Start& start, double offset,
+                           double width) const;
   /// Extends the mesh beyond a place.
   void cover(Mesh& mesh, double place) const;
   /// Gives a place, which is known to the rounding of `size`, a thin element of its own.
@@ -27,7 +29,8 @@ class Mesher {
  private:
   /// Adds an element of about this width, unless the end is a wall.
   bool extend(std::vector<double>& edges, bool upper, double width) const;
-  void cover_jumps(std::vector<double>& edges, const Bulk& bulk) const;
+  void cover_tails(std::vector<double>& edges, const Bulk& bulk,
+                   std::array<double, 2> reaches) const;
   [[nodiscard]] bool is_pinned(double edge) const;
   [[nodiscard]] bool joins(const Mesh& mesh, const Vector& state, const Outlook& outlook, Index e,
                            double allowed) const;
@@ -35,6 +38,7 @@ class Mesher {
                            double allowed) const;
 
   Extent extent_;
+  bool heavy_tails_;
   std::vector<double> pinned_;
   std::array<double, 2> jump_reach_;
   /// When edges were removed. One that is back soon after stays until the time has doubled.

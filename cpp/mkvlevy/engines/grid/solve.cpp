@@ -42,11 +42,13 @@ class Comparison {
   Vector differences_, sizes_;
 };
 
-/// E X and E X^2, and what the two end elements add to each.
-Eigen::Matrix2d moments_of(const Mesh& mesh, const Vector& state) {
+/// E X and E X^2, and what the two end elements add to each. Far from `center` X levels off, as the
+/// weight of the tails does.
+Eigen::Matrix2d moments_of(const Mesh& mesh, const Vector& state, double center, double reach) {
   const Index nodes = mesh.basis().nodes;
   Vector x = mesh.nodes().array() + state[mesh.slot(kOffset)];
   x.tail(nodes).head(2) << mesh.end(false), mesh.end(true);
+  x = center + (x.array() - center) * (1 + ((x.array() - center) / reach).square()).rsqrt();
   Vector part = node_masses(mesh, state);
   Eigen::Matrix2d moments;
   for (int k = 0; k < 2; ++k) {
@@ -92,12 +94,13 @@ void Comparison::add(March& coarse, March& fine, bool is_open) {
                                                 distribution(finer, second, x.array() + apart))));
 
   const Vector own = fine.means(time, finer_law);
-  const Eigen::Matrix2d moments = moments_of(finer, second);
+  const double center = first[mesh.slot(kOffset)] + gauge.bulk.median;
+  const Eigen::Matrix2d moments = moments_of(finer, second, center, gauge.tail_reach());
   Vector values(own.size() + 2);
   Vector differences(values.size());
   values << own, moments.col(0);
   differences << own - coarse.means(time, coarser_law),
-      moments.col(0) - moments_of(mesh, first).col(0);
+      moments.col(0) - moments_of(mesh, first, center, gauge.tail_reach()).col(0);
   for (int k = 0; k < 2; ++k) {
     // A moment that the ends decide may not exist.
     const double allowed = coarse.window().tolerance * std::max(std::abs(moments(k, 0)), 1.0);
@@ -117,7 +120,8 @@ Solution march_twice(const Model& model, const Start& start, const Start& rival,
   finer.tolerance = std::max(kFinerShare * settings.tolerance, kTightestTolerance);
   finer.terms += 2;
   finer.opening *= kShorterOpening;
-  March coarse(model, rival, settings);
+  const Start coarser = rival.coarser();
+  March coarse(model, coarser, settings);
   March fine(model, start, finer);
   coarse.open();
   coarse.disturb(kDisturbance * settings.tolerance);

@@ -5,6 +5,13 @@
 
 namespace mkvlevy::grid {
 
+namespace {
+
+/// The coarser start takes the errors of its readings to be this many times larger.
+constexpr double kDistrust = 16;
+
+}  // namespace
+
 Start::Start(const Law& law, const Extent& extent) : tail_index(law.tail_index()), extent_(extent) {
   LineLaw line(law);
   if (law.gauss(0, 0) == 0) line.add_landmarks(landmarks);
@@ -13,9 +20,17 @@ Start::Start(const Law& law, const Extent& extent) : tail_index(law.tail_index()
   const double unwrapped = std::clamp(law.center[0], support.lo, support.hi);
   center = extent.confined(unwrapped);
   tail_ = tail_function(law, extent.periodic ? unwrapped : center);
+  if (!extent.periodic && tail_index < kInfinity)
+    coarser_tail_ = tail_function(law, center, kDistrust);
   if (!extent.periodic) return;
   tail_ = wrapped_tail_function(tail_, extent.period());
   support = kWholeLine;
+}
+
+Start Start::coarser() const {
+  Start copy = *this;
+  if (!coarser_tail_.empty()) copy.tail_ = coarser_tail_;
+  return copy;
 }
 
 Vector Start::on(const Mesh& mesh, double offset) const {

@@ -15,9 +15,12 @@ class Start {
   /// The state, in which mass beyond the mesh rests at its ends.
   [[nodiscard]] Vector on(const Mesh& mesh, double offset) const;
 
-  /// Its support in a frame.
-  [[nodiscard]] Interval support_from(double offset) const {
-    return {support.lo - offset, support.hi - offset};
+  /// The same with less of a heavy tail read, so that two marches show what that decides.
+  [[nodiscard]] Start coarser() const;
+  /// How far a heavy tail goes on each side, before it has this mass left.
+  [[nodiscard]] std::array<double, 2> heavy_reach(double mass) const {
+    if (tail_index == kInfinity) return {};
+    return {tail_.reach(false, mass), tail_.reach(true, mass)};
   }
 
   /// A point of the domain near the bulk, and the width of that: zero for a point mass.
@@ -30,7 +33,7 @@ class Start {
 
  private:
   Extent extent_;
-  Piecewise tail_;
+  Piecewise tail_, coarser_tail_;
 };
 
 }  // namespace mkvlevy::grid

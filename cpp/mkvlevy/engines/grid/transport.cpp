@@ -5,6 +5,8 @@ namespace {
 
 /// The step of a difference quotient, as a share of the place.
 constexpr double kDifferenceStep = 1e-7;
+/// An element that is thinner than this share of its place moves no more exactly for that.
+constexpr double kThinnestShare = 1e-4;
 
 }  // namespace
 
@@ -27,7 +29,9 @@ Vector Transport::weights(const Mesh& mesh, const Vector& masses, double least,
   const Index nodes = mesh.basis().nodes;
   Vector all = Vector::Zero(cargo_.masses.size() + count(mesh.edges));
   for (Index e = 0; e < mesh.elements(); ++e) {
-    const double weight = std::max(masses[e], least) / std::max(mesh.width(e), finest);
+    const double weight =
+        std::max(masses[e], least) /
+        std::max({mesh.width(e), finest, kThinnestShare * std::abs(mesh.edges[e])});
     all.segment(e * nodes, nodes).setConstant(weight);
     auto ends = all.segment(cargo_.masses.size() + e, 2);
     ends = ends.cwiseMax(weight);

@@ -30,6 +30,8 @@ constexpr int kMostHalfOctaves = 24;
 constexpr Index kHalfOctavePanels = 64;
 /// Turns round a circle that are summed one by one. Euler and Maclaurin's formula gives the rest.
 constexpr Index kSummedTurns = 128;
+/// A tail goes on as its power from a reading that is at least this many times its error.
+constexpr double kClearReading = 16;
 
 using TailSample = Piecewise::Sample;
 
@@ -65,6 +67,40 @@ Piecewise fit_tail(const TailSample& sample, std::vector<double> edges, double n
         return values;
       },
       edges);
+}
+
+/// Far readings of a heavy tail drown in their error, though a mean may still feel them. So it
+/// goes on as its power from the first octave over which the readings cannot tell it from that.
+TailSample continued(const TailSample& sample, double nearest, double tail_index) {
+  struct Anchor {
+    double place = kInfinity, value = 0;
+  };
+  std::array<Anchor, 2> anchors;
+  for (const bool upper : {false, true}) {
+    for (double y = upper ? nearest : -nearest; std::abs(y) < kFarthestTail * nearest; y *= 2) {
+      const Matrix readings = sample(Eigen::Vector2d(y, 2 * y));
+      if (std::abs(readings(1, 0)) <= kClearReading * readings(1, 1)) break;
+      if (std::abs(readings(1, 0) - readings(0, 0) * std::exp2(-tail_index)) > readings(1, 1))
+        continue;
+      anchors[upper] = {std::abs(2 * y), readings(1, 0)};
+      break;
+    }
+  }
+  return [=](const Vector& y) {
+    Matrix values(y.size(), 2);
+    std::vector<Index> near;
+    for (Index i = 0; i < y.size(); ++i) {
+      const auto [place, value] = anchors[y[i] > 0];
+      if (std::abs(y[i]) <= place) {
+        near.push_back(i);
+      } else {
+        values(i, 0) = value * std::pow(std::abs(y[i]) / place, -tail_index);
+        values(i, 1) = kInversionRounding * std::abs(values(i, 0));
+      }
+    }
+    if (!near.empty()) values(near, Eigen::all) = sample(y(near));
+    return values;
+  };
 }
 
 /// Inverts the exponent, since psi(u) / iu is the transform of the tail function.
@@ -139,12 +175,12 @@ Piecewise density_of(const DensityTable& table) {
 
 }  // namespace
 
-Piecewise tail_function(const Law& law, double center) {
+Piecewise tail_function(const Law& law, double center, double distrust) {
   if (law.is_point() && law.center[0] == center) return {};
   Law moved = law;
   moved.center[0] -= center;
   LineLaw line(moved);
-  const auto sample = [&](const Vector& y) {
+  TailSample sample = [&](const Vector& y) {
     Matrix values(y.size(), 2);
     for (const double side : {-1.0, 1.0}) {
       std::vector<Index> rows;
@@ -155,7 +191,8 @@ Piecewise tail_function(const Law& law, double center) {
       const Readings readings =
           line.read(side > 0 ? Curve::sf : Curve::cdf, y(rows), light ? kTailAim : Aim{});
       for (Index k = 0; k < count(rows); ++k)
-        values.row(rows[k]) << side * readings[k].plain_value(), readings[k].plain_error();
+        values.row(rows[k]) << side * readings[k].plain_value(),
+            distrust * readings[k].plain_error();
     }
     return values;
   };
@@ -166,6 +203,7 @@ Piecewise tail_function(const Law& law, double center) {
   for (const double multiple : {-8, -2, 0, 2, 8})
     landmarks.push_back(moved.center[0] + multiple * line.scale());
   const double reach = scale + std::abs(moved.center[0]);
+  if (law.tail_index() < kInfinity) sample = continued(sample, reach, law.tail_index());
   return fit_tail(sample, std::move(landmarks), reach, reach, law.tail_index());
 }
 

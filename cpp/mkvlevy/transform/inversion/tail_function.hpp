@@ -7,8 +7,8 @@
 
 namespace mkvlevy {
 
-/// Of X - center, for a law on a line.
-Piecewise tail_function(const Law& law, double center);
+/// Of X - center, for a law on a line. It takes its readings' errors to be `distrust` times larger.
+Piecewise tail_function(const Law& law, double center, double distrust = 1);
 
 /// Of the Levy measure of a process on a line, and level within `cut` of zero unless the rate of
 /// jumps is finite.
