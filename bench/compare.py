@@ -136,6 +136,8 @@ def growth() -> str:
         "a kinetic model on its limit cycle": models.oscillating,
         "a flow that turns and never contracts": models.rotating,
         "a = 0": models.drifting,
+        "on the grid, a double well that settles": models.jumping_well,
+        "on the grid, a forced double well": models.forced_well,
     }
     for name, make in cases.items():
         times = best(*(partial(mk.solve, make(), horizon) for horizon in (10, 100, 1000)), budget=5)

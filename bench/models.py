@@ -72,6 +72,16 @@ def double_well() -> mk.Model:
     return mk.Model(drift=X - X**3 + 1.5 * (E(X) - X), sigma=0.8, initial=law.Normal(0.5, 0.6))
 
 
+def jumping_well() -> mk.Model:
+    """The same with jumps."""
+    return mk.Model(drift=double_well().drift, sigma=0.8, jumps=KOU, initial=0.5)
+
+
+def forced_well() -> mk.Model:
+    """The same under a force that never lets it settle."""
+    return mk.Model(drift=double_well().drift + np.cos(mk.t), sigma=0.8, jumps=KOU, initial=0.5)
+
+
 def kuramoto() -> mk.Model:
     """Noisy rotors above their critical coupling."""
     drift, start = 2.5 * E(np.sin(Y - X)), law.Normal(0.5, 1)

@@ -114,6 +114,16 @@ def test_an_integrable_singularity_keeps_the_virial_identity():
     close(solution.expect(X**2, 0.5), 1.5 - pull, 2e-5)
 
 
+def test_a_kernel_that_is_normalised_by_another():
+    bell = np.exp(-((Y - X) ** 2))
+    solution = solved(3, drift=E((Y - X) * bell) / E(bell), sigma=0.3, initial=law.Normal(0, 1))
+    # The law stays normal.
+    variance = integrate.solve_ivp(
+        lambda t, v: 0.09 - v / (v + 0.5), (0, 3), [1], rtol=1e-12, atol=1e-13
+    )
+    close(solution.expect(X**2, 3), variance.y[0, -1], 1e-8)
+
+
 def test_a_break_that_moves_with_the_mean():
     end = solved(40, drift=1 - np.sign(X - E(X)), sigma=1, initial=law.Normal(0, 0.5)).law(40)
     x = np.array([-1, 0.2, 2])

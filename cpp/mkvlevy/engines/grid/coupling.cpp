@@ -98,6 +98,11 @@ void Coupling::apply(const Work& work, const Matrix& states, Index first, Index 
     if (work.level.is_field) {
       Eigen::Map<Matrix> field(&columns_(first * nodes_.size(), work.first + k), nodes_.size(), n);
       field.topRows(rows) = own;
+      // Far out a positive field is all noise, which a formula may divide by.
+      for (Index j = 0; j < n && integrals.lowest[k] >= 0; ++j) {
+        auto column = field.col(j).head(rows);
+        column = column.cwiseMax(tolerance_ * column.dot(masses_.col(first + j).head(rows)));
+      }
       field.bottomRows(nodes_.size() - rows).rowwise() = own.row(0);
     } else {
       known_.block(work.first + k, first, 1, n) = own;

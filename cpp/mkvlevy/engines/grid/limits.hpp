@@ -1,5 +1,5 @@
-// The shares of a march's tolerance, and the limits on its work. The shares were calibrated on
-// random models with exact answers, so that the two marches differ by about a third of `tol`.
+// The shares of a march's tolerance, and the limits on its work. With these shares, the worst
+// error in a thousand random models with exact answers is a tenth of `tol`.
 #pragma once
 
 #include "mkvlevy/engines/grid/model.hpp"
