@@ -176,7 +176,7 @@ Solution march_until_agreed(const Model& model, const Start& start, const Start&
     const bool hopeless = solution.work.limited || solution.error > best.error / 2 ||
                           kFinerShare * settings.tolerance <= kTightestTolerance;
     if (tries == 1 || solution.error < best.error) best = std::move(solution);
-    best.marches = 2 * tries;
+    best.marches = Index{2} * tries;
     if (excess <= 1 || hopeless) break;
     settings.tolerance =
         std::max(settings.tolerance * kTighteningMargin / excess, kTightestTolerance / kFinerShare);

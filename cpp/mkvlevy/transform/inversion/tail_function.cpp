@@ -40,7 +40,8 @@ void add_octaves(const TailSample& sample, double nearest, double scale, double 
                  std::vector<double>& edges) {
   const double power = std::clamp(tail_index - kSparedTailIndex, 0.0, 4.0);
   double bulk = 0;
-  for (double y = nearest; std::abs(y) < kFarthestTail * scale; y *= 2) {
+  for (int octave = 0; std::ldexp(std::abs(nearest), octave) < kFarthestTail * scale; ++octave) {
+    const double y = std::ldexp(nearest, octave);
     edges.push_back(y);
     if (std::abs(y) < scale) continue;
     const Matrix reading = sample(Vector::Constant(1, y));
@@ -77,7 +78,8 @@ TailSample continued(const TailSample& sample, double nearest, double tail_index
   };
   std::array<Anchor, 2> anchors;
   for (const bool upper : {false, true}) {
-    for (double y = upper ? nearest : -nearest; std::abs(y) < kFarthestTail * nearest; y *= 2) {
+    for (int octave = 0; std::exp2(octave) < kFarthestTail; ++octave) {
+      const double y = std::ldexp(upper ? nearest : -nearest, octave);
       const Matrix readings = sample(Eigen::Vector2d(y, 2 * y));
       if (std::abs(readings(1, 0)) <= kClearReading * readings(1, 1)) break;
       if (std::abs(readings(1, 0) - readings(0, 0) * std::exp2(-tail_index)) > readings(1, 1))
