@@ -66,12 +66,10 @@ void register_grid_model(py::module_& module) {
                        Code coefficients, const std::optional<ProgramHandle>& anchor,
                        std::vector<double> breaks, std::vector<double> break_times, bool reads_time,
                        bool has_sigma) {
-        return grid::Model{extent,
-                           jumps,
+        return grid::Model{{extent, jumps, std::move(breaks)},
                            std::move(levels),
                            coefficients.program,
                            anchor ? anchor->program : nullptr,
-                           std::move(breaks),
                            std::move(break_times),
                            reads_time,
                            has_sigma};
@@ -88,7 +86,7 @@ void register_grid(py::module_& module) {
                               int threads, py::handle progress) {
     const Released released(threads, progress);
     grid::Solution solution = grid::solve(model, start, rival, horizon, tol, max_step);
-    const grid::March::Work& work = solution.work;
+    const grid::Work& work = solution.work;
     return std::tuple(std::move(solution.history), solution.error, work.limited,
                       std::tuple(work.rejected, solution.marches, work.unknowns, work.sweeps));
   });

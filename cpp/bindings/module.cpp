@@ -11,4 +11,5 @@ PYBIND11_MODULE(_core, module) {
   mkvlevy::bindings::register_solvers(module);
   mkvlevy::bindings::register_particles(module);
   mkvlevy::bindings::register_grid(module);
+  mkvlevy::bindings::register_box(module);
 }

@@ -53,6 +53,8 @@ void register_particles(py::module_& module) {
   register_interaction(module);
   py::class_<Extent>(module, "Extent")
       .def(py::init<double, double, bool, bool, bool>())
+      .def_readonly("lo", &Extent::lo)
+      .def_readonly("hi", &Extent::hi)
       .def_readonly("periodic", &Extent::periodic)
       .def_property_readonly("is_line", &Extent::is_line);
   py::class_<ParticleModel>(module, "ParticleModel")

@@ -12,7 +12,7 @@ grid::Model relaxing(const Law& jumps, const Extent& extent) {
                                       std::vector{Instruction{.arguments = {0}, .weights = {-1}},
                                                   Instruction{.arguments = {}, .constant = 0.5}},
                                       std::vector<Index>{2, 3});
-  return {extent, {jumps, extent}, {}, coefficients, nullptr, {}, {}, false, true};
+  return {{extent, {jumps, extent}, {}}, {}, coefficients, nullptr, {}, false, true};
 }
 
 grid::Snapshot relaxed(const grid::Model& model, double time, double tol) {

@@ -14,6 +14,7 @@ _Ends: TypeAlias = tuple[float, float]
 
 MAX_ORDER: int
 MAX_WINDOWS: int
+MAX_GRID_DIM: int
 PANEL_NODES: int
 OPERATIONS: list[str]
 
@@ -143,6 +144,10 @@ class Extent:
     @property
     def periodic(self) -> bool: ...
     @property
+    def lo(self) -> float: ...
+    @property
+    def hi(self) -> float: ...
+    @property
     def is_line(self) -> bool: ...
 
 class GridLevel:
@@ -181,6 +186,64 @@ class GridModel:
 class GridHistory:
     @property
     def ends(self) -> Array: ...
+
+class BoxLevel:
+    @staticmethod
+    def means(integrand: Program, /) -> BoxLevel: ...
+    @staticmethod
+    def convolution(
+        kernels: Program,
+        weight: Program | None,
+        breaks: Sequence[Sequence[float]],
+        changes: bool,
+        /,
+    ) -> BoxLevel: ...
+    @staticmethod
+    def pairs(kernels: Program, changes: bool, /) -> BoxLevel: ...
+
+class BoxReading:
+    def __init__(
+        self,
+        extent: Extent,
+        breaks: Sequence[float],
+        inputs: Sequence[int],
+        has_drift: bool,
+        has_sigma: bool,
+        /,
+    ) -> None: ...
+
+class BoxModel:
+    def __init__(
+        self,
+        readings: Sequence[BoxReading],
+        process: Law,
+        start: Law,
+        levels: Sequence[BoxLevel],
+        drift: Program,
+        diffusion: Program,
+        break_times: Sequence[float],
+        reads_time: bool,
+        /,
+    ) -> None: ...
+
+class BoxHistory:
+    @property
+    def ends(self) -> Array: ...
+    @property
+    def checks(self) -> tuple[Array, Array]: ...
+    @property
+    def has_rough_start(self) -> bool: ...
+
+class BoxStill:
+    @property
+    def frame(self) -> Array: ...
+    def law(self) -> Law: ...
+    def wrapped(self) -> BoxStill: ...
+    def density(self, x: Array, /) -> Array: ...
+    def marginal(self, coordinates: Sequence[int], /) -> BoxStill | None: ...
+    def projected(
+        self, direction: Array, /
+    ) -> tuple[float, Array, Array, Array, tuple[float, float]]: ...
 
 class Interaction:
     def __init__(self, terms: Sequence[Term], /) -> None: ...
@@ -324,3 +387,25 @@ def grid_observe(
 def grid_snapshot(
     model: GridModel, start: GridStart, history: GridHistory, time: float, /
 ) -> tuple[float, Array, Array, Array, tuple[float, float]]: ...
+def box_solve(
+    model: BoxModel,
+    start: Law,
+    rival: Law,
+    horizon: float,
+    tol: float,
+    max_step: float,
+    threads: int,
+    progress: _Progress,
+    /,
+) -> tuple[BoxHistory, float, bool, tuple[int, int, int, int]]: ...
+def box_observe(
+    model: BoxModel,
+    history: BoxHistory,
+    levels: Sequence[BoxLevel],
+    breaks: Sequence[Sequence[float]],
+    times: Array,
+    /,
+) -> tuple[Array, float]: ...
+def box_picture(
+    model: BoxModel, history: BoxHistory, time: float, /
+) -> tuple[BoxStill, Array, Array, float]: ...

@@ -11,6 +11,15 @@ from . import _core
 from ._checks import MAX_DIM, Array, call_text
 
 
+def without_caches(thing: object) -> dict[str, Any]:
+    """Its state for a pickle."""
+    return {
+        name: value
+        for name, value in vars(thing).items()
+        if not isinstance(getattr(type(thing), name, None), cached_property)
+    }
+
+
 class Described:
     def __init__(self, dim: int, /, *parts: object, **parameters: object) -> None:
         if dim > MAX_DIM:
@@ -31,12 +40,7 @@ class Described:
         return self._build()
 
     def __getstate__(self) -> dict[str, Any]:
-        kind = type(self)
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not isinstance(getattr(kind, name, None), cached_property)
-        }
+        return without_caches(self)
 
     def __repr__(self) -> str:
         return call_text(type(self).__name__, *self._parts, **self._parameters)

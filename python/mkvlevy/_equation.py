@@ -16,10 +16,11 @@ from ._formulas.arrays import Formulas, Kept, Value, entrywise, matrix_product
 from ._formulas.expansion import whole
 from ._formulas.graph import STATE, Formula, ordered
 from ._formulas.leaves import Linear
+from ._formulas.means import Averager
 from ._language.node import Setting
+from ._plans.box_form import BoxForm
 from ._plans.cubature import TooManyDimensions
-from ._plans.grid_form import GridForm
-from ._plans.levels import Levels
+from ._plans.line_form import LineForm
 from ._plans.signals import Signals
 from ._plans.stages import Stages
 from ._shapes import as_matrix, as_noise, as_vector
@@ -160,10 +161,10 @@ class Equation:
         self._setting.forget_values()
 
     @cached_property
-    def grid(self) -> GridForm:
+    def on_line(self) -> LineForm:
         setting, extent = self._setting, core_extent(self.extents[0])
         sigma = setting.formulas(self._values["sigma"])
-        return GridForm(
+        return LineForm(
             setting.averager,
             self._whole_drift()[0],
             list(sigma.flat),
@@ -173,15 +174,31 @@ class Equation:
         )
 
     @cached_property
+    def on_box(self) -> BoxForm:
+        setting, sigma = self._setting, self._setting.formulas(self._values["sigma"])
+        if sigma.ndim < 2:
+            entries, sigma = self._vector(sigma), np.full((self._dim,) * 2, setting.algebra.zero)
+            np.fill_diagonal(sigma, entries)
+        return BoxForm(
+            setting.averager,
+            list(self._whole_drift()),
+            sigma,
+            list(self._watched.array.flat),
+            list(map(core_extent, self.extents)),
+            self._jumps,
+            self._initial,
+        )
+
+    @cached_property
     def grid_start(self) -> _core.GridStart:
         return self.start_on_grid(self._initial)
 
     def start_on_grid(self, law: _core.Law) -> _core.GridStart:
         return _core.GridStart(law, core_extent(self.extents[0]))
 
-    @cached_property
-    def affine_levels(self) -> Levels:
-        return Levels(self._setting.averager, self._alpha_and_beta())
+    def affine_formulas(self) -> tuple[Averager, list[Formula]]:
+        """The entries of alpha, and then those of beta."""
+        return self._setting.averager, self._alpha_and_beta()
 
     def _alpha_and_beta(self) -> list[Formula]:
         setting, dim = self._setting, self._dim

@@ -217,7 +217,7 @@ def compiled(model: Model, user: str = "solve") -> _core.Model:
     if not isinstance(equation.fourier, str):
         return equation.fourier.core
     if equation.not_affine:
-        engine = "solve" if model.dim == 1 else "simulate, which takes any model,"
+        engine = "solve" if model.dim <= _core.MAX_GRID_DIM else "simulate, which takes any model,"
         raise ValueError(
             f"model must be affine for {user}, but {equation.not_affine}; use {engine} and its "
             "expect for means"

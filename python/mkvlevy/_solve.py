@@ -11,7 +11,8 @@ from . import _checks, _core
 from ._described import built
 from ._errors import warn_accuracy
 from ._fourier import FourierEvolution
-from ._grid.evolution import GridEvolution
+from ._grid.on_box import BoxEvolution
+from ._grid.on_line import LineEvolution
 from ._grid.run import GridResult, run_grid, shortfall
 from ._model import Model, as_model, compiled, equation_of
 from ._progress import Report, progress_bar
@@ -57,12 +58,12 @@ class Request(NamedTuple):
 
 
 def _takes_grid(model: Model, method: str) -> bool:
-    if method == "grid" and model.dim > 1:
+    if method == "grid" and model.dim > _core.MAX_GRID_DIM:
         raise ValueError(
-            f"method='grid' needs d = 1, not {model.dim}; use simulate, which takes any model"
+            f"method='grid' needs d <= 3, not {model.dim}; use simulate, which takes any model"
         )
     if method == "auto":
-        return model.dim == 1 and isinstance(equation_of(model).fourier, str)
+        return model.dim <= _core.MAX_GRID_DIM and isinstance(equation_of(model).fourier, str)
     return method == "grid"
 
 
@@ -97,7 +98,9 @@ def _fourier_shortfall(result: _core.Result) -> str:
 def finished(model: Model, result: Result, request: Request, name: str = "solve") -> Solution:
     """Wrap the core's result, and warn if it misses the tolerance."""
     if isinstance(result, GridResult):
-        evolution = GridEvolution(model, result, request.tol, request.max_step)
+        evolution = (LineEvolution if model.dim == 1 else BoxEvolution)(
+            model, result, request.tol, request.max_step
+        )
         stats = Stats(len(evolution.mesh) - 1, *result.counts, np.zeros(0))
         solution = Solution(model, evolution, result.error, stats)
     else:
@@ -140,7 +143,7 @@ def solve(
         inherits from an earlier solution.
     method : {"auto", "fourier", "grid"}
         The Fourier engine serves every model that is affine in X, with sigma free of X and no
-        domain, however it was written. The grid serves any model with d = 1. "auto" takes the
+        domain, however it was written. The grid serves any model with d <= 3. "auto" takes the
         first of them that can. For any other model, use `simulate`.
     max_step : float, optional
         The longest window, so that a short pulse is not stepped over.

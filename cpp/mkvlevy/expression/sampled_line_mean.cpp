@@ -2,6 +2,7 @@
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/law/structure.hpp"
 #include "mkvlevy/law/tails.hpp"
+#include "mkvlevy/numeric/panels.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
 #include "mkvlevy/transform/inversion/line.hpp"
 

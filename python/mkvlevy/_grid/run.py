@@ -12,7 +12,7 @@ from ..law._base import Law, doubt_of
 
 
 class GridResult(NamedTuple):
-    history: _core.GridHistory
+    history: _core.GridHistory | _core.BoxHistory
     error: float
     #: Whether a limit on the work loosened the tolerance.
     limited: bool
@@ -30,11 +30,16 @@ def run_grid(
     """`request` is the horizon, the tolerance and the longest window. `initial` stands in for the
     model's own, and is taken as exact."""
     equation, doubt = equation_of(model), None if initial else doubt_of(model.initial)
-    start = equation.start_on_grid(built(initial)) if initial else equation.grid_start
-    rival = equation.start_on_grid(built(doubt.rival)) if doubt else start
-    history, error, limited, counts = _core.grid_solve(
-        equation.grid.core, start, rival, *request, threads, report
-    )
+    found: tuple[_core.GridHistory | _core.BoxHistory, float, bool, tuple[int, int, int, int]]
+    if model.dim == 1:
+        start = equation.start_on_grid(built(initial)) if initial else equation.grid_start
+        rival = equation.start_on_grid(built(doubt.rival)) if doubt else start
+        found = _core.grid_solve(equation.on_line.core, start, rival, *request, threads, report)
+    else:
+        law = initial or model.initial
+        laws = built(law), built(doubt.rival if doubt else law)
+        found = _core.box_solve(equation.on_box.core, *laws, *request, threads, report)
+    history, error, limited, counts = found
     return GridResult(history, error + (doubt.shared_error if doubt else 0), limited, counts)
 
 

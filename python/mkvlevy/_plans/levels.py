@@ -1,4 +1,4 @@
-"""Orders the means in formulas of one coordinate into the levels in which the grid takes them."""
+"""Orders the means in formulas into the levels in which the grid takes them."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from collections.abc import Iterable
 
 from .. import _core
 from .._formulas.arrays import leaf_at
-from .._formulas.breaks import breaks_of
-from .._formulas.graph import LAW, OTHER, STATE, Formula, ordered, rewritten, substituted
+from .._formulas.graph import LAW, OTHER, STATE, Formula, ordered, rewritten
 from .._formulas.means import Averager
 from .._formulas.program import Program
 
@@ -34,15 +33,12 @@ class Levels:
 
     def __init__(self, averager: Averager, formulas: Iterable[Formula]) -> None:
         self._algebra = algebra = averager.algebra
-        self._gap = algebra.node("slot", (), "gap", OTHER)
+        self._gaps = [algebra.node("slot", (), ("gap", i), OTHER) for i in range(algebra.dim)]
         self._programs: list[Program] = []
-        self.core: list[_core.GridLevel] = []
         self.known, self._columns = [algebra.t], [*algebra.x]
         #: The means as they were written, in the order of `known`; and what is integrated.
         self.means: list[Formula] = []
         self.integrands: list[Formula] = []
-        #: Whether a kernel depends on more than the two particles' difference.
-        self.kernel_reads_place = False
 
         groups: dict[tuple[int, str, bool, bool, bool], list[tuple[Formula, Formula, Formula]]] = {}
         depths: dict[Formula, int] = {}
@@ -64,8 +60,7 @@ class Levels:
             written, slots, integrands = map(list, zip(*group, strict=True))
             self.integrands += integrands
             if kind == "pair":
-                self._add_fields(integrands, known, fields)
-                self._columns += slots
+                self._columns += self._add_fields(slots, integrands, known, fields)
             else:
                 self._add_means(integrands, known, fields)
                 self.known += slots
@@ -95,33 +90,29 @@ class Levels:
         self._programs.append(Program(outputs, variables, self.known))
         return self._programs[-1].core
 
-    def _add_means(self, integrands: list[Formula], known: bool, fields: bool) -> None:
-        values = self._program(integrands, self._columns if fields else self._algebra.x)
-        places = [p for p in breaks_of(integrands, self._algebra.x[0]) if not p.uses & STATE]
-        self.core.append(_core.GridLevel(values, self.of_known(places), False, known, fields, True))
-
-    def _add_fields(self, kernels: list[Formula], known: bool, fields: bool) -> None:
-        algebra, gap = self._algebra, self._gap
-        (x,), (y,) = algebra.x, algebra.y
+    def _by_gaps(self, kernels: list[Formula]) -> list[Formula]:
+        """With Y - X as a variable of its own, wherever the two meet."""
+        algebra = self._algebra
+        coordinates = list(zip(algebra.x, algebra.y, self._gaps, strict=True))
 
         def by_gap(_: Formula, formula: Formula) -> Formula:
             if formula.op == "wrap":
                 return formula.args[0]
-            both = formula.op == "sum" and x in formula.args and y in formula.args
-            if formula.op in ("less", "less_equal", "equal") and {x, y} == set(formula.args):
-                return algebra.apply(
-                    formula.op, *((gap, 0.0) if formula.args[0] is y else (0.0, gap))
-                )
-            if not both:
-                return formula
-            return formula + float(formula.data[1][formula.args.index(y)]) * (x + gap - y)
+            for x, y, gap in coordinates:
+                if formula.op in ("less", "less_equal", "equal") and {x, y} == set(formula.args):
+                    sides = (gap, 0.0) if formula.args[0] is y else (0.0, gap)
+                    return algebra.apply(formula.op, *sides)
+                if formula.op == "sum" and x in formula.args and y in formula.args:
+                    formula += float(formula.data[1][formula.args.index(y)]) * (x + gap - y)
+            return formula
 
-        kernels = rewritten(kernels, by_gap)
-        reads_place = bool({x, y} & set(ordered(kernels)))
-        self.kernel_reads_place |= reads_place
-        # A narrow kernel lies about zero.
-        places = [algebra.zero, *breaks_of(substituted(kernels, {y: x + gap}), gap)]
-        places += [place - x for place in breaks_of(kernels, y)]
-        variables = [gap, y, *self._columns] if reads_place or fields else [gap]
-        programs = self._program(kernels, variables), self.at_nodes(dict.fromkeys(places))
-        self.core.append(_core.GridLevel(*programs, True, known, fields, reads_place))
+        return rewritten(kernels, by_gap)
+
+    def _add_means(self, integrands: list[Formula], known: bool, fields: bool) -> None:
+        raise NotImplementedError
+
+    def _add_fields(
+        self, slots: list[Formula], kernels: list[Formula], known: bool, fields: bool
+    ) -> list[Formula]:
+        """Returns the slots in the order in which they are filled."""
+        raise NotImplementedError

@@ -19,7 +19,7 @@ from ._reading import Reading
 
 #: A probability is promised to this many times the tolerance. A density is held to the next number
 #: of them, but at least to the last share of its size.
-_CDF_TOLERANCES, _PDF_TOLERANCES, _LOOSEST_PDF = 10, 1e4, 0.03
+CDF_TOLERANCES, _PDF_TOLERANCES, _LOOSEST_PDF = 10, 1e4, 0.03
 #: A logarithm or a quantile warns where the error is above this share of the value.
 _FEW_DIGITS = 1e-3
 #: An element's density is no density if its negative part is above this share of it.
@@ -72,6 +72,22 @@ class Elements(NamedTuple):
         return parts[0].plus(point(np.array([self.offset])))
 
 
+def _owned_errors(values: Array, errors: Array, missed: NDArray[np.bool_], unit: float) -> Array:
+    """Errors count in full where they miss the promise. Elsewhere they only cost a value near them
+    its relative accuracy."""
+    small = np.where(errors > _FEW_DIGITS * values, np.minimum(errors, ACCURACY * unit / 2), 0)
+    return np.where(missed, errors, small)
+
+
+def _density_promise(values: Array, unit: float, tol: float) -> Array:
+    return min(_PDF_TOLERANCES * tol, _LOOSEST_PDF) * np.maximum(values, unit)
+
+
+def density_errors(values: Array, errors: Array, unit: float, tol: float) -> Array:
+    """What a density that was solved to `tol` owns up to."""
+    return _owned_errors(values, errors, errors > _density_promise(values, unit, tol), unit)
+
+
 class ElementLine(Line):
     """Its readings only own up to errors beyond what the solution promises, or near their value."""
 
@@ -114,16 +130,14 @@ class ElementLine(Line):
         e = np.searchsorted(edges[1:-1], y, side="right")
         with np.errstate(over="ignore"):
             values = self._values(curve, y, e).clip(0)
-        own, unit, allowed = self._elements.errors[e], 1.0, _CDF_TOLERANCES * self._tol
+        own, unit = self._elements.errors[e], 1.0
+        allowed: Array | float = CDF_TOLERANCES * self._tol
         errors = np.maximum(own, self._error)
         if curve == "pdf":
             own, unit = own * 2 * len(self._series) / self._widths[e], 1 / self.scale
             errors = np.maximum(own, self._error / np.maximum(self._widths[e], self.scale))
-            allowed = min(_PDF_TOLERANCES * self._tol, _LOOSEST_PDF) * np.maximum(values, unit)
-        promised = np.where(
-            errors > _FEW_DIGITS * values, np.minimum(errors, ACCURACY * unit / 2), 0
-        )
-        errors = np.where(own > allowed, errors, promised)
+            allowed = _density_promise(values, unit, self._tol)
+        errors = _owned_errors(values, errors, own > allowed, unit)
 
         below, above = (
             (x < lo) | (x == -np.inf),

@@ -6,8 +6,7 @@ namespace {
 /// With these nodes beyond the unknowns, a drift of degree ten is integrated exactly.
 constexpr Index kSpareNodes = 4;
 
-Basis make_basis(Index terms) {
-  const Index nodes = terms + kSpareNodes;
+Basis make_basis(Index terms, Index nodes) {
   const Grid& rule = gauss_grid(nodes);
   const Vector ends{{0, 1}};
   const Vector norms = Vector::LinSpaced(terms, 1, static_cast<double>(2 * terms - 1));
@@ -33,6 +32,7 @@ Basis make_basis(Index terms) {
           norms,
           at_ends.col(0),
           derivative,
+          values,
           (norms.asDiagonal() * values * rule.weights.asDiagonal()).transpose(),
           (norms.asDiagonal() * traces).transpose(),
           rule.analysis.leftCols(terms).transpose(),
@@ -42,13 +42,14 @@ Basis make_basis(Index terms) {
 
 }  // namespace
 
-const Basis& basis_of(Index terms) {
+const Basis& basis_of(Index terms, bool collocated) {
   static const auto& all = immortal([] {
     std::vector<Basis> bases;
-    for (Index k = 2; k <= kMostTerms; k += 2) bases.push_back(make_basis(k));
+    for (Index k = 2; k <= kMostTerms; k += 2)
+      bases.insert(bases.end(), {make_basis(k, k + kSpareNodes), make_basis(k, k)});
     return bases;
   }());
-  return all.at(terms / 2 - 1);
+  return all.at(terms - (collocated ? 1 : 2));
 }
 
 }  // namespace mkvlevy::grid

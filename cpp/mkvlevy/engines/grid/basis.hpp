@@ -17,8 +17,8 @@ struct Basis {
   Vector places, weights;
   /// 2k + 1, and (-1)^k.
   Vector norms, signs;
-  /// Row k has the coefficients of the slope of P_k.
-  Matrix derivative;
+  /// Row k has the coefficients of the slope of P_k; and its values at the nodes.
+  Matrix derivative, values;
   /// From the unknowns to the masses of the nodes, and to four traces of the density in s.
   Matrix to_masses, to_traces;
   /// From a function's values at the nodes to its first coefficients; and to its traces and its
@@ -29,6 +29,6 @@ struct Basis {
   Matrix to_rates;
 };
 
-const Basis& basis_of(Index terms);
+const Basis& basis_of(Index terms, bool collocated);
 
 }  // namespace mkvlevy::grid

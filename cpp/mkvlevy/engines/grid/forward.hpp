@@ -1,8 +1,8 @@
-// The forward equation on a mesh, by the discontinuous Galerkin method.
+// The forward equation on a mesh.
 #pragma once
 
 #include "mkvlevy/engines/grid/coupling.hpp"
-#include "mkvlevy/engines/grid/flux.hpp"
+#include "mkvlevy/engines/grid/fluxes.hpp"
 #include "mkvlevy/engines/grid/jump_operator.hpp"
 #include "mkvlevy/numeric/block_tridiagonal.hpp"
 #include "mkvlevy/stepping/collocation.hpp"
@@ -42,40 +42,28 @@ class Forward final : public StiffSystem {
 
   // Of the states last evaluated.
   [[nodiscard]] Coupling& coupling() { return coupling_; }
-  /// The drift in the frame and the diffusion at the nodes, with a column for each element and one
-  /// for the slots; and the rows of `Basis::fit` for both.
-  [[nodiscard]] const Matrix& drift() const { return drift_; }
-  [[nodiscard]] const Matrix& diffusion() const { return diffusion_; }
-  [[nodiscard]] const Matrix& drift_fit() const { return drift_fit_; }
-  [[nodiscard]] const Matrix& diffusion_fit() const { return diffusion_fit_; }
-  /// For each element, the width of the layer that stands for trapped mass, or zero.
-  [[nodiscard]] const Vector& layers() const { return layers_; }
+  /// Its drift is that in the frame.
+  [[nodiscard]] const Fluxes& fluxes() const { return fluxes_; }
   /// The drift where the density is high.
-  [[nodiscard]] double bulk_velocity(Index state) const;
+  [[nodiscard]] double bulk_velocity() const { return bulk_velocity(fluxes_.drift(), 0); }
   [[nodiscard]] double anchor(Index state);
 
  private:
-  void find_velocities(const Matrix& states);
-  void soften_traps(Index state);
-  [[nodiscard]] Side side(Index state, Index element, bool upper) const;
-  [[nodiscard]] EdgeRule rule(Index state, Index edge) const;
-  /// The rate at which a wall without noise lets go of the mass that rests on it.
-  [[nodiscard]] double release(Index state, bool upper) const;
-  [[nodiscard]] BlockTridiagonal local_jacobian(Index state) const;
+  /// And takes them from the drift.
+  void find_velocities(Matrix& drift);
+  [[nodiscard]] double bulk_velocity(const Matrix& drift, Index state) const;
 
   const Model& model_;
   Coupling coupling_;
   NodalProgram coefficients_;
   std::optional<BoundProgram> anchor_;
+  Fluxes fluxes_;
   JumpOperator jumps_;
   MeshPtr mesh_;
-  /// The inner edges that are breaks.
-  std::vector<Index> broken_edges_;
   Motion motion_;
-  Vector velocities_, layers_;
+  Vector velocities_;
   /// That of the anchor at the start of the window.
   double first_velocity_ = 0;
-  Matrix drift_, diffusion_, drift_fit_, diffusion_fit_;
 
   ShiftedSolver solver_;
   simd::Quartet shifts_{};

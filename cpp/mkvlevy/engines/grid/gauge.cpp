@@ -17,6 +17,9 @@ constexpr double kFastestFall = 0.15;
 /// tails so heavy that the power has no mean.
 constexpr double kBulkWidths = 2;
 constexpr double kMostTailWeight = 1e4;
+/// Tails count for x^2 and for x where moments exist below these orders.
+constexpr double kSquareIndex = 3;
+constexpr double kLinearIndex = 1.8;
 
 }  // namespace
 
@@ -26,6 +29,10 @@ double truncation(const double* unknowns, Index terms) {
       std::clamp(std::sqrt((from_top(1) + from_top(2)) / (from_top(3) + from_top(4) + kTiny)),
                  kFastestFall, 1.0);
   return fall * (from_top(1) + fall * from_top(2));
+}
+
+int tail_power(double tail_index) {
+  return tail_index > kSquareIndex ? 2 : tail_index > kLinearIndex ? 1 : 0;
 }
 
 double Gauge::finest() const { return kBlur * bulk.width; }

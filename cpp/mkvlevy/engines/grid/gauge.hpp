@@ -8,6 +8,9 @@ namespace mkvlevy::grid {
 /// What an element's polynomial leaves out of the cdf, from how its unknowns fall off.
 double truncation(const double* unknowns, Index terms);
 
+/// The power of x whose mean the tails must get right, if moments exist below this order.
+int tail_power(double tail_index);
+
 struct Gauge {
   Bulk bulk;
   /// Gives up on the cdf next to an edge or a spike that moves, and keeps smooth means.

@@ -2,6 +2,7 @@
 
 #include "mkvlevy/engines/grid/limits.hpp"
 #include "mkvlevy/numeric/errors.hpp"
+#include "mkvlevy/numeric/panels.hpp"
 
 namespace mkvlevy::grid {
 namespace {
@@ -15,23 +16,11 @@ constexpr double kMostShrinking = 0.2;
 constexpr int kSlowSweeps = 24;
 /// A window may stretch this much to reach a stop.
 constexpr double kStretch = 1.1;
-/// A formula of the time is sampled in at least this many windows.
-constexpr double kFewestTimedWindows = 32;
-/// The shortest window, as a share of its time.
-constexpr double kShortestWindow = 1e-14;
+
 /// The frame goes along if the median moved this many widths, and mends a slip of the next number.
 constexpr double kTravel = 0.5;
 constexpr double kSlip = 0.05;
-/// A law that collapses keeps this share of its largest width as its scale.
-constexpr double kCollapse = 1e-3;
-/// Tails count for x^2 and for x where moments exist below these orders.
-constexpr double kSquareIndex = 3;
-constexpr double kLinearIndex = 1.8;
-/// Mass has escaped if it presses on an end where distances grow e-fold this often in the horizon,
-/// or that is this many widths away.
-constexpr double kEscapeStretching = 1e8;
-constexpr double kEscapeWidths = 1e2;
-constexpr double kFarthestWidths = 1e80;
+
 /// A march chases a moving singularity if in a run of attempts its mesh changed or its iteration
 /// failed this often, on windows below the next share of the law's own time. It is hopeless if that
 /// would go on for so many.
@@ -40,13 +29,7 @@ constexpr Index kChasingSetbacks = 25;
 constexpr double kChasingShare = 5e-3;
 constexpr double kHopelessAttempts = 2000;
 constexpr double kSlowingShare = 8;
-/// A limit first brings a haze. Then it loosens the tolerance by this factor, up to the next
-/// number.
-constexpr double kLoosening = 10;
 
-constexpr double kLoosestTolerance = 0.2;
-/// A formula that fails on a window below this share of its time does not fail by a bad guess.
-constexpr double kBlamelessWindow = 1e-8;
 /// A diffusion that spreads mass over less than this share of a jump leaves a spike standing.
 constexpr double kSpikeShare = 1e-8;
 /// Nodes without mass still move to about three digits, so that they keep their order.
@@ -76,8 +59,7 @@ double least_width(const Model& model, const Start& start, double horizon) {
 }  // namespace
 
 int tail_power(const Model& model, const Start& start) {
-  const double index = std::min(model.jumps.tail_index, start.tail_index);
-  return model.extent.periodic ? 0 : index > kSquareIndex ? 2 : index > kLinearIndex ? 1 : 0;
+  return model.extent.periodic ? 0 : tail_power(std::min(model.jumps.tail_index, start.tail_index));
 }
 
 March::March(const Model& model, const Start& start, const Settings& settings)
@@ -135,7 +117,7 @@ Outlook March::inspect(double time, const Still& law, double smoothing) {
     return outlook;
   };
   Outlook outlook = at_time(time, look);
-  if (outlook.integral_error <= std::max(settings_.tolerance, 2 * work_.integral_error))
+  if (outlook.integral_error <= std::max(settings_.tolerance, 2 * work_.shared_error))
     return outlook;
   forward_.coupling().forget();
   return at_time(time, look);
@@ -144,27 +126,12 @@ Outlook March::inspect(double time, const Still& law, double smoothing) {
 void March::loosen(const char* cause) {
   if (!settings_.hazy) throw NeedsHaze();
   work_.limited = true;
-  settings_.tolerance *= kLoosening;
-  if (settings_.tolerance > kLoosestTolerance) {
-    throw ConvergenceError(message("at t = ", window_.end, " the law ", cause,
-                                   " at any tolerance; add noise, or use simulate"),
-                           window_.end);
-  }
+  settings_.tolerance = loosened(settings_.tolerance, cause, window_.end);
 }
 
 Mesh March::refined(const Outlook& outlook) {
   Mesh finer = mesher_.refined(*mesh_, outlook, kSplitShare * settings_.tolerance);
-  for (const bool upper : {false, true}) {
-    const Outlook::End& end = outlook.ends[upper];
-    const double widths = outlook.gauge.distance(mesh_->end(upper)) / outlook.gauge.bulk.width;
-    if (end.pressure > settings_.tolerance &&
-        (widths > kFarthestWidths ||
-         (widths > kEscapeWidths && end.stretching * settings_.horizon > kEscapeStretching))) {
-      throw ConvergenceError(message("at t = ", window_.end, " mass escapes to ", upper ? "+" : "-",
-                                     "infinity, or a mean does; shorten T, or confine the drift"),
-                             window_.end);
-    }
-  }
+  outlook.require_no_escape(*mesh_, settings_.tolerance, window_.end, settings_.horizon);
   if (finer.size() <= most_unknowns(model_, settings_.transports) && finer.edges != mesh_->edges)
     return finer;
   loosen("is too rough or too wide for the limit on unknowns, or a mean does not exist,");
@@ -255,16 +222,7 @@ std::optional<Matrix> March::attempt(double start, double end, const Vector& unk
 
 void March::check_pace() {
   const double now = window_.end;
-  if (step_ < kShortestWindow * now || step_ < kSmallestScale * settings_.horizon ||
-      std::abs(offset()) > kBlownUp) {
-    throw ConvergenceError(
-        message("at t = ", now,
-                " the windows have become too short: the solution may blow up there; shorten T"),
-        now);
-  }
-  if (++attempts_ > limits::kWindows)
-    throw ConvergenceError(
-        message("at t = ", now, " the limit on windows is reached; shorten T or loosen tol"), now);
+  require_progress(now, step_, settings_.horizon, std::abs(offset()), ++attempts_);
   if (attempts_ % kPaceAttempts != 0) return;
   const double pace = (now - std::exchange(paced_until_, now)) / kPaceAttempts;
   const double width = outlook_.gauge.bulk.width;
@@ -301,7 +259,7 @@ void March::accept(Window window, Still law, Outlook outlook) {
       with_rows(state_, mesh_->terms).row(0).sum() + state_[mesh_->slot(kAtHi)];
   outlook_ = std::move(outlook);
   least_width_ = std::max(least_width_, kCollapse * outlook_.gauge.bulk.width);
-  work_.integral_error = std::max(work_.integral_error, outlook_.integral_error);
+  work_.shared_error = std::max(work_.shared_error, outlook_.integral_error);
 }
 
 void March::advance() {

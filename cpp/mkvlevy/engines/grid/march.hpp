@@ -3,6 +3,7 @@
 
 #include "mkvlevy/engines/grid/remesh.hpp"
 #include "mkvlevy/engines/grid/transport.hpp"
+#include "mkvlevy/engines/grid/tries.hpp"
 
 namespace mkvlevy::grid {
 
@@ -11,13 +12,6 @@ struct NeedsHaze : std::exception {};
 
 class March {
  public:
-  struct Work {
-    Index rejected = 0, sweeps = 0, unknowns = 0;
-    /// Whether a limit made it loosen its tolerance.
-    bool limited = false;
-    double integral_error = 0;
-  };
-
   /// The model and the start must outlive it. Call `open` or `resume` next.
   March(const Model& model, const Start& start, const Settings& settings);
 

@@ -13,8 +13,10 @@ enum Slot : std::uint8_t { kAtLo, kAtHi, kOffset };
 struct Mesh {
   std::vector<double> edges;
   Index terms;
+  /// Whether there are only as many nodes as unknowns, so that either gives the other.
+  bool collocated = false;
 
-  [[nodiscard]] const Basis& basis() const { return basis_of(terms); }
+  [[nodiscard]] const Basis& basis() const { return basis_of(terms, collocated); }
   [[nodiscard]] Index elements() const { return count(edges) - 1; }
   /// That of a state.
   [[nodiscard]] Index size() const { return terms * count(edges); }

@@ -4,7 +4,7 @@
 // variables are x, and then the fields of earlier levels.
 #pragma once
 
-#include "mkvlevy/engines/grid/jump_kernel.hpp"
+#include "mkvlevy/engines/grid/coordinate.hpp"
 #include "mkvlevy/engines/grid/start.hpp"
 #include "mkvlevy/expression/program.hpp"
 
@@ -23,16 +23,12 @@ struct Level {
 
 using Levels = std::vector<Level>;
 
-struct Model {
-  Extent extent;
-  JumpKernel jumps;
+struct Model : Coordinate {
   Levels levels;
   /// The drift, and half the square of sigma.
   ProgramPtr coefficients;
   /// If not null, the place of the frame's origin: the breaks move with it.
   ProgramPtr anchor;
-  /// Where the coefficients break or sigma vanishes, in rising order.
-  std::vector<double> breaks;
   /// When the formulas break.
   std::vector<double> break_times;
   bool reads_time, has_sigma;
@@ -41,11 +37,6 @@ struct Model {
   [[nodiscard]] bool is_noiseless() const {
     return !has_sigma && jumps.empty() && jumps.diffusion == 0;
   }
-  /// Whether the law may go on beyond a mesh that ends here.
-  [[nodiscard]] bool is_open_end(double x) const {
-    return !extent.periodic && !extent.is_wall(x) && !is_break(x);
-  }
-  [[nodiscard]] bool is_break(double x) const { return std::ranges::binary_search(breaks, x); }
   /// Whether no place is special, so that the frame can go where the law does.
   [[nodiscard]] bool is_free() const {
     return extent.is_line() && breaks.empty() &&

@@ -67,25 +67,27 @@ Observation observe(const Model& model, const Start& start, const History& histo
   return observation;
 }
 
+Snapshot snapshot_of(const Mesh& mesh, const Matrix& state, bool hazy) {
+  Snapshot law{state(mesh.slot(kOffset)),
+               to_vector(mesh.edges),
+               with_rows(state, mesh.terms).leftCols(mesh.elements()),
+               Vector(mesh.elements()),
+               {state(mesh.slot(kAtLo)), state(mesh.slot(kAtHi))}};
+  for (Index e = 0; e < mesh.elements(); ++e)
+    law.errors[e] = truncation(&law.unknowns(0, e), mesh.terms);
+  if (!hazy) return law;
+  const Index inner = mesh.elements() - 1;
+  const Vector spilt = kSpill * law.errors;
+  law.errors.head(inner) = law.errors.head(inner).cwiseMax(spilt.tail(inner));
+  law.errors.tail(inner) = law.errors.tail(inner).cwiseMax(spilt.head(inner));
+  return law;
+}
+
 Snapshot snapshot(const Model& model, const Start& start, const History& history, double time) {
   Snapshot law{};
-  const Vector times = Vector::Constant(1, time);
-  history.visit(model, start, times, [&](const Window& window, Index, Index) {
+  history.visit(model, start, Vector::Constant(1, time), [&](const Window& window, Index, Index) {
     const Still still = window.at(time);
-    const Mesh& mesh = *still.mesh;
-    const Matrix state = still.state;
-    law = {state(mesh.slot(kOffset)),
-           to_vector(mesh.edges),
-           with_rows(state, mesh.terms).leftCols(mesh.elements()),
-           Vector(mesh.elements()),
-           {state(mesh.slot(kAtLo)), state(mesh.slot(kAtHi))}};
-    for (Index e = 0; e < mesh.elements(); ++e)
-      law.errors[e] = truncation(&law.unknowns(0, e), mesh.terms);
-    if (!history.settings.hazy) return;
-    const Index inner = mesh.elements() - 1;
-    const Vector spilt = kSpill * law.errors;
-    law.errors.head(inner) = law.errors.head(inner).cwiseMax(spilt.tail(inner));
-    law.errors.tail(inner) = law.errors.tail(inner).cwiseMax(spilt.head(inner));
+    law = snapshot_of(*still.mesh, still.state, history.settings.hazy);
   });
   return law;
 }

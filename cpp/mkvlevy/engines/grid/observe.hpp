@@ -29,6 +29,7 @@ struct Snapshot {
   std::array<double, 2> atoms;
 };
 
+Snapshot snapshot_of(const Mesh& mesh, const Matrix& state, bool hazy);
 Snapshot snapshot(const Model& model, const Start& start, const History& history, double time);
 
 }  // namespace mkvlevy::grid

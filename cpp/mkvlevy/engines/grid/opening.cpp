@@ -33,7 +33,7 @@ void March::project_start(double offset) {
 
 void March::place_start(double width, double time) {
   const auto place = [&](double offset) {
-    use(mesher_.first(settings_, start_, offset, width));
+    use(mesher_.first(settings_.terms, settings_.tolerance, start_, offset, width));
     project_start(offset);
     outlook_ = inspect(time, width);
   };
@@ -46,7 +46,8 @@ void March::place_start(double width, double time) {
 
 void March::open_transport() {
   const double origin = model_.is_free() ? start_.center : 0;
-  Mesh mesh = mesher_.first(settings_, start_, origin, std::max(start_.scale, least_width_));
+  Mesh mesh = mesher_.first(settings_.terms, settings_.tolerance, start_, origin,
+                            std::max(start_.scale, least_width_));
   for (const double place : start_.landmarks) {
     if (2 * count(start_.landmarks) * settings_.terms > most_unknowns(model_, true)) break;
     mesher_.cover(mesh, place - origin);

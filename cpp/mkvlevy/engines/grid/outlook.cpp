@@ -1,5 +1,7 @@
 #include "mkvlevy/engines/grid/outlook.hpp"
 
+#include "mkvlevy/numeric/errors.hpp"
+
 namespace mkvlevy::grid {
 namespace {
 
@@ -9,11 +11,13 @@ constexpr double kBeyondRule = 0.03;
 constexpr double kBeforeFirstNode = 0.005;
 /// The share of the last element by which the density at its far side counts.
 constexpr double kPressureDepth = 0.1;
-/// At a break, a diffusion or an outward drift below this share of the element's largest is none:
-/// a root or a logarithm extrapolates no better.
-constexpr double kClosedShare = 0.02;
 /// The rounding of a place, as a share of it.
 constexpr double kPlaceRounding = 16 * kEpsilon;
+/// Mass has escaped if it presses on an end where distances grow e-fold this often in the horizon,
+/// or that is this many widths away.
+constexpr double kEscapeStretching = 1e8;
+constexpr double kEscapeWidths = 1e2;
+constexpr double kFarthestWidths = 1e80;
 
 /// How far the polynomial through an element's nodes may be from a coefficient.
 Vector misfits(const Model& model, const Mesh& mesh, const Matrix& values, const Matrix& fit) {
@@ -36,11 +40,8 @@ Outlook::End end_of(const Model& model, const Forward& forward, const Mesh& mesh
   if (model.extent.periodic || model.extent.is_wall(x)) return {};
   const Index e = upper ? mesh.elements() - 1 : 0;
   const Trace trace = upper ? kHiValue : kLoValue;
-  const double outward = (upper ? 1 : -1) * forward.drift_fit()(trace, e);
-  if (model.is_break(x) && model.jumps.reach(upper, 0) == 0 &&
-      forward.diffusion_fit()(trace, e) <= kClosedShare * largest(forward.diffusion().col(e)) &&
-      outward <= kClosedShare * largest(forward.drift().col(e)))
-    return {};
+  const double outward = (upper ? 1 : -1) * forward.fluxes().drift_fit()(trace, e);
+  if (forward.fluxes().is_closed(0, upper)) return {};
   const double density =
       mesh.basis().to_traces.row(trace).dot(state.segment(e * mesh.terms, mesh.terms));
   const double pressure =
@@ -51,6 +52,20 @@ Outlook::End end_of(const Model& model, const Forward& forward, const Mesh& mesh
 }
 
 }  // namespace
+
+void Outlook::require_no_escape(const Mesh& mesh, double tolerance, double time,
+                                double horizon) const {
+  for (const bool upper : {false, true}) {
+    const double widths = gauge.distance(mesh.end(upper)) / gauge.bulk.width;
+    if (ends[upper].pressure > tolerance &&
+        (widths > kFarthestWidths ||
+         (widths > kEscapeWidths && ends[upper].stretching * horizon > kEscapeStretching))) {
+      throw ConvergenceError(message("at t = ", time, " mass escapes to ", upper ? "+" : "-",
+                                     "infinity, or a mean does; shorten T, or confine the drift"),
+                             time);
+    }
+  }
+}
 
 Vector Outlook::weights(const Mesh& mesh, double offset, double tolerance) const {
   Vector all = Vector::Ones(mesh.size());
@@ -69,9 +84,10 @@ Outlook outlook_of(const Model& model, Forward& forward, const Mesh& mesh, const
   const auto terms = static_cast<double>(mesh.terms);
   const Coupling::Demands demands = forward.coupling().demands();
   const Vector masses = gross_masses(mesh, state);
-  const Vector drift_misfits = misfits(model, mesh, forward.drift(), forward.drift_fit());
+  const Vector drift_misfits =
+      misfits(model, mesh, forward.fluxes().drift(), forward.fluxes().drift_fit());
   const Vector diffusion_misfits =
-      misfits(model, mesh, forward.diffusion(), forward.diffusion_fit());
+      misfits(model, mesh, forward.fluxes().diffusion(), forward.fluxes().diffusion_fit());
   Outlook outlook{gauge,
                   Vector(elements),
                   Vector(elements),
@@ -88,25 +104,25 @@ Outlook outlook_of(const Model& model, Forward& forward, const Mesh& mesh, const
     outlook.truncation[e] = importance * gauge.unresolved(&state[e * mesh.terms], mesh.terms,
                                                           mesh.edges[e], mesh.edges[e + 1]);
     // A coefficient's misfit acts for as long as mass takes to cross the element.
-    const auto drift = forward.drift().col(e);
-    const double diffusion = largest(forward.diffusion().col(e));
+    const auto drift = forward.fluxes().drift().col(e);
+    const double diffusion = largest(forward.fluxes().diffusion().col(e));
     const double speed = terms * diffusion / width + largest(drift) + width / horizon;
     const double misfit = (drift_misfits[e] + terms * diffusion_misfits[e] / width) / speed;
-    outlook.roughness[e] =
-        masses[e] * (importance * gauge.sharp_focus(width) * misfit +
-                     kBeyondRule * demands.roughness[e] + forward.layers()[e] / gauge.bulk.width);
+    outlook.roughness[e] = masses[e] * (importance * gauge.sharp_focus(width) * misfit +
+                                        kBeyondRule * demands.roughness[e] +
+                                        forward.fluxes().layers()[e] / gauge.bulk.width);
 
     const auto shares =
         forward.coupling().masses().col(0).segment(e * drift.size(), drift.size()).cwiseAbs() /
         total;
-    outlook.diffusion += shares.dot(forward.diffusion().col(e));
+    outlook.diffusion += shares.dot(forward.fluxes().diffusion().col(e));
     // Squared, so that a heavy tail under a steep drift does not decide.
     outlook.stiffness += shares.sum() * std::min(shares.sum() * terms, 1.0) *
                          (drift.maxCoeff() - drift.minCoeff()) / width;
   }
   outlook.diffusion = std::max(outlook.diffusion - model.jumps.diffusion, 0.0);
   outlook.velocity =
-      forward.bulk_velocity(0) - model.jumps.drift + model.jumps.velocity(gauge.bulk.width);
+      forward.bulk_velocity() - model.jumps.drift + model.jumps.velocity(gauge.bulk.width);
   for (const bool upper : {false, true})
     outlook.ends[upper] = end_of(model, forward, mesh, state, outlook, upper);
   return outlook;

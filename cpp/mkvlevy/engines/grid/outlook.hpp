@@ -29,6 +29,8 @@ struct Outlook {
   [[nodiscard]] double worst() const {
     return std::max({largest(truncation), largest(roughness), ends[0].pressure, ends[1].pressure});
   }
+  /// Throws ConvergenceError if mass presses on an end that no mesh could get ahead of.
+  void require_no_escape(const Mesh& mesh, double tolerance, double time, double horizon) const;
   /// Those of a state's entries.
   [[nodiscard]] Vector weights(const Mesh& mesh, double offset, double tolerance) const;
 };

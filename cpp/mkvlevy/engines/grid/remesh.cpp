@@ -28,11 +28,12 @@ constexpr double kDroppedShare = 0.01;
 
 }  // namespace
 
-Mesher::Mesher(const Model& model, bool keeps_origin, bool heavy_tails, double least_rate)
-    : extent_(model.extent),
+Mesher::Mesher(const Coordinate& coordinate, bool keeps_origin, bool heavy_tails, double least_rate)
+    : extent_(coordinate.extent),
       heavy_tails_(heavy_tails),
-      pinned_(model.breaks),
-      jump_reach_{model.jumps.reach(false, least_rate), model.jumps.reach(true, least_rate)} {
+      pinned_(coordinate.breaks),
+      jump_reach_{coordinate.jumps.reach(false, least_rate),
+                  coordinate.jumps.reach(true, least_rate)} {
   if (keeps_origin) pinned_.push_back(0);
   pinned_ = edges_within(extent_.lo, extent_.hi, std::move(pinned_));
 }
@@ -64,7 +65,7 @@ void Mesher::cover_tails(std::vector<double>& edges, const Bulk& bulk,
   }
 }
 
-Mesh Mesher::first(const Settings& settings, const Start& start, double offset,
+Mesh Mesher::first(Index terms, double tolerance, const Start& start, double offset,
                    double width) const {
   const double center = start.center - offset;
   const Interval support{start.support.lo - offset, start.support.hi - offset};
@@ -73,7 +74,7 @@ Mesh Mesher::first(const Settings& settings, const Start& start, double offset,
   // An edge beside a pinned one would leave a sliver.
   const double nearest =
       *std::ranges::min_element(pinned_, {}, [&](double x) { return std::abs(x - center); });
-  Mesh mesh{{std::abs(nearest - center) < kEndShare * step ? nearest : center}, settings.terms};
+  Mesh mesh{{std::abs(nearest - center) < kEndShare * step ? nearest : center}, terms};
   for (const bool upper : {false, true}) {
     const double reach = (kFirstElements - kEndShare) * step;
     const auto stops = [&](double x) {
@@ -86,7 +87,7 @@ Mesh Mesher::first(const Settings& settings, const Start& start, double offset,
   while (mesh.elements() < kFewestElements)
     mesh.edges.insert(mesh.edges.begin() + 1, mesh.edges[0] + mesh.width(0) / 2);
   cover_tails(mesh.edges, {center, step}, jump_reach_);
-  cover_tails(mesh.edges, {center, step}, start.heavy_reach(kDroppedShare * settings.tolerance));
+  cover_tails(mesh.edges, {center, step}, start.heavy_reach(kDroppedShare * tolerance));
   return mesh;
 }
 
@@ -107,7 +108,7 @@ void Mesher::isolate(Mesh& mesh, double place, double size) {
 }
 
 Mesh Mesher::refined(const Mesh& mesh, const Outlook& outlook, double allowed) const {
-  Mesh finer{{mesh.end(false)}, mesh.terms};
+  Mesh finer{{mesh.end(false)}, mesh.terms, mesh.collocated};
   for (Index e = 0; e < mesh.elements(); ++e) {
     const double excess = outlook.error(e) / allowed;
     const bool divisible =
@@ -136,7 +137,7 @@ Mesh Mesher::refined(const Mesh& mesh, const Outlook& outlook, double allowed) c
   return finer;
 }
 
-bool Mesher::joins(const Mesh& mesh, const Vector& state, const Outlook& outlook, Index e,
+bool Mesher::joins(const Mesh& mesh, const MatrixView& states, const Outlook& outlook, Index e,
                    double allowed) const {
   const Gauge& gauge = outlook.gauge;
   const double lo = mesh.edges[e];
@@ -152,9 +153,10 @@ bool Mesher::joins(const Mesh& mesh, const Vector& state, const Outlook& outlook
       (is_guard && outlook.masses[e] + outlook.masses[e + 1] > allowed))
     return false;
   const Matrix joined = transfer({{lo, mesh.edges[e + 1], hi}, mesh.terms}, {{lo, hi}, mesh.terms},
-                                 state.segment(e * mesh.terms, 3 * mesh.terms));
+                                 states.middleRows(e * mesh.terms, 3 * mesh.terms));
+  const Vector gross = joined.cwiseAbs().rowwise().sum();
   return outlook.importance.segment(e, 2).maxCoeff() *
-             gauge.unresolved(joined.data(), mesh.terms, lo, hi) <=
+             gauge.unresolved(gross.data(), mesh.terms, lo, hi) <=
          allowed;
 }
 
@@ -165,8 +167,8 @@ bool Mesher::drops(const Mesh& mesh, const Outlook& outlook, bool upper, double 
          outlook.gauge.distance(mesh.edges[inner + 1]) > (1 + kEndShare) * jump_reach_[upper];
 }
 
-Mesh Mesher::adapted(const Mesh& mesh, const Vector& state, const Outlook& outlook, double allowed,
-                     double time) {
+Mesh Mesher::adapted(const Mesh& mesh, const MatrixView& states, const Outlook& outlook,
+                     double allowed, double time) {
   std::erase_if(removals_, [&](const auto& removal) { return removal.second < time / 2; });
   Mesh result = refined(mesh, outlook, allowed);
   const auto remove = [&](Index edge) {
@@ -179,7 +181,7 @@ Mesh Mesher::adapted(const Mesh& mesh, const Vector& state, const Outlook& outlo
   if (drops_hi) remove(mesh.elements());
   for (Index e = drops_lo ? 2 : 0; e + (drops_hi ? 3 : 1) < mesh.elements(); ++e) {
     if (removals_.contains(mesh.edges[e + 1]) ||
-        !joins(mesh, state, outlook, e, kJoinedShare * allowed))
+        !joins(mesh, states, outlook, e, kJoinedShare * allowed))
       continue;
     remove(++e);
     removals_[mesh.edges[e]] = time;

@@ -4,17 +4,16 @@
 #include <map>
 
 #include "mkvlevy/engines/grid/outlook.hpp"
-#include "mkvlevy/engines/grid/window.hpp"
 
 namespace mkvlevy::grid {
 
 class Mesher {
  public:
   /// The mesh reaches as far as jumps go at `least_rate`.
-  Mesher(const Model& model, bool keeps_origin, bool heavy_tails, double least_rate);
+  Mesher(const Coordinate& coordinate, bool keeps_origin, bool heavy_tails, double least_rate);
 
   /// For a start of about this width, in a frame. It crosses no break that the start does not.
-  [[nodiscard]] Mesh first(const Settings& settings, const Start& start, double offset,
+  [[nodiscard]] Mesh first(Index terms, double tolerance, const Start& start, double offset,
                            double width) const;
   /// Extends the mesh beyond a place.
   void cover(Mesh& mesh, double place) const;
@@ -22,8 +21,9 @@ class Mesher {
   static void isolate(Mesh& mesh, double place, double size);
   /// Splits the elements that err by more than `allowed`, and extends the ends that hold more.
   [[nodiscard]] Mesh refined(const Mesh& mesh, const Outlook& outlook, double allowed) const;
-  /// Does that, and also joins and drops elements where they have far less.
-  [[nodiscard]] Mesh adapted(const Mesh& mesh, const Vector& state, const Outlook& outlook,
+  /// Does that, and also joins and drops elements where they have far less. The errors of the
+  /// states, which are columns, add up.
+  [[nodiscard]] Mesh adapted(const Mesh& mesh, const MatrixView& states, const Outlook& outlook,
                              double allowed, double time);
 
  private:
@@ -32,8 +32,8 @@ class Mesher {
   void cover_tails(std::vector<double>& edges, const Bulk& bulk,
                    std::array<double, 2> reaches) const;
   [[nodiscard]] bool is_pinned(double edge) const;
-  [[nodiscard]] bool joins(const Mesh& mesh, const Vector& state, const Outlook& outlook, Index e,
-                           double allowed) const;
+  [[nodiscard]] bool joins(const Mesh& mesh, const MatrixView& states, const Outlook& outlook,
+                           Index e, double allowed) const;
   [[nodiscard]] bool drops(const Mesh& mesh, const Outlook& outlook, bool upper,
                            double allowed) const;
 

@@ -7,27 +7,16 @@
 namespace mkvlevy::grid {
 namespace {
 
-/// The second march has this share of the first's tolerance, and of its opening.
-constexpr double kFinerShare = 1.0 / 16;
+/// The second march has this share of the first's opening.
 constexpr double kShorterOpening = 0.5;
 /// The longest opening: results before it take a solve of their own.
 constexpr double kOpeningShare = 1.0 / 2048;
 /// The cdf may err by ten times `tol`, and is held to this many.
 constexpr double kCdfSlack = 4;
-/// The first march is disturbed by this share of its tolerance, so that an unstable state shows.
-constexpr double kDisturbance = 0.01;
-/// Each further try aims this far below what the last one suggests.
-constexpr int kMostTries = 3;
-constexpr double kTighteningMargin = 0.2;
-/// And it divides the opening's windows, which no estimate controls.
+/// Each further try divides the opening's windows, which no estimate controls.
 constexpr int kOpeningDivision = 3;
 /// Points of each element at which the marches' cdfs are compared.
 constexpr std::array kComparedPlaces{0.0, 0.09, 0.31, 0.5, 0.72, 0.94};
-
-/// An element needs about as many unknowns as there are digits, and a few more.
-Index terms_for(double tolerance) {
-  return std::clamp<Index>(2 * std::lround(1.5 - std::log10(tolerance) / 2), 8, kMostTerms - 2);
-}
 
 /// How far two marches differ, relative to the largest size that each mean has had.
 class Comparison {
@@ -143,16 +132,11 @@ Solution march_twice(const Model& model, const Start& start, const Start& rival,
     coarse.advance();
   }
   solution.work = fine.work();
-  solution.work.rejected += coarse.work().rejected;
-  solution.work.sweeps += coarse.work().sweeps;
-  solution.work.limited = fine.work().limited || coarse.work().limited;
+  solution.work.add(coarse.work());
   // Once a limit has loosened the second march, it is no better than the first.
   const double own = fine.window().tolerance * (fine.work().limited ? kTimeShare : 1);
-  solution.error = comparison.error() + own + fine.work().integral_error + model.jumps.error;
-  if (solution.work.limited && !(solution.error < 1))
-    throw ConvergenceError(
-        "the law is too rough for the limits on unknowns and windows; add noise, or use simulate",
-        solution.history.ends.front());
+  solution.error = comparison.error() + own + fine.work().shared_error + model.jumps.error;
+
   return solution;
 }
 
@@ -168,23 +152,15 @@ Solution march_with_any_haze(const Model& model, const Start& start, const Start
 
 Solution march_until_agreed(const Model& model, const Start& start, const Start& rival,
                             Settings settings) {
-  const double tol = settings.tolerance;
-  Solution best{};
-  for (int tries = 1; tries <= kMostTries; ++tries) {
-    Solution solution = march_with_any_haze(model, start, rival, settings);
-    const double excess = solution.error / tol;
-    const bool hopeless = solution.work.limited || solution.error > best.error / 2 ||
-                          kFinerShare * settings.tolerance <= kTightestTolerance;
-    if (tries == 1 || solution.error < best.error) best = std::move(solution);
-    best.marches = Index{2} * tries;
-    if (excess <= 1 || hopeless) break;
-    settings.tolerance =
-        std::max(settings.tolerance * kTighteningMargin / excess, kTightestTolerance / kFinerShare);
-    settings.terms = terms_for(settings.tolerance);
-    settings.opening *= kTighteningMargin;
-    settings.opening_windows *= kOpeningDivision;
-  }
-  return best;
+  return until_agreed<History>(settings.tolerance, [&](double tolerance, int tries) {
+    settings.tolerance = tolerance;
+    settings.terms = terms_for(tolerance);
+    if (tries > 0) {
+      settings.opening *= kTighteningMargin;
+      settings.opening_windows *= kOpeningDivision;
+    }
+    return march_with_any_haze(model, start, rival, settings);
+  });
 }
 
 }  // namespace

@@ -5,14 +5,7 @@
 
 namespace mkvlevy::grid {
 
-struct Solution {
-  History history;
-
-  /// How far the two marches differ, with the errors that they share.
-  double error = kInfinity;
-  Index marches = 0;
-  March::Work work = {};
-};
+using Solution = Solved<History>;
 
 /// Marches twice, the second time with a higher degree and a tighter tolerance, and tightens both
 /// until they agree. The first march takes the rival, which stands for the start's own error.

@@ -11,7 +11,7 @@ constexpr double kThinnest = 1e-3;
 }  // namespace
 
 Still Cargo::at(Index terms, const Vector& places) const {
-  const Index nodes = basis_of(terms).nodes;
+  const Index nodes = basis_of(terms, false).nodes;
   Mesh mesh{{places.begin() + masses.size(), places.end()}, terms};
   Vector state = Vector::Zero(mesh.size());
   for (Index e = 0; e < mesh.elements(); ++e) {

@@ -7,6 +7,7 @@
 #include "mkvlevy/numeric/simd/operations.hpp"
 #include "mkvlevy/numeric/simd/quartets.hpp"
 #include "mkvlevy/numeric/simd/single_normals.hpp"
+#include "mkvlevy/numeric/simd/skyline.hpp"
 #include "mkvlevy/numeric/simd/threefry.hpp"
 
 namespace mkvlevy::simd::MKVLEVY_ISA {
@@ -177,6 +178,8 @@ const Kernels& table() {
                            first_outside,
                            multiply_quartets,
                            invert_quartets,
+                           factor_skyline,
+                           solve_skyline,
                            legendre,
                            add_moments,
                            variates,

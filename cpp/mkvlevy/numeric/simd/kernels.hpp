@@ -84,6 +84,21 @@ struct alignas(64) Quartet {
   double re[4], im[4];
 };
 
+/// A symmetric pattern, in which row and column i reach from `firsts[i]` to the diagonal. From
+/// `starts[i]` come the row's entries before the diagonal, and then the column's.
+struct Skyline {
+  const Size* firsts;
+  const Size* starts;
+  Size order;
+
+  [[gnu::always_inline]] [[nodiscard]] Size lower(Size i, Size j) const {
+    return starts[i] + j - firsts[i];
+  }
+  [[gnu::always_inline]] [[nodiscard]] Size upper(Size j, Size i) const {
+    return lower(i, j) + i - firsts[i];
+  }
+};
+
 enum class Variate : std::uint8_t { uniform, exponential, normal };
 
 enum class InstructionSet : std::uint8_t { portable, avx2, avx512 };
@@ -124,6 +139,9 @@ struct Kernels {
                             bool subtract);
   /// In place, and without pivoting.
   void (*invert_quartets)(Size n, Quartet* a);
+  /// Factors 1 - step matrix, and solves with that in place. Every entry is kMostLanes wide.
+  void (*factor_skyline)(Skyline pattern, const double* matrix, double step, double* factors);
+  void (*solve_skyline)(Skyline pattern, const double* factors, double* b);
   /// Column j has the first Legendre polynomials of [0, 1] at the points, times the factors if any.
   void (*legendre)(const double* x, const double* factors, Size n, Size terms, double* out);
   /// Adds the integrals of a panel's series, taken on one stretch of [0, 1], against the first

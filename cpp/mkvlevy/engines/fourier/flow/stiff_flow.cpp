@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "mkvlevy/engines/fourier/flow/window_flow.hpp"
+#include "mkvlevy/law/characteristic.hpp"
 #include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/law/history/spans.hpp"
 #include "mkvlevy/numeric/context.hpp"

@@ -1,0 +1,259 @@
+#include "mkvlevy/engines/grid/box/axis.hpp"
+
+#include "mkvlevy/numeric/separable.hpp"
+
+namespace mkvlevy::grid::box {
+namespace {
+
+/// Waves fade by this many e-folds at the band's end.
+constexpr double kFadeAtBand = 18;
+/// A continued fraction for Bessel's functions starts this far above the order and the argument.
+constexpr Index kBesselMargin = 24;
+
+/// The spherical Bessel functions of the first orders.
+Vector bessel(Index orders, double x) {
+  Vector j = Vector::Unit(orders, 0);
+  if (x == 0) return j;
+  j[0] = std::sin(x) / x;
+  j[1] = (j[0] - std::cos(x)) / x;
+  if (std::abs(x) > static_cast<double>(orders)) {
+    for (Index l = 1; l + 1 < orders; ++l)
+      j[l + 1] = static_cast<double>(2 * l + 1) / x * j[l] - j[l - 1];
+    return j;
+  }
+  const Index first = std::abs(x) > 1 && std::abs(j[1]) > std::abs(j[0]) ? 2 : 1;
+  double ratio = 0;
+  for (Index l = orders + kBesselMargin; l >= first; --l) {
+    ratio = x / (static_cast<double>(2 * l + 1) - x * ratio);
+    if (l < orders) j[l] = ratio;
+  }
+  for (Index l = first; l < orders; ++l) j[l] *= j[l - 1];
+  return j;
+}
+
+/// Row j has the coefficients of the density that a unit of mass at node j stands for.
+Matrix shapes_of(const Basis& basis) {
+  return basis.weights.cwiseInverse().asDiagonal() * basis.to_masses;
+}
+
+Matrix element_convergence(const Axis& axis) {
+  const Mesh& mesh = *axis.mesh;
+  const Basis& basis = mesh.basis();
+  const Index terms = mesh.terms;
+  const Matrix values = legendre(terms, basis.places);
+  const Matrix inner = product(basis.to_masses, product(basis.derivative, values));
+  const Matrix traces = product(basis.to_traces.topRows(2), values);
+  const Matrix tests = basis.weights.asDiagonal() * traces.transpose();
+  Matrix map = Matrix::Zero(axis.size(), axis.size());
+  for (Index e = 0; e < mesh.elements(); ++e) {
+    const auto block = [&](Index to, Index from) {
+      return map.block(axis.first_of(to), axis.first_of(from), terms, terms);
+    };
+    block(e, e) += inner / mesh.width(e);
+    if (e + 1 == mesh.elements() && !axis.closed) break;
+    const Index next = (e + 1) % mesh.elements();
+    for (const auto& [from, trace] : {std::pair(e, kHiValue), std::pair(next, kLoValue)}) {
+      // The wider side has more of the flux, as it is the less stiff.
+      const Matrix flux = traces.row(trace) / (mesh.width(e) + mesh.width(next));
+      block(e, from) -= product(tests.col(kHiValue), flux);
+      block(next, from) += product(tests.col(kLoValue), flux);
+    }
+  }
+  return map;
+}
+
+}  // namespace
+
+Axis Axis::of_waves(double lo, double hi, Index n) {
+  const double spacing = (hi - lo) / static_cast<double>(n);
+  return {Vector::LinSpaced(n, lo + spacing / 2, hi - spacing / 2), Vector::Constant(n, spacing),
+          lo, hi};
+}
+
+Axis Axis::of_elements(Mesh mesh, const Extent& extent) {
+  mesh.collocated = true;
+  Axis axis{{}, {}, mesh.end(false), mesh.end(true)};
+  axis.has_atom = {extent.is_wall(axis.lo), extent.is_wall(axis.hi)};
+  axis.closed = extent.periodic && axis.lo == extent.lo && axis.hi == extent.hi;
+  const Quadrature rule = composite_gauss(mesh.edges, mesh.terms);
+  const Index n = rule.nodes.size();
+  axis.weights.setZero(n + axis.has_atom[0] + axis.has_atom[1]);
+  axis.nodes.setConstant(axis.weights.size(), axis.hi);
+  axis.nodes[0] = axis.lo;
+  axis.nodes.segment(axis.has_atom[0], n) = rule.nodes;
+  axis.weights.segment(axis.has_atom[0], n) = rule.weights;
+  axis.mesh = std::make_shared<const Mesh>(std::move(mesh));
+  return axis;
+}
+
+Axis Axis::moved(double shift, double factor) const {
+  Axis other = *this;
+  other.nodes = shift + factor * nodes.array();
+  other.weights *= factor;
+  other.lo = shift + factor * lo;
+  other.hi = shift + factor * hi;
+  return other;
+}
+
+Matrix Axis::transform(const Vector& frequencies) const {
+  Split waves = phases(frequencies, nodes);
+  for (Index k = 0; k < frequencies.size() && !mesh; ++k) {
+    if (std::abs(frequencies[k]) < band() * (1 - kSamePlace)) continue;
+    waves.re.row(k).setZero();
+    waves.im.row(k).setZero();
+  }
+  for (Index e = 0; mesh && e < mesh->elements(); ++e) {
+    Split means(frequencies.size(), mesh->terms);
+    for (Index k = 0; k < frequencies.size(); ++k) {
+      const Vector j = bessel(mesh->terms, frequencies[k] * mesh->width(e) / 2);
+      Complex turn = std::polar(1.0, frequencies[k] * (mesh->edges[e] + mesh->width(e) / 2));
+      for (Index l = 0; l < mesh->terms; ++l, turn = {-turn.imag(), turn.real()}) {
+        means.re(k, l) = j[l] * turn.real();
+        means.im(k, l) = j[l] * turn.imag();
+      }
+    }
+    const Matrix shapes = shapes_of(mesh->basis()).transpose();
+    waves.re.middleCols(first_of(e), mesh->terms) = product(means.re, shapes);
+    waves.im.middleCols(first_of(e), mesh->terms) = product(means.im, shapes);
+  }
+  Matrix both(2 * frequencies.size(), size());
+  both << waves.re, waves.im;
+  return both;
+}
+
+Matrix Axis::density(const Vector& places) const {
+  Matrix rows = Matrix::Zero(places.size(), size());
+  if (!mesh) {
+    // Dirichlet's kernel without the highest wave, by sin(a - b) so that each row needs few sines.
+    const double unit = kPi / length();
+    const auto odd = static_cast<double>(size() - 1);
+    const Vector multiples{{unit, odd * unit}};
+    const Split own = phases(places.array() - lo, multiples);
+    const Split other = phases(nodes.array() - lo, multiples);
+    for (Index j = 0; j < size(); ++j) {
+      const auto sine = [&](Index i, Index k) {
+        return own.im(i, k) * other.re(j, k) - own.re(i, k) * other.im(j, k);
+      };
+      for (Index i = 0; i < places.size(); ++i) {
+        if (!closed && !(places[i] >= lo && places[i] <= hi)) continue;
+        const double below = sine(i, 0);
+        if (std::abs(below) > unit * spacing() / 2) {
+          rows(i, j) = sine(i, 1) / (below * length());
+        } else {
+          const double gap = unit * std::remainder(places[i] - nodes[j], length());
+          rows(i, j) = (gap == 0 ? odd : std::sin(odd * gap) / std::sin(gap)) / length();
+        }
+      }
+    }
+    return rows;
+  }
+  const Matrix shapes = shapes_of(mesh->basis());
+  for (Index i = 0; i < places.size(); ++i) {
+    if (!(places[i] >= lo && places[i] <= hi)) continue;
+    const Index e = std::upper_bound(mesh->edges.begin() + 1, mesh->edges.end() - 1, places[i]) -
+                    mesh->edges.begin() - 1;
+    const Vector s = Vector::Constant(1, (places[i] - mesh->edges[e]) / mesh->width(e));
+    rows.row(i).segment(first_of(e), mesh->terms) =
+        product(shapes, legendre(mesh->terms, s)).transpose() / mesh->width(e);
+  }
+  return rows;
+}
+
+Matrix Axis::multiplier(const std::function<Complex(double)>& of_share) const {
+  const Index n = size();
+  const Split turns = phases(harmonics(n, static_cast<double>(n)), Vector::Ones(1));
+  Vector column = Vector::Zero(n);
+  for (Index k = 0; k <= n / 2; ++k) {
+    const Complex factor = of_share(static_cast<double>(2 * k) / static_cast<double>(n)) *
+                           ((k == 0 || 2 * k == n ? 1 : 2) / static_cast<double>(n));
+    for (Index j = 0, phase = 0; j < n; ++j, phase += phase + k < n ? k : k - n)
+      column[j] += factor.real() * turns.re(phase) - factor.imag() * turns.im(phase);
+  }
+  Matrix map(n, n);
+  for (Index j = 0; j < n; ++j) map.col(j) << column.tail(j), column.head(n - j);
+  return map;
+}
+
+Matrix Axis::convergence() const {
+  if (mesh) return element_convergence(*this);
+  return multiplier([&](double share) { return Complex(0, -share * band()); });
+}
+
+Matrix Axis::to_states(const MatrixView& masses) const {
+  const Index terms = mesh->terms;
+  Matrix padded = Matrix::Zero(mesh->size(), masses.cols());
+  padded.topRows(terms * mesh->elements()) =
+      masses.middleRows(has_atom[0], terms * mesh->elements());
+  Matrix states = product(mesh->basis().values, with_rows(padded, terms));
+  states.resize(mesh->size(), masses.cols());
+  if (has_atom[0]) states.row(mesh->slot(kAtLo)) = masses.row(0);
+  if (has_atom[1]) states.row(mesh->slot(kAtHi)) = masses.row(size() - 1);
+  return states;
+}
+
+Matrix Axis::to_masses(const MatrixView& states) const {
+  const Index inner = mesh->terms * mesh->elements();
+  Matrix masses(size(), states.cols());
+  masses.middleRows(has_atom[0], inner) = node_masses(*mesh, states).topRows(inner);
+  if (has_atom[0]) masses.row(0) = states.row(mesh->slot(kAtLo));
+  if (has_atom[1]) masses.row(size() - 1) = states.row(mesh->slot(kAtHi));
+  return masses;
+}
+
+Vector harmonics(Index n, double period) {
+  return Vector::LinSpaced(n, 0, static_cast<double>(n - 1)) * (2 * kPi / period);
+}
+
+Matrix synthesis(const Axis& axis, Index n, double period, bool as_masses) {
+  const Vector frequencies = harmonics(n, period);
+  Matrix map;
+  if (as_masses) {
+    map = axis.weights.asDiagonal() * axis.transform(frequencies).transpose();
+  } else {
+    const Split waves = phases(axis.nodes, frequencies);
+    map.resize(axis.size(), 2 * n);
+    map << waves.re, waves.im;
+  }
+  map.col(0) /= 2;
+  return map * (2 / period);
+}
+
+double fading(double share, bool hazy) {
+  return kFadeAtBand * std::pow(share, hazy ? kHazyPower : kSharpPower);
+}
+
+double fading_share(double lost) { return std::pow(lost / kFadeAtBand, 1.0 / kSharpPower); }
+
+Matrix transfer(const Axis& from, const Axis& to) {
+  if (from.mesh && to.mesh) {
+    const Mesh same_edges{from.mesh->edges, to.mesh->terms, true};
+    const Matrix own = from.to_states(Matrix::Identity(from.size(), from.size()));
+    const Index shared = std::min(from.mesh->terms, same_edges.terms);
+    Matrix states = Matrix::Zero(same_edges.size(), from.size());
+    for (Index e = 0; e <= same_edges.elements(); ++e)
+      states.middleRows(e * same_edges.terms, shared) =
+          own.middleRows(e * from.mesh->terms, shared);
+    return to.to_masses(grid::transfer(same_edges, *to.mesh, states));
+  }
+  if (to.mesh) {
+    Matrix rows = from.density(to.nodes);
+    // Open waves may wind round a circle.
+    const double period = to.length();
+    const auto turns = [&](double y) {
+      return static_cast<Index>(std::floor((y - to.lo) / period));
+    };
+    for (Index k = turns(from.lo); to.closed && !from.closed && k <= turns(from.hi); ++k) {
+      if (k != 0) rows += from.density(to.nodes.array() + static_cast<double>(k) * period);
+    }
+    return to.weights.asDiagonal() * rows;
+  }
+  const Index n = to.size() / 2;
+  const Vector frequencies = harmonics(n, to.length());
+  Matrix means = from.transform(frequencies);
+  const double band = from.mesh ? to.band() : std::min(from.band(), to.band());
+  for (Index k = 0; k < 2 * n && to.hazy; ++k)
+    means.row(k) *= std::exp(-fading(frequencies[k % n] / band, true));
+  return product(synthesis(to, n, to.length(), true), means);
+}
+
+}  // namespace mkvlevy::grid::box

@@ -1,0 +1,173 @@
+#include "mkvlevy/engines/grid/box/element_lines.hpp"
+
+#include "mkvlevy/numeric/context.hpp"
+
+namespace mkvlevy::grid::box {
+namespace {
+
+constexpr Index kGroup = simd::kMostLanes;
+/// Nanoseconds for one node, roughly: of the rates, the Jacobian, its factors and a solve.
+constexpr double kRatesCost = 20;
+constexpr double kJacobianCost = 400;
+constexpr double kFactorCost = 80;
+constexpr double kSolveCost = 10;
+
+Index place_of(simd::Skyline pattern, Index i, Index j) {
+  return i > j ? pattern.lower(i, j) : pattern.upper(i, j);
+}
+
+}  // namespace
+
+Index ElementLines::element_of(Index node) const {
+  return std::clamp<Index>((node - axis().has_atom[0]) / mesh_->terms, 0, mesh_->elements() - 1);
+}
+
+void ElementLines::set_box(BoxPtr box) {
+  box_ = std::move(box);
+  const Axis& own = axis();
+  if (std::exchange(mesh_, own.mesh) == own.mesh) return;
+  firsts_.clear();
+  starts_ = {0};
+  for (Index i = 0; i < own.size(); ++i) {
+    const Index e = element_of(i);
+    const bool reaches_round = own.closed && e + 1 == mesh_->elements();
+    firsts_.push_back(e <= 1 || reaches_round ? 0 : own.first_of(e - 1));
+    starts_.push_back(starts_.back() + 2 * (i - firsts_.back()) + 1);
+  }
+  near_jumps_.setZero(starts_.back());
+  if (coordinate_.jumps.empty()) return;
+  jumps_.set_mesh(mesh_);
+  const Matrix whole =
+      own.to_masses(jumps_.rates(own.to_states(Matrix::Identity(own.size(), own.size()))));
+  jump_map_ = {whole, index_};
+  for (Index j = 0; j < own.size(); ++j) {
+    double far = 0;
+    for (Index i = 0; i < own.size(); ++i) {
+      if (std::min(i, j) >= firsts_[std::max(i, j)]) {
+        near_jumps_[place_of(pattern(), i, j)] = whole(i, j);
+      } else {
+        far += whole(i, j);
+      }
+    }
+    // What goes further stays in its element, so that a step keeps the mass.
+    for (Index k = 0; k < mesh_->terms; ++k)
+      near_jumps_[place_of(pattern(), own.first_of(element_of(j)) + k, j)] +=
+          far * mesh_->basis().weights[k];
+  }
+}
+
+void ElementLines::for_groups(double cost, const std::function<void(Index, Index)>& use) const {
+  const Index all = lines().count();
+  parallel_for((all + kGroup - 1) / kGroup, cost * static_cast<double>(box_->size()),
+               [&](Index group) { use(group * kGroup, std::min(kGroup, all - group * kGroup)); });
+}
+
+Fluxes ElementLines::fluxes_of(const Coefficients& coefficients, Index first, Index n) const {
+  const Index inner = mesh_->terms * mesh_->elements();
+  const auto padded = [&](const double* values, double added) {
+    Matrix own = Matrix::Constant(mesh_->size(), n, added);
+    if (values != nullptr)
+      own.topRows(inner) +=
+          lines().gathered(values, first, n).middleRows(axis().has_atom[0], inner);
+    own.resize(mesh_->terms, own.size() / mesh_->terms);
+    return own;
+  };
+  Fluxes fluxes(coordinate_);
+  fluxes.set_mesh(mesh_);
+  fluxes.set_coefficients(
+      padded(coefficients.drift, coordinate_.jumps.drift),
+      padded(coefficients.diffusion, coefficients.constant + coordinate_.jumps.diffusion));
+  return fluxes;
+}
+
+void ElementLines::add_rates(const Coefficients& coefficients, const double* masses,
+                             double* rates) const {
+  const Lines all = lines();
+  for_groups(kRatesCost, [&](Index first, Index n) {
+    const Matrix states = axis().to_states(all.gathered(masses, first, n));
+    all.add(axis().to_masses(
+                fluxes_of(coefficients, first, n).rates(states, node_masses(*mesh_, states))),
+            first, rates);
+  });
+  if (!jump_map_.empty()) jump_map_.apply(box_->shape(), masses, rates, true);
+}
+
+bool ElementLines::is_closed(const Coefficients& coefficients, const Tensor& masses, bool upper,
+                             double tolerance) const {
+  if (!coordinate_.is_break(mesh_->end(upper))) return false;
+  const Matrix all = masses.lines(index_);
+  const Fluxes fluxes = fluxes_of(coefficients, 0, all.cols());
+  const Index first = axis().first_of(upper ? mesh_->elements() - 1 : 0);
+  double open = 0;
+  for (Index j = 0; j < all.cols(); ++j) {
+    if (!fluxes.is_closed(j, upper)) open += all.col(j).segment(first, mesh_->terms).sum();
+  }
+  return std::abs(open) <= tolerance;
+}
+
+void ElementLines::linearise(const Coefficients& coefficients) {
+  const Index terms = mesh_->terms;
+  const Index elements = mesh_->elements();
+  const Basis& basis = mesh_->basis();
+  const Axis& own = axis();
+  jacobians_.setZero((lines().count() + kGroup - 1) / kGroup * entries());
+  for_groups(kJacobianCost, [&](Index first, Index n) {
+    const Fluxes fluxes = fluxes_of(coefficients, first, n);
+    Eigen::Map<Matrix> group(&jacobians_[first / kGroup * entries()], kGroup, starts_.back());
+    group.rowwise() = near_jumps_.transpose();
+    for (Index lane = 0; lane < n; ++lane) {
+      const auto add = [&](Index row, Index column, const Matrix& block) {
+        for (Index j = 0; j < block.cols(); ++j) {
+          for (Index i = 0; i < block.rows(); ++i)
+            group(lane, place_of(pattern(), row + i, column + j)) += block(i, j);
+        }
+      };
+      const BlockTridiagonal blocks = fluxes.jacobian(lane);
+      for (const auto& [step, modal] :
+           {std::pair(-1, &blocks.lower), std::pair(0, &blocks.diagonal),
+            std::pair(1, &blocks.upper)}) {
+        const Matrix half = product(basis.to_masses, *modal);
+        for (Index e = 0; e < elements; ++e) {
+          if (!own.closed && (e + step < 0 || e + step == elements)) continue;
+          add(own.first_of(e), own.first_of((e + step + elements) % elements),
+              product(half.middleCols(e * terms, terms), basis.values));
+        }
+      }
+      for (const bool upper : {false, true}) {
+        if (!own.has_atom[upper]) continue;
+        const Index atom = upper ? own.size() - 1 : 0;
+        const Index e = upper ? elements - 1 : 0;
+        const double release = fluxes.release(lane, upper);
+        add(atom, own.first_of(e),
+            product(fluxes.atom_rows(lane).block(upper, e * terms, 1, terms), basis.values));
+        add(own.first_of(e), atom,
+            release * product(basis.to_masses, upper ? Vector::Ones(terms) : basis.signs));
+        group(lane, place_of(pattern(), atom, atom)) -= release;
+      }
+    }
+  });
+}
+
+void ElementLines::factor(double step) {
+  factors_.resize(jacobians_.size());
+  for_groups(kFactorCost, [&](Index first, Index) {
+    const Index at = first / kGroup * entries();
+    simd::kernels().factor_skyline(pattern(), &jacobians_[at], step, &factors_[at]);
+  });
+}
+
+void ElementLines::solve(double* b) const {
+  const Lines all = lines();
+  for_groups(kSolveCost, [&](Index first, Index n) {
+    Matrix group = Matrix::Zero(kGroup, all.length);
+    const auto line = [&](Index lane) {
+      return Eigen::Map<Vector, 0, Eigen::InnerStride<>>(b + all.start(first + lane), all.length,
+                                                         Eigen::InnerStride<>(all.inner));
+    };
+    for (Index lane = 0; lane < n; ++lane) group.row(lane) = line(lane);
+    simd::kernels().solve_skyline(pattern(), &factors_[first / kGroup * entries()], group.data());
+    for (Index lane = 0; lane < n; ++lane) line(lane) = group.row(lane);
+  });
+}
+
+}  // namespace mkvlevy::grid::box

@@ -1,0 +1,60 @@
+#pragma once
+
+#include "mkvlevy/engines/grid/box/box.hpp"
+#include "mkvlevy/engines/grid/fluxes.hpp"
+#include "mkvlevy/engines/grid/jump_operator.hpp"
+
+namespace mkvlevy::grid::box {
+
+/// Along an axis with elements, each line of a box has the equation of one coordinate.
+class ElementLines {
+ public:
+  ElementLines(const Coordinate& coordinate, Index axis, double tolerance)
+      : coordinate_(coordinate),
+        index_(axis),
+        jumps_(coordinate.jumps, coordinate.extent, tolerance) {}
+
+  void set_box(BoxPtr box);
+
+  /// At the nodes. The diffusion is null if it is the same `constant` at all.
+  struct Coefficients {
+    const double* drift;
+    const double* diffusion;
+    double constant;
+  };
+
+  void add_rates(const Coefficients& coefficients, const double* masses, double* rates) const;
+  /// Whether the axis ends at a break that no mass crosses, on the lines that hold any.
+  [[nodiscard]] bool is_closed(const Coefficients& coefficients, const Tensor& masses, bool upper,
+                               double tolerance) const;
+
+  /// Finds the Jacobian J among neighbouring elements.
+  void linearise(const Coefficients& coefficients);
+  /// Prepares `solve`, which applies the inverse of 1 - step J in place.
+  void factor(double step);
+  void solve(double* b) const;
+
+ private:
+  [[nodiscard]] const Axis& axis() const { return box_->axes[index_]; }
+  [[nodiscard]] Lines lines() const { return {box_->shape(), index_}; }
+  [[nodiscard]] simd::Skyline pattern() const {
+    return {firsts_.data(), starts_.data(), count(firsts_)};
+  }
+  [[nodiscard]] Index entries() const { return starts_.back() * simd::kMostLanes; }
+  [[nodiscard]] Index element_of(Index node) const;
+  [[nodiscard]] Fluxes fluxes_of(const Coefficients& coefficients, Index first, Index n) const;
+  /// Calls use(first line, lines) for groups that fill the lanes, on any threads.
+  void for_groups(double cost, const std::function<void(Index, Index)>& use) const;
+
+  const Coordinate& coordinate_;
+  Index index_;
+  JumpOperator jumps_;
+  BoxPtr box_;
+  MeshPtr mesh_;
+  AxisMap jump_map_;
+  std::vector<simd::Size> firsts_, starts_;
+  /// The jumps' part of one line's J; and for each group of lines, all of J and the factors.
+  Vector near_jumps_, jacobians_, factors_;
+};
+
+}  // namespace mkvlevy::grid::box

@@ -1,0 +1,275 @@
+#include "mkvlevy/engines/grid/box/forward.hpp"
+
+namespace mkvlevy::grid::box {
+namespace {
+
+/// The highest wave fades at this share of the rate at which the drift turns it.
+constexpr double kFadingShare = 0.25;
+
+/// Writes the values times the map's transpose into the rows of `out` from `first`.
+void write_mapped(const Matrix& map, const Eigen::Map<Matrix>& values, Index first, Matrix& out) {
+  for (Index i = 0; i < map.rows(); ++i) {
+    std::array<simd::Operand, 6> operands{};
+    std::array<double, 6> weights{};
+    Index used = 0;
+    for (Index j = 0; j < map.cols(); ++j) {
+      if (map(i, j) == 0) continue;
+      operands[used] = {values.data() + j * values.rows()};
+      weights[used++] = map(i, j);
+    }
+    simd::kernels().combine(operands.data(), weights.data(), used, 0, values.rows(),
+                            &out(first, i));
+  }
+}
+
+/// At a wall that holds no mass a formula may be singular. Anywhere else that is an error.
+void mend(const BoundProgram& program, const Matrix& columns, const Box& box, Matrix& values) {
+  std::vector<Vector> weights;
+  for (const Axis& axis : box.axes) weights.push_back(axis.weights);
+  const Vector volumes = outer_product(weights);
+  for (Index i = 0; i < values.rows(); ++i) {
+    if (values.row(i).allFinite()) continue;
+    if (volumes[i] > 0) program.require_finite(columns.row(i));
+    values.row(i).setZero();
+  }
+}
+
+}  // namespace
+
+Vector state_of(const Still& law) {
+  Vector state(law.masses.values.size() + law.offset.size());
+  state << law.masses.values, law.offset;
+  return state;
+}
+
+Still still_of(BoxPtr box, const Vector& state) {
+  Tensor masses{box->shape(), state.head(box->size())};
+  const Vector offset = state.tail(box->dim());
+  return {std::move(box), std::move(masses), offset};
+}
+
+Forward::Forward(const Model& model, double tolerance)
+    : model_(model),
+      tolerance_(tolerance),
+      coupling_(model.levels, tolerance),
+      drift_program_(model.drift, coupling_.known()),
+      diffusion_program_(model.diffusion, coupling_.known()) {}
+
+void Forward::set_box(BoxPtr box) {
+  if (box == law_.box) return;
+  law_.box = std::move(box);
+  is_prepared_ = false;
+  const Index d = model_.dim();
+  const Index n = law_.box->size();
+  const Matrix& turn = inverse_frame_ = inverse(law_.box->frame);
+  to_diffusion_.setZero(pair(d, 0), pair(d, 0));
+  for (Index i = 0; i < d; ++i) {
+    for (Index j = 0; j <= i; ++j) {
+      for (Index k = 0; k < d * d; ++k)
+        to_diffusion_(pair(i, j), pair(std::max(k / d, k % d), std::min(k / d, k % d))) +=
+            turn(i, k / d) * turn(j, k % d);
+    }
+  }
+  drift_.resize(n, d);
+  diffusion_.resize(model_.diffusion->varies() ? n : 0, pair(d, 0));
+  for (Index i = 0; i < d; ++i) {
+    if (law_.box->axes[i].mesh && !model_.is_frozen[i])
+      lines_.try_emplace(i, model_.coordinates[i], i, tolerance_).first->second.set_box(law_.box);
+  }
+}
+
+void Forward::find_drift() {
+  const Vector& masses = law_.masses.values;
+  const Vector constant = product(inverse_frame_, model_.jumps.center);
+  drift_program_.bind(coupling_.known().data());
+  Matrix sums = Matrix::Zero(model_.dim(), masses.size() / kRun + 1);
+  for_values(drift_program_, coupling_.columns(),
+             [&](Index first, const Eigen::Map<Matrix>& values) {
+               write_mapped(inverse_frame_, values, first, drift_);
+               for (Index i = 0; i < model_.dim(); ++i) {
+                 auto own = drift_.col(i).segment(first, values.rows());
+                 if (constant[i] != 0) own.array() += constant[i];
+                 sums(i, first / kRun) = own.dot(masses.segment(first, values.rows()));
+               }
+             });
+  if (!sums.allFinite()) {
+    mend(drift_program_, coupling_.columns(), *law_.box, drift_);
+    sums = product(drift_.transpose(), masses);
+  }
+  velocity_ = mean_drift_ = sums.rowwise().sum();
+  for (Index i = 0; i < model_.dim(); ++i) {
+    if (!follows_ || law_.box->axes[i].mesh) velocity_[i] = 0;
+  }
+}
+
+void Forward::find_diffusion() {
+  diffusion_program_.bind(coupling_.known().data());
+  Vector own =
+      varies() ? Vector::Zero(to_diffusion_.rows())
+               : Vector(diffusion_program_.finite_at(coupling_.columns().topRows(1)).transpose());
+  for (Index i = 0; i < model_.dim(); ++i)
+    own.segment(pair(i, 0), i + 1) += model_.jumps.gauss.col(i).head(i + 1) / 2;
+  constants_ = product(to_diffusion_, own);
+  if (!varies()) return;
+  for_values(diffusion_program_, coupling_.columns(),
+             [&](Index first, const Eigen::Map<Matrix>& values) {
+               write_mapped(to_diffusion_, values, first, diffusion_);
+             });
+  if (!std::isfinite(simd::kernels().total(diffusion_.data(), diffusion_.size())))
+    mend(diffusion_program_, coupling_.columns(), *law_.box, diffusion_);
+}
+
+void Forward::evaluate(double time) {
+  coupling_.evaluate(time, law_);
+  find_drift();
+  find_diffusion();
+}
+
+void Forward::evaluate(double time, const Still& law, bool follows) {
+  set_box(law.box);
+  law_ = law;
+  follows_ = follows;
+  evaluate(time);
+}
+
+Matrix Forward::mean_diffusion() const {
+  Vector means = constants_;
+  if (varies()) means += product(diffusion_.transpose(), law_.masses.values);
+  Matrix whole(model_.dim(), model_.dim());
+  for (Index i = 0; i < model_.dim(); ++i) {
+    for (Index j = 0; j <= i; ++j) whole(i, j) = whole(j, i) = means[pair(i, j)];
+  }
+  return whole;
+}
+
+double Forward::unevenness(Index axis) const {
+  if (!varies()) return 1;
+  const double constant = constants_[pair(axis, axis)];
+  const auto own = diffusion_.col(pair(axis, axis));
+  return (own.maxCoeff() + constant) / (own.dot(law_.masses.values.cwiseAbs()) + constant + kTiny);
+}
+
+double Forward::prepare() {
+  const Box& box = *law_.box;
+  if (!is_prepared_) {
+    waves_.assign(box.dim(), {});
+    if (!model_.shared_jumps.sources.empty())
+      jumps_.emplace(model_.shared_jumps, law_.box, tolerance_);
+  }
+  Eigen::ArrayXd turning = Eigen::ArrayXd::Zero(drift_.rows());
+  Eigen::ArrayXd damping = Eigen::ArrayXd::Zero(drift_.rows());
+  for (Index i = 0; i < box.dim(); ++i) {
+    const Axis& axis = box.axes[i];
+    Waves& own = waves_[i];
+    if (!is_prepared_) own.convergence = {axis.convergence(), i};
+    if (axis.mesh || model_.is_frozen[i]) continue;
+    const double band = axis.band();
+    const Eigen::ArrayXd speeds = band * (drift_.col(i).array() - velocity_[i]).abs();
+    own.diffusion = constants_[pair(i, i)];
+    const double constant = own.diffusion * band * band;
+    // Diffusion does some of the fading's work.
+    const double fades = std::max(kFadingShare * speeds.maxCoeff() - constant, 0.0);
+    own.own = {axis.multiplier([&](double share) {
+                 return -constant * share * share -
+                        fades * fading(share, axis.hazy) / fading(1, axis.hazy);
+               }),
+               i};
+    if (own.curvature.empty())
+      own.curvature = {axis.multiplier([&](double share) { return -band * band * share * share; }),
+                       i};
+    turning += speeds;
+    damping += constant + fades;
+    for (Index j = 0; j <= i; ++j) {
+      if (box.axes[j].mesh) continue;
+      const double both = (i == j ? 1 : 2) * band * box.axes[j].band();
+      if (j < i) damping += both * std::abs(constants_[pair(i, j)]);
+      if (varies()) damping += both * diffusion_.col(pair(i, j)).array().abs();
+    }
+  }
+  is_prepared_ = true;
+  return std::sqrt((turning.square() + damping.square()).maxCoeff()) +
+         (jumps_ ? jumps_->speed() : 0);
+}
+
+ElementLines::Coefficients Forward::coefficients(Index axis) const {
+  return {&drift_(0, axis), varies() ? &diffusion_(0, pair(axis, axis)) : nullptr,
+          constants_[pair(axis, axis)]};
+}
+
+void Forward::weigh(Index entry, double factor) {
+  const Vector& masses = law_.masses.values;
+  scratch_.resize(masses.size());
+  for_runs(masses.size(), 1, [&](Index first, Index n) {
+    auto own = scratch_.segment(first, n).array();
+    own = factor * masses.segment(first, n).array();
+    if (entry >= 0) own *= diffusion_.col(entry).segment(first, n).array() + constants_[entry];
+  });
+}
+
+void Forward::rates(double time, const Vector& state, Vector& out) {
+  const Box& box = *law_.box;
+  const Shape& shape = law_.masses.shape;
+  const Index size = drift_.rows();
+  law_.masses.values = state.head(size);
+  law_.offset = state.tail(box.dim());
+  evaluate(time);
+  const Vector& masses = law_.masses.values;
+  out.setZero(state.size());
+  out.tail(box.dim()) = product(box.frame, velocity_);
+  flux_.resize(size);
+  for (Index i = 0; i < box.dim(); ++i) {
+    if (model_.is_frozen[i]) continue;
+    const Waves& own = waves_[i];
+    bool has_flux = !box.axes[i].mesh;
+    if (has_flux) {
+      for_runs(size, 1, [&](Index first, Index n) {
+        flux_.segment(first, n) = (drift_.col(i).segment(first, n).array() - velocity_[i]) *
+                                  masses.segment(first, n).array();
+      });
+      own.own.apply(shape, masses.data(), out.data(), true);
+      // What `own` does not have of the diffusion.
+      const double constant = constants_[pair(i, i)] - own.diffusion;
+      if (varies() || constant != 0) {
+        scratch_ = constant * masses;
+        if (varies()) scratch_ += diffusion_.col(pair(i, i)).cwiseProduct(masses);
+        own.curvature.apply(shape, scratch_.data(), out.data(), true);
+      }
+    } else {
+      lines_.at(i).add_rates(coefficients(i), masses.data(), out.data());
+    }
+    // Both derivatives fall on the test function, so that a wall reflects along its own coordinate.
+    for (Index j = 0; j < i; ++j) {
+      const Index entry = pair(i, j);
+      if (constants_[entry] == 0 && (!varies() || diffusion_.col(entry).isZero(0))) continue;
+      weigh(varies() ? entry : -1, varies() ? 2 : 2 * constants_[entry]);
+      waves_[j].convergence.apply(shape, scratch_.data(), flux_.data(),
+                                  std::exchange(has_flux, true));
+    }
+    if (has_flux) own.convergence.apply(shape, flux_.data(), out.data(), true);
+  }
+  if (jumps_) jumps_->add_rates(law_.masses, out.data());
+}
+
+void Forward::linearise() {
+  for (auto& [axis, lines] : lines_) lines.linearise(coefficients(axis));
+}
+
+void Forward::factor(double step) {
+  for (auto& [axis, lines] : lines_) lines.factor(step);
+}
+
+void Forward::solve(Vector& b) {
+  for (const auto& [axis, lines] : lines_) lines.solve(b.data());
+}
+
+bool Forward::is_closed(Index axis, bool upper) const {
+  return model_.is_frozen[axis] ||
+         lines_.at(axis).is_closed(coefficients(axis), law_.masses, upper, tolerance_);
+}
+
+double Forward::error() const {
+  return std::max(coupling_.field_error(law_),
+                  jumps_ && is_prepared_ ? jumps_->error(law_.masses) : 0);
+}
+
+}  // namespace mkvlevy::grid::box

@@ -1,0 +1,242 @@
+#include "mkvlevy/engines/grid/box/outlook.hpp"
+
+namespace mkvlevy::grid::box {
+namespace {
+
+/// The waves that fade may have this many tolerances left, as smooth means hardly see them. The
+/// mass beyond a box may be the next number.
+constexpr double kWaveShare = 10;
+constexpr double kSpillShare = 0.1;
+/// A wave is rounding below this many roundings of a place, over the spacing; and so is this mass.
+constexpr double kRoundedPlaces = 50;
+constexpr double kRoundedMass = 3e-15;
+/// The highest waves, from this share of the band, leave ripples on the cdf at most the next share
+/// of their size.
+constexpr double kRippleBand = 0.8;
+constexpr double kRippleShare = 0.3;
+/// A haze's ripples are averaged over this many nodes.
+constexpr double kHazeDeviation = 2;
+/// A haze leaves waves alone up to about this share of the band.
+constexpr double kClearBand = 0.6;
+/// The tails beyond the bulk.
+constexpr double kBulkMass = 0.01;
+/// A circle's scale is at most this share of it.
+constexpr double kCircleWidth = 1 / (2 * kPi);
+/// The share of the last element by which the density at its far side counts.
+constexpr double kEndDepth = 0.1;
+
+/// The place beyond which the marginal has less than `levels`. It may be outside the axis.
+double reach_of(const Axis& axis, const Vector& marginal, const Vector& levels, double center,
+                bool upper) {
+  const Index n = axis.size();
+  const auto at = [&](Index k) { return upper ? n - 1 - k : k; };
+  double before = 0;
+  double sum = 0;
+  for (Index k = 1; k < n; ++k) {
+    // Half of each of two neighbours, so that the highest waves cancel.
+    sum += (marginal[at(k - 1)] + marginal[at(k)]) / 2;
+    const double excess = std::abs(sum) / levels[at(k)];
+    if (excess <= 1) {
+      before = excess;
+      continue;
+    }
+    const double place = axis.nodes[at(k)];
+    // At the end there is nothing to go by, so the tail is taken to fall exponentially.
+    const double length = k == 1
+                              ? std::abs(place - center) / std::max(-std::log(std::abs(sum)), 1.0)
+                              : axis.spacing() / std::log(excess / (before + kTiny));
+    return place + (upper ? 1 : -1) * std::min(length * std::log(excess), axis.length() / 2);
+  }
+  return center;
+}
+
+/// The band at which the fading costs no wave more than `allowed`.
+double band_for(const Vector& frequencies, const Vector& sizes, double allowed) {
+  double band = 0;
+  for (Index k = 1; k < sizes.size(); ++k) {
+    if (sizes[k] > allowed)
+      band = std::max(band, frequencies[k] / fading_share(allowed / sizes[k]));
+  }
+  return band;
+}
+
+/// The frequency at which they fall to `allowed`, if they go on as a power from entry `top`.
+double band_by_power(const Vector& frequencies, const Vector& sizes, Index top, double allowed) {
+  const double last = sizes.tail(sizes.size() - top).maxCoeff();
+  const double octave = sizes.tail(sizes.size() - top / 2).maxCoeff() / (last + kTiny);
+  if (last <= allowed) return frequencies[top];
+  return frequencies[top] * std::pow(last / allowed, 1 / std::max(std::log2(octave), 0.1));
+}
+
+Vector tail_weights(const Axis& axis, const Gauge& gauge) {
+  if (axis.closed) return Vector::Ones(axis.size());
+  return axis.nodes.unaryExpr([&](double y) { return gauge.tail_weight(y, y); });
+}
+
+WaveOutlook of_waves(const Still& law, Index i, const Vector& importance, double center,
+                     double tolerance) {
+  const Axis& axis = law.box->axes[i];
+  const Index n = axis.size() / 2;
+  const Vector frequencies = harmonics(n, axis.length());
+  const Vector sizes = wave_sizes(law, i, frequencies);
+  WaveOutlook outlook{{axis.lo, axis.hi}, {axis.lo, axis.hi}};
+  for (Index k = 1; k < n; ++k) {
+    const double lost = std::min(fading(frequencies[k] / axis.band(), axis.hazy), 1.0);
+    outlook.tail = std::max(outlook.tail, lost * sizes[k]);
+  }
+  double allowed = kWaveShare * tolerance;
+  const double places = inverse(law.box->frame).row(i).cwiseAbs().dot(law.offset.cwiseAbs());
+  const double rounding = kRoundedPlaces * kEpsilon * (places + axis.length()) / axis.spacing();
+  if (!axis.closed) {
+    Vector marginal = law.masses.marginal(i);
+    double ripples = 0;
+    if (axis.hazy) {
+      marginal = axis.multiplier([](double share) {
+        return std::exp(-std::pow(kPi * kHazeDeviation * share, 2) / 2);
+      }) * marginal;
+    } else {
+      const auto top = static_cast<Index>(std::ceil((1 - kRippleBand) * static_cast<double>(n)));
+      ripples = kRippleShare * (axis.transform(frequencies.tail(top)) * marginal).lpNorm<1>() /
+                static_cast<double>(n);
+    }
+    // Ripples would pass for mass however far the box went, so the band must take them down.
+    const Vector wished =
+        (kSpillShare * tolerance / importance.array()).max(std::max(kRoundedMass, rounding / 100));
+    if (ripples > wished.minCoeff())
+      allowed = std::min(allowed, outlook.tail * wished.minCoeff() / ripples);
+    const Vector levels = wished.cwiseMax(ripples);
+    const Vector bulk = Vector::Constant(axis.size(), kBulkMass);
+    outlook.held = {reach_of(axis, marginal, levels, center, false),
+                    reach_of(axis, marginal, levels, center, true)};
+    outlook.bulk = {reach_of(axis, marginal, bulk, center, false),
+                    reach_of(axis, marginal, bulk, center, true)};
+    for (const Index end : {Index{0}, axis.size() - 2})
+      outlook.spill =
+          std::max(outlook.spill, std::abs(marginal.segment(end, 2).mean()) / levels[end]);
+  }
+  allowed = std::max(allowed, rounding);
+  outlook.roughness = axis.hazy ? 0 : outlook.tail / allowed;
+  outlook.band = band_for(frequencies, sizes, allowed);
+  const double trusted = axis.hazy ? kClearBand : kRippleBand;
+  outlook.guessed_band = band_by_power(
+      frequencies, sizes, static_cast<Index>(trusted * static_cast<double>(n)), allowed);
+  return outlook;
+}
+
+}  // namespace
+
+double haze_nodes(double tolerance) {
+  return kHazeDeviation * std::sqrt(-2 * std::log(kSpillShare * tolerance));
+}
+
+Vector wave_sizes(const Still& law, Index axis, const Vector& frequencies) {
+  const Index n = frequencies.size();
+  Tensor waves = law.masses.mapped(axis, law.box->axes[axis].transform(frequencies));
+  waves.values = waves.values.cwiseAbs();
+  const Vector parts = waves.marginal(axis);
+  return (parts.head(n).cwiseAbs2() + parts.tail(n).cwiseAbs2()).cwiseSqrt();
+}
+
+Vector slab_sizes(const Still& law, Index axis, const Vector& sizes) {
+  Tensor gross{law.masses.shape, law.masses.values.cwiseAbs()};
+  const Vector masses = gross.marginal(axis);
+  gross.values.array() *= sizes.array();
+  return (gross.marginal(axis).array() / (masses.array() + kTiny)).max(1.0);
+}
+
+Vector Outlook::weights(const Box& box) const {
+  std::vector<Vector> factors;
+  for (Index i = 0; i < box.dim(); ++i) {
+    const Axis& axis = box.axes[i];
+    const Gauge gauge =
+        axes[i].elements ? axes[i].elements->gauge : Gauge{{moments.mean[i], widths[i]}, false, 2};
+    Vector& own = factors.emplace_back(tail_weights(axis, gauge));
+    for (Index e = 0; axis.mesh && e < axis.mesh->elements(); ++e)
+      own.segment(axis.first_of(e), axis.mesh->terms) *=
+          gauge.focus(axis.mesh->edges[e], axis.mesh->edges[e + 1]);
+  }
+  return outer_product(factors);
+}
+
+grid::Outlook Inspector::of_elements(const Still& law, Index i, const Vector& sizes,
+                                     const Course& course, double smoothing) const {
+  const Axis& axis = law.box->axes[i];
+  const Mesh& mesh = *axis.mesh;
+  const Coordinate& coordinate = model_.coordinates[i];
+  const Matrix states = axis.to_states(law.masses.lines(i));
+  const Vector marginal = states.rowwise().sum();
+  const Vector gross = states.cwiseAbs().rowwise().sum();
+  Bulk bulk = bulk_of(mesh, marginal);
+  bulk.width = std::max({bulk.width, smoothing, course.least_widths[i]});
+  const Gauge gauge{bulk, course.hazy && !model_.is_frozen[i],
+                    axis.closed ? 0 : tail_power(model_.tail_index), smoothing};
+  const Index elements = mesh.elements();
+  grid::Outlook outlook{gauge,
+                        Vector(elements),
+                        gross_masses(mesh, marginal),
+                        Vector(elements),
+                        Vector::Zero(elements),
+                        {}};
+  for (Index e = 0; e < elements; ++e) {
+    const double lo = mesh.edges[e];
+    const double hi = mesh.edges[e + 1];
+    const double importance = outlook.importance[e] =
+        std::max(gauge.tail_weight(lo, hi), sizes.segment(axis.first_of(e), mesh.terms).mean());
+    outlook.masses[e] *= importance;
+    outlook.truncation[e] =
+        importance * gauge.unresolved(&gross[e * mesh.terms], mesh.terms, lo, hi);
+  }
+  for (const bool upper : {false, true}) {
+    const double x = mesh.end(upper);
+    if (coordinate.extent.periodic || coordinate.extent.is_wall(x) ||
+        (coordinate.is_break(x) && forward_.is_closed(i, upper)))
+      continue;
+    const Index e = upper ? elements - 1 : 0;
+    const double density = mesh.basis()
+                               .to_traces.row(upper ? kHiValue : kLoValue)
+                               .dot(marginal.segment(e * mesh.terms, mesh.terms));
+    const double pressure =
+        std::min(outlook.masses[e], kEndDepth * std::abs(density) * outlook.importance[e]);
+    const Vector weights = law.masses.values.cwiseAbs();
+    const Index node = upper ? axis.size() - 1 : 0;
+    const double drift =
+        Tensor{law.masses.shape, weights.cwiseProduct(forward_.drift().col(i))}.marginal(i)[node] /
+        (Tensor{law.masses.shape, weights}.marginal(i)[node] + kTiny);
+    outlook.ends[upper] = {coordinate.is_break(x) ? pressure : outlook.masses[e], pressure,
+                           (upper ? drift : -drift) / gauge.distance(x)};
+  }
+  return outlook;
+}
+
+Outlook Inspector::inspect(double time, const Still& law, const Course& course) {
+  const Box& box = *law.box;
+  forward_.evaluate(time, law, true);
+  const Vector sizes = forward_.coupling().sizes();
+  const Vector errors = means_.errors(forward_.coupling().known(), law);
+  const Vector smoothing =
+      course.smoothing * std::sqrt(std::max(1 - time / (course.opening + kTiny), 0.0));
+  Outlook outlook{{box, law.masses}, Vector(box.dim()), {}};
+  for (Index i = 0; i < box.dim(); ++i) {
+    const Axis& axis = box.axes[i];
+    const Vector own_sizes = slab_sizes(law, i, sizes);
+    AxisOutlook& own = outlook.axes.emplace_back();
+    own.means_error = errors[i];
+    double& width = outlook.widths[i];
+    if (axis.mesh) {
+      own.elements = of_elements(law, i, own_sizes, course, smoothing[i]);
+      width = own.elements->gauge.bulk.width;
+      outlook.worst = std::max(outlook.worst, own.elements->worst() / course.tolerance);
+    } else {
+      width = std::max({std::sqrt(std::abs(outlook.moments.covariance(i, i))), smoothing[i],
+                        course.least_widths[i]});
+      const double center = outlook.moments.mean[i];
+      const Vector importance = tail_weights(axis, {{center, width}, false, 2}).cwiseMax(own_sizes);
+      own.waves = of_waves(law, i, importance, center, course.tolerance);
+      outlook.worst = std::max({outlook.worst, own.waves.roughness, own.waves.spill});
+    }
+    if (axis.closed) width = std::min(width, kCircleWidth * axis.length());
+  }
+  return outlook;
+}
+
+}  // namespace mkvlevy::grid::box

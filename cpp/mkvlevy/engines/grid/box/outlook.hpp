@@ -1,0 +1,67 @@
+// How well a box holds one law.
+#pragma once
+
+#include "mkvlevy/engines/grid/box/course.hpp"
+#include "mkvlevy/engines/grid/box/forward.hpp"
+#include "mkvlevy/engines/grid/outlook.hpp"
+
+namespace mkvlevy::grid::box {
+
+struct WaveOutlook {
+  /// Where the mass that counts lies, which may be beyond the axis; and where most of it does.
+  Interval held{}, bulk{};
+  /// The band that it needs; and a guess at that from how the spectrum falls, for when the band is
+  /// far too low.
+  double band = 0, guessed_band = 0;
+  /// What is left in the waves that fade.
+  double tail = 0;
+  /// That and the mass at the ends, each over what is allowed.
+  double roughness = 0, spill = 0;
+};
+
+struct AxisOutlook {
+  WaveOutlook waves;
+  std::optional<grid::Outlook> elements;
+  /// The relative error of the nodes' rule for the model's means.
+  double means_error = 0;
+};
+
+struct Outlook {
+  Moments moments;
+  /// The law's scales along the axes.
+  Vector widths;
+  std::vector<AxisOutlook> axes;
+  /// The largest error that another box could mend, over what is allowed.
+  double worst = 0;
+
+  /// For errors in the masses of a box with the same frame.
+  [[nodiscard]] Vector weights(const Box& box) const;
+};
+
+/// For each frequency of an axis, the size of that wave, summed over the lines.
+Vector wave_sizes(const Still& law, Index axis, const Vector& frequencies);
+
+/// At each node of an axis, the mean of `sizes` over the mass there.
+Vector slab_sizes(const Still& law, Index axis, const Vector& sizes);
+
+/// The nodes that a haze spreads a point over on each side, as far as an outlook can tell.
+double haze_nodes(double tolerance);
+
+class Inspector {
+ public:
+  Inspector(const Model& model, Forward& forward, double tolerance)
+      : model_(model), forward_(forward), means_(model.levels, tolerance) {}
+
+  /// It evaluates the forward equation at the law.
+  [[nodiscard]] Outlook inspect(double time, const Still& law, const Course& course);
+
+ private:
+  [[nodiscard]] grid::Outlook of_elements(const Still& law, Index axis, const Vector& sizes,
+                                          const Course& course, double smoothing) const;
+
+  const Model& model_;
+  Forward& forward_;
+  CheckedMeans means_;
+};
+
+}  // namespace mkvlevy::grid::box
