@@ -27,6 +27,8 @@ class Case(NamedTuple):
     #: Functions of X, and a function that gives their means at the times, places, and the cdf at T.
     observables: list
     reference: object
+    #: The cdf is that of direction.X.
+    direction: object = 1
 
 
 class Outcome(NamedTuple):
@@ -61,7 +63,7 @@ def _start(u, rng, light=False):
     ][rng.integers(4 if light else 6)]()
 
 
-def _bounded(u, rng):
+def bounded(u, rng):
     """A function of one expression."""
     k, c = u(0.5, 2), u(-0.5, 0.5)
     return [
@@ -83,7 +85,7 @@ def _by_fourier(model, end, times, functions, image=lambda x: x):
 
 
 def _affine(u, rng, end, times):
-    f, g = _bounded(u, rng), _bounded(u, rng)
+    f, g = bounded(u, rng), bounded(u, rng)
     forcing = u(0, 1) * np.sin(u(1, 4) * mk.t) if rng.random() < 0.3 else 0
     model = mk.Model(
         drift=(u(-2, 0.2) + u(-0.7, 0.7) * E(f(X))) * X + u(-2, 2) * E(g(X)) + forcing,
@@ -97,7 +99,7 @@ def _affine(u, rng, end, times):
 def _image(u, rng, end, times):
     """Z = h(X) for an affine X without jumps, by Ito's formula."""
     k, sigma, start = u(0.3, 1), np.exp(u(-2, 0)), _start(u, rng, light=True)
-    f, g, slope, pull = _bounded(u, rng), _bounded(u, rng), u(-1.5, -0.1), u(-2, 2)
+    f, g, slope, pull = bounded(u, rng), bounded(u, rng), u(-1.5, -0.1), u(-2, 2)
     h, x, first, second = [
         (lambda x: np.sinh(k * x), np.arcsinh(X) / k, k * np.sqrt(1 + X**2), k * k * X),
         (lambda x: np.exp(k * x), np.log(X) / k, k * X, k * k * X),
@@ -205,7 +207,7 @@ def outcome(case):
         try:
             solution = mk.solve(case.model, case.T, tol=case.tol, method="grid")
             found = solution.expect(case.observables, case.times).T
-            cdf_miss = np.abs(solution.law(case.T).cdf(places) - cdf).max()
+            cdf_miss = np.abs(solution.law(case.T).project(case.direction).cdf(places) - cdf).max()
         except (ValueError, mk.ConvergenceError) as error:
             return Outcome("refused", 0, 0, str(error))
     sizes = np.maximum(np.abs(means).max(axis=1, keepdims=True), 1)
@@ -215,7 +217,10 @@ def outcome(case):
     return Outcome("right" if miss <= case.tol else "silent miss", miss, solution.error)
 
 
-if __name__ == "__main__":
+def tally(case):
     outcomes = [outcome(case(seed)) for seed in range(*map(int, sys.argv[1:3]))]
     print(dict(collections.Counter(own.verdict for own in outcomes)))
     print("errors above their estimates:", sum(own.miss > own.estimate for own in outcomes))
+
+if __name__ == "__main__":
+    tally(case)

@@ -13,7 +13,7 @@ namespace box = grid::box;
 using Numbers = std::vector<double>;
 /// The edges, the terms or else the waves, and whether those are closed and hazy.
 using AxisFields = std::tuple<Numbers, Index, Index, bool, bool>;
-using CourseFields = std::tuple<double, double, Vector, Vector, double, bool, bool>;
+using CourseFields = std::tuple<double, double, Vector, Vector, double, bool, bool, bool>;
 using BoxWindowFields =
     std::tuple<double, double, std::vector<AxisFields>, Matrix, Vector, Vector, CourseFields>;
 using BoxSettingsFields = std::tuple<double, double, double, Index, double, std::vector<bool>>;
@@ -24,14 +24,15 @@ BoxWindowFields fields_of(const box::Window& window) {
   for (const box::Axis& axis : window.law.box->axes)
     axes.emplace_back(axis.mesh ? axis.mesh->edges : Numbers{axis.lo, axis.hi},
                       axis.mesh ? axis.mesh->terms : 0, axis.size(), axis.closed, axis.hazy);
-  const auto& [tolerance, opening, smoothing, least_widths, step, hazy, is_point] = window.course;
+  const auto& [tolerance, opening, smoothing, least_widths, step, hazy, is_rough, is_point] =
+      window.course;
   return {window.start,
           window.end,
           axes,
           window.law.box->frame,
           window.law.masses.values,
           window.law.offset,
-          {tolerance, opening, smoothing, least_widths, step, hazy, is_point}};
+          {tolerance, opening, smoothing, least_widths, step, hazy, is_rough, is_point}};
 }
 
 box::Window window_of(const BoxWindowFields& fields, const Domain& domain) {
@@ -68,11 +69,7 @@ void register_box_history(py::module_& module) {
       .def_property_readonly("has_rough_start",
                              [](const box::History& self) {
                                const box::Window& first = self.kept[0];
-                               return first.start > 0 ||
-                                      std::ranges::any_of(first.law.box->axes,
-                                                          [](const box::Axis& axis) {
-                                                            return axis.hazy || axis.mesh;
-                                                          });
+                               return first.start > 0 || first.course.is_rough;
                              })
       .def_property_readonly("checks",
                              [](const box::History& self) {

@@ -1,5 +1,7 @@
 #include "mkvlevy/engines/grid/box/comparison.hpp"
 
+#include <cstdio>  // TRACE
+
 namespace mkvlevy::grid::box {
 namespace {
 
@@ -8,6 +10,14 @@ namespace {
 constexpr std::array kComparedFrequencies{0.7, 1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0};
 constexpr Index kSmoothFrequencies = 2;
 constexpr double kCdfShare = 0.25;
+/// A rough start has a scale after this many openings.
+constexpr double kRoughOpenings = 2;
+/// A haze that lasts for this many openings may hide a kink. Errors then fall so slowly that the
+/// finer march has up to the next number of differences left.
+constexpr double kLastingHaze = 8;
+constexpr double kHazyCaution = 4;
+/// So may waves that fall slowly, and have this many tolerances left.
+constexpr double kKinkTail = 5;
 
 /// The axes, and the diagonals of each pair and of all three.
 Matrix directions_of(Index dim) {
@@ -62,8 +72,20 @@ double Comparison::add(const March& coarse, const March& fine) {
   const Vector rounding = kSamePlace * (u.cwiseAbs() * first.offset.cwiseAbs());
   const Matrix table = with_rows((gaps - rounding).cwiseMax(0), n);
   // Before the end of the opening the law has no scale that anyone reads it on.
-  if (coarse.time() >= coarse.course().opening)
+  const Course& course = coarse.course();
+  if (coarse.time() >= (course.is_rough ? kRoughOpenings : 1) * course.opening)
     waves_ = std::max(waves_, largest(table.leftCols(kSmoothFrequencies)));
+
+  for (Index i = 0; i < d && fine.time() > kLastingHaze * fine.course().opening; ++i) {
+    const WaveOutlook& waves = fine.outlook().axes[i].waves;
+    if (second.box->axes[i].hazy ||
+        (waves.falls_slowly && waves.tail > kKinkTail * fine.course().tolerance))
+      caution_ = kHazyCaution;
+  }
+  if (getenv("CM"))
+    printf("t %.3g waves %.1e means %.1e caution %g cdf %.1e\n", fine.time(),
+           largest(table.leftCols(2)), largest(differences_), caution_,
+           kCdfShare * table.rowwise().sum().maxCoeff());  // TRACE
 
   Vector center = outlook.moments.mean;
   Vector reach = Vector::Constant(d, kInfinity);

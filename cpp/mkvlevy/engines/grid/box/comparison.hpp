@@ -13,12 +13,12 @@ class Comparison {
   double add(const March& coarse, const March& fine);
   /// Relative to the largest size that each mean has had.
   [[nodiscard]] double error() const {
-    return std::max(waves_, largest(differences_.cwiseQuotient(sizes_)));
+    return caution_ * std::max(waves_, largest(differences_.cwiseQuotient(sizes_)));
   }
 
  private:
   const Model& model_;
-  double waves_ = 0;
+  double waves_ = 0, caution_ = 1;
   Vector differences_, sizes_;
 };
 

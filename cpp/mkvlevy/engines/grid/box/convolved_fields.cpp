@@ -164,6 +164,7 @@ ConvolvedFields::ConvolvedFields(const Level& level, const BoundProgram& kernels
     return spectra;
   });
   for (Index i = 0; i < box_->dim(); ++i) {
+    if (!box_->axes[i].mesh) all[i].n = trim(spectra_, i, kAliasingShare * tolerance);
     analysis_.push_back(box_->axes[i].transform(harmonics(all[i].n, all[i].period)));
     synthesis_.push_back(synthesis(box_->axes[i], all[i].n, all[i].period, false));
   }

@@ -25,8 +25,9 @@ struct Course {
   Vector least_widths = {};
   /// The length of the next step.
   double step = kInfinity;
-  /// Whether elements give up on the density; and whether the law is one point for ever.
-  bool hazy = false, is_point = false;
+  /// Whether elements give up on the density; whether the start has detail that no box holds; and
+  /// whether the law is one point for ever.
+  bool hazy = false, is_rough = false, is_point = false;
 
   /// Waves hold no law that is narrower: they widen it, by less than any mean can tell.
   [[nodiscard]] Vector floors(const Still& law) const {

@@ -1,5 +1,7 @@
 #include "mkvlevy/engines/grid/box/forward.hpp"
 
+#include "mkvlevy/law/characteristic.hpp"
+
 namespace mkvlevy::grid::box {
 namespace {
 
@@ -149,13 +151,31 @@ double Forward::unevenness(Index axis) const {
   return (own.maxCoeff() + constant) / (own.dot(law_.masses.values.cwiseAbs()) + constant + kTiny);
 }
 
+void Forward::share_out_jumps() {
+  const Box& box = *law_.box;
+  waves_.assign(box.dim(), {});
+  for (Index i = 0; i < box.dim(); ++i) waves_[i].jumps.setZero(box.axes[i].size() / 2 + 1);
+  Law shared = Law::zero(box.dim());
+  for (const Source& source : model_.shared_jumps.sources) {
+    Law part = Law::zero(box.dim());
+    part.sources = {source};
+    const Vector sizes = product(inverse_frame_, *source.loadings).cwiseAbs().rowwise().sum();
+    Index i = 0;
+    sizes.maxCoeff(&i);
+    if ((sizes.array() != 0).count() > 1 || box.axes[i].mesh) {
+      shared.add(part);
+      continue;
+    }
+    const Vector frequencies = harmonics(waves_[i].jumps.size(), box.axes[i].length());
+    waves_[i].jumps += exponent(part, product(-frequencies, inverse_frame_.row(i)));
+  }
+  jumps_.reset();
+  if (!shared.sources.empty()) jumps_.emplace(shared, law_.box, tolerance_);
+}
+
 double Forward::prepare() {
   const Box& box = *law_.box;
-  if (!is_prepared_) {
-    waves_.assign(box.dim(), {});
-    if (!model_.shared_jumps.sources.empty())
-      jumps_.emplace(model_.shared_jumps, law_.box, tolerance_);
-  }
+  if (!is_prepared_) share_out_jumps();
   Eigen::ArrayXd turning = Eigen::ArrayXd::Zero(drift_.rows());
   Eigen::ArrayXd damping = Eigen::ArrayXd::Zero(drift_.rows());
   for (Index i = 0; i < box.dim(); ++i) {
@@ -170,15 +190,16 @@ double Forward::prepare() {
     // Diffusion does some of the fading's work.
     const double fades = std::max(kFadingShare * speeds.maxCoeff() - constant, 0.0);
     own.own = {axis.multiplier([&](double share) {
-                 return -constant * share * share -
+                 const Index k = std::lround(share * static_cast<double>(axis.size()) / 2);
+                 return own.jumps[k] - constant * share * share -
                         fades * fading(share, axis.hazy) / fading(1, axis.hazy);
                }),
                i};
     if (own.curvature.empty())
       own.curvature = {axis.multiplier([&](double share) { return -band * band * share * share; }),
                        i};
-    turning += speeds;
-    damping += constant + fades;
+    turning += speeds + largest(own.jumps.imag());
+    damping += constant + fades + largest(own.jumps.real());
     for (Index j = 0; j <= i; ++j) {
       if (box.axes[j].mesh) continue;
       const double both = (i == j ? 1 : 2) * band * box.axes[j].band();

@@ -47,6 +47,8 @@ class Forward final : public SplitSystem {
     /// `own` has the fading, and the diffusion if that is constant; if not, `curvature` takes it.
     AxisMap convergence, own, curvature;
     double diffusion = 0;
+    /// The exponent of the jumps along this axis alone, at its harmonics; `own` has that too.
+    ComplexVector jumps;
   };
 
   [[nodiscard]] static Index pair(Index i, Index j) { return i * (i + 1) / 2 + j; }
@@ -54,6 +56,7 @@ class Forward final : public SplitSystem {
   [[nodiscard]] ElementLines::Coefficients coefficients(Index axis) const;
   void set_box(BoxPtr box);
   void evaluate(double time);
+  void share_out_jumps();
   void find_drift();
   void find_diffusion();
   /// Sets `scratch_` to the masses times a factor, and times one entry of the diffusion unless that

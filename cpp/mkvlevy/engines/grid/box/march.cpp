@@ -18,6 +18,8 @@ constexpr double kStepShare = 10;
 /// In a haze it may also be this share of what fades, up to the next number of tolerances.
 constexpr double kHazyStepShare = 0.01;
 constexpr double kHaziestStep = 1e4;
+/// No step errs by more than this.
+constexpr double kRoughestStep = 0.01;
 /// The frame's own error adds up, so it gets this share; but a place rounds at the next.
 constexpr double kFrameShare = 0.1;
 constexpr double kFrameRounding = 16 * kEpsilon;
@@ -26,13 +28,17 @@ constexpr double kFrameRounding = 16 * kEpsilon;
 constexpr double kShearedCorrelation = 0.5;
 constexpr double kCorrelationChange = 0.1;
 constexpr double kShearGain = 0.85;
+/// A shear turns what the target's waves had left into the source's, where this much of it may go.
+constexpr double kShearSlack = 8;
 /// Thin waves are widened to this many times their floor.
 constexpr double kAboveFloor = 2;
 /// Kernels of the place are costly in a moving frame, which they get if the law would go this many
 /// widths.
 constexpr double kFarTravel = 30;
 /// Waves give way to elements where the noise on the box is this many times its mean.
-constexpr double kUnevenDiffusion = 60;
+constexpr double kUnevenDiffusion = 25;
+/// The same where steps are implicit anyway.
+constexpr double kUnevenBesideElements = 8;
 
 /// The nodes that the waves need, before any rounding.
 double demand_of(const Outlook& outlook) {
@@ -69,11 +75,11 @@ Work March::work() const {
   return work;
 }
 
-Outlook March::inspect(double time, const Still& law) {
+Outlook March::inspect(double time, const Still& law, double wave_slack) {
   // Just before, where a formula may switch; or just after zero, where it may be singular.
   const double inside =
       time > 0 ? time * (1 - kShortestWindow) : kShortestWindow * settings_.horizon;
-  return at_time(time, [&] { return inspector_.inspect(inside, law, course_); });
+  return at_time(time, [&] { return inspector_.inspect(inside, law, course_, wave_slack); });
 }
 
 void March::resume(const Window& window) {
@@ -108,7 +114,7 @@ void March::shear() {
       if (law_.box->sheared_size(source, target, slope) > most_nodes(d, law_.box->has_elements()))
         continue;
       Still tilted = law_.sheared(source, target, slope);
-      Outlook outlook = inspect(time_, tilted);
+      Outlook outlook = inspect(time_, tilted, kShearSlack);
       if (demand_of(outlook) > kShearGain * demand_of(*outlook_)) continue;
       spurned_(source, target) = 0;
       outlook_ = std::move(outlook);
@@ -150,9 +156,12 @@ void March::prepare() {
         largest(forward_.velocity().cwiseQuotient(widths)) * settings_.horizon < kFarTravel &&
         (outlook_->moments.covariance.diagonal().array() > (widths / 2).array().square()).all())
       forward_.evaluate(inside, law_, false);
+    // About a point without noise, the noise is uneven but weak.
+    const double uneven = box.has_elements()        ? kUnevenBesideElements
+                          : time_ > course_.opening ? kUnevenDiffusion
+                                                    : kInfinity;
     for (Index i = 0; i < box.dim(); ++i) {
-      if (box.axes[i].is_open() && !box.domain[i].periodic && time_ > course_.opening &&
-          forward_.unevenness(i) > kUnevenDiffusion)
+      if (box.axes[i].is_open() && !box.domain[i].periodic && forward_.unevenness(i) > uneven)
         throw NeedsElements(i);
     }
     stepper_.set_length(course_.step);
@@ -161,9 +170,7 @@ void March::prepare() {
   work_.unknowns = std::max(work_.unknowns, box.size());
   weights_ = outlook_->weights(box);
   double tail = 0;
-  for (Index i = 0; i < box.dim(); ++i) {
-    if (box.axes[i].hazy) tail = std::max(tail, outlook_->axes[i].waves.tail);
-  }
+  for (const AxisOutlook& axis : outlook_->axes) tail = std::max(tail, axis.waves.tail);
   allowed_ = kStepShare * course_.tolerance +
              std::min(kHazyStepShare * tail, kHaziestStep * course_.tolerance);
   const Vector scales =
@@ -174,7 +181,12 @@ void March::prepare() {
 }
 
 double March::error_norm(const Vector& error) const {
-  const double masses = error.head(weights_.size()).cwiseAbs().dot(weights_) / allowed_;
+  // While a rough start is smoothed, errors are in detail that goes as it does.
+  const double share = (stepper_.time() + stepper_.length()) / course_.opening;
+  const bool is_rough = share < 1 && course_.is_rough;
+  const double allowed =
+      is_rough ? std::max(allowed_, std::min(allowed_ / (share * share), kRoughestStep)) : allowed_;
+  const double masses = error.head(weights_.size()).cwiseAbs().dot(weights_) / allowed;
   return std::isfinite(masses)
              ? std::max(masses, largest(error.tail(model_.dim()).cwiseProduct(offset_weights_)))
              : kInfinity;
@@ -244,12 +256,15 @@ void March::accept(Still law, Outlook outlook) {
   window_ = {time_, stepper_.time(), std::move(law_), course_};
   known_ = forward_.coupling().known();
   work_.shared_error = std::max(work_.shared_error, forward_.error());
+  for (const AxisOutlook& axis : outlook.axes)
+    work_.shared_error = std::max(work_.shared_error, axis.means_error);
   regridder_.note_trend(*outlook_, outlook);
   time_ = stepper_.time();
   law_ = std::move(law);
   law_.masses.values /= law_.masses.values.sum();
   outlook_ = std::move(outlook);
   course_.step = stepper_.wished_length();
+  if (is_early_) relax_early();
   course_.least_widths = course_.least_widths.cwiseMax(kCollapse * outlook_->widths);
 }
 
@@ -263,6 +278,25 @@ void March::advance(double until) {
     take_steps(until, steps);
     Still law = still_of(law_.box, stepper_.state());
     Outlook outlook = inspect(stepper_.time(), law);
+    if (getenv("TR") && (settings_.room == 1) == (*getenv("TR") == 'f')) {  // TRACE
+      printf("t %.3g..%.3g ev %ld dt %.1e/%.1e worst %.1f tol %.0e h%d|", time_, stepper_.time(),
+             stepper_.evaluations(), stepper_.length(), stepper_.wished_length(), outlook.worst,
+             course_.tolerance, course_.hazy);  // TRACE
+      for (Index i = 0; i < model_.dim(); ++i) {
+        auto& a = law.box->axes[i];
+        auto& o = outlook.axes[i];  // TRACE
+        printf(" %ld%s [%.3g %.3g] w %.2g r %.1f s %.1f m %.0e |", a.size(),
+               a.mesh     ? "E"
+               : a.hazy   ? "H"
+               : a.closed ? "C"
+                          : "",
+               a.lo, a.hi, outlook.widths[i],
+               o.elements ? o.elements->worst() / course_.tolerance : o.waves.roughness,
+               o.waves.spill, o.means_error);
+      }  // TRACE
+      printf(" sh %.2g\n", law.box->frame(1, 0));
+      fflush(stdout);
+    }  // TRACE
     if (outlook.worst > kRedoExcess) {
       const std::vector<Axis> axes = regridder_.plan(law, outlook, time_, true, course_);
       if (!std::ranges::equal(axes, law.box->axes, is_same)) {

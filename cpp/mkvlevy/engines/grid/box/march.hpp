@@ -40,7 +40,7 @@ class March {
     Matrix slopes, diffusion;
   };
 
-  [[nodiscard]] Outlook inspect(double time, const Still& law);
+  [[nodiscard]] Outlook inspect(double time, const Still& law, double wave_slack = 1);
   /// Changes the frame, and widens what is too thin.
   void reshape();
   void shear();
@@ -52,12 +52,15 @@ class March {
   void accept(Still law, Outlook outlook);
 
   // The opening.
+  /// The law's axes are those of the model's frame, times `shears`.
   [[nodiscard]] Probe probe(const Start& start, const Vector& center, const Vector& widths,
-                            double time);
+                            const Matrix& shears, double time);
   /// Sets the course, and returns the last probe.
   Probe chart(const Start& start);
   /// Replaces a point by the normal law that it soon becomes, if that has a density.
   [[nodiscard]] std::optional<Law> spread_point(const Start& start, const Probe& first);
+  /// Sets the tolerance for the time, while a point spreads.
+  void relax_early();
   [[nodiscard]] Still first_box(const Start& start, const Probe& probe);
   [[nodiscard]] Axis first_elements(const Start& start, Index axis, double width);
 
@@ -80,6 +83,7 @@ class March {
   /// The correlations at which shears were last found not to pay.
   Matrix spurned_;
   Index attempts_ = 0;
+  bool is_early_ = false;
   Work work_;
 };
 

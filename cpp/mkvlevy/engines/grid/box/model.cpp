@@ -1,5 +1,7 @@
 #include "mkvlevy/engines/grid/box/model.hpp"
 
+#include "mkvlevy/law/moments.hpp"
+#include "mkvlevy/law/structure.hpp"
 #include "mkvlevy/transform/inversion/line.hpp"
 
 namespace mkvlevy::grid::box {
@@ -7,6 +9,8 @@ namespace {
 
 /// A direction with less than this share of its own is a combination of the others.
 constexpr double kOwnShare = 1e-9;
+/// A start is narrow if it has this share of the variance that jumps give in unit time.
+constexpr double kSpikeVariance = 0.01;
 
 /// Each increment of each copy as a law of its own.
 std::vector<Law> parts_of(const Law& law) {
@@ -93,7 +97,13 @@ Model::Model(const std::vector<Reading>& readings, const Law& process, const Law
     // Edges and atoms that stay are only held by elements.
     std::vector<double> landmarks;
     if (is_frozen[i] && own_start.gauss(0, 0) == 0) LineLaw(own_start).add_landmarks(landmarks);
-    has_elements.push_back(is_heavy[i] || !landmarks.empty() || !own.breaks.empty() ||
+    // Beside its jumps a narrow start is a spike, which elements can close in on.
+    const bool is_spike = !own.extent.periodic && std::ranges::any_of(parts, [&](const Law& part) {
+      return axes_of(part, inverse_frame) == std::vector{i} &&
+             (is_singular(own_start) ||
+              spread(own_start)(0, 0) < kSpikeVariance * spread(part)(i, i));
+    });
+    has_elements.push_back(is_heavy[i] || is_spike || !landmarks.empty() || !own.breaks.empty() ||
                            !(own.extent.is_line() || own.extent.periodic));
   }
   // A heavy tail drives what depends on it too far, or too fast, for waves.

@@ -25,6 +25,11 @@ constexpr double kFirstProbe = 1e-7;
 constexpr double kThinProbes = 10;
 constexpr double kThinWaves = 0.03;
 constexpr double kThinElements = 0.1;
+/// A point is a normal law for this many openings, times a power of the tolerance. After that its
+/// tolerance is looser by at most the next factor, and up to the last number.
+constexpr double kNormalReach = 3;
+constexpr double kMostEarlySlack = 100;
+constexpr double kLoosestEarly = 1e-4;
 /// A normal law has a density if each coordinate has this share of its variance as its own.
 constexpr double kOwnVariance = 1e-8;
 /// The first box is sheared where it has less than this share.
@@ -75,9 +80,9 @@ Matrix shears_of(Matrix covariance, const std::vector<bool>& is_free) {
 }  // namespace
 
 March::Probe March::probe(const Start& start, const Vector& center, const Vector& widths,
-                          double time) {
+                          const Matrix& shears, double time) {
   const Index d = model_.dim();
-  Box box{{}, model_.frame, model_.domain()};
+  Box box{{}, product(model_.frame, shears), model_.domain()};
   Vector offset = center;
   std::vector<Vector> factors;
   for (Index i = 0; i < d; ++i) {
@@ -102,11 +107,14 @@ March::Probe March::probe(const Start& start, const Vector& center, const Vector
   at_time(0, [&] { forward_.evaluate(time, law, true); });
   const Vector& masses = law.masses.values;
   const Matrix drift = forward_.drift().rowwise() - forward_.mean_drift().transpose();
-  Matrix places = product(law.box->places(), inverse(model_.frame).transpose());
+  Matrix places = product(law.box->places(), inverse(law.box->frame).transpose());
   places.rowwise() -= (masses.transpose() * places).eval();
   Probe found{forward_.mean_drift(), (drift.cwiseAbs2().transpose() * masses).cwiseSqrt(),
               product(drift.transpose(), masses.asDiagonal() * places), forward_.mean_diffusion()};
   found.slopes.array().rowwise() /= (masses.transpose() * places.cwiseAbs2()).array() + kTiny;
+  found.drift = product(shears, found.drift);
+  found.slopes = product(shears, product(found.slopes, inverse(shears)));
+  found.diffusion = congruence(shears, found.diffusion);
   return found;
 }
 
@@ -129,7 +137,7 @@ March::Probe March::chart(const Start& start) {
     const Vector widths = (start.scales().cwiseAbs2() + course_.smoothing.cwiseAbs2()).cwiseSqrt();
     found = probe(start, center,
                   (widths.array() > 0).select(widths, least).cwiseMax(kFirstProbe * least),
-                  course_.opening / 2);
+                  Matrix::Identity(d, d), course_.opening / 2);
     course_.opening = std::min(longest, kOpeningPart / (flow_rate(found.slopes) + kTiny));
     const Vector by_jumps = spread(model_.shared_jumps.mapped(inverse(model_.frame))).diagonal();
     for (Index i = 0; i < d; ++i) {
@@ -160,19 +168,26 @@ std::optional<Law> March::spread_point(const Start& start, const Probe& first) {
   if (!start.law().is_point() || !model_.jumps.sources.empty() ||
       std::ranges::count(settings_.elements, true) > 0)
     return {};
-  // The error is of second order in this time.
-  const double time = course_.opening * std::sqrt(settings_.tolerance);
+  // The third cumulant is left out. It grows as the time's cube, or as its square if the noise
+  // varies.
+  const double order = model_.diffusion->varies() ? 2 : 3;
+  const double time =
+      course_.opening * std::min(kNormalReach * std::pow(settings_.tolerance, 1 / order), 0.5);
   const Vector floors = 2 * course_.floors({{}, {}, start.center()});
-  const auto covariance = [&](const Probe& own) {
-    Matrix c = ConstantStep(own.slopes, 2 * own.diffusion, time).diffusion;
+  const auto covariance = [&](const Probe& own, double length) {
+    Matrix c = ConstantStep(own.slopes, 2 * own.diffusion, length).diffusion;
     c.diagonal() += floors.cwiseAbs2();
     return c;
   };
-  const Vector widths = covariance(first).diagonal().cwiseSqrt();
-  if (!(widths.minCoeff() > 0)) return {};
-  const Vector early = probe(start, start.center(), widths, time / 4).drift;
-  const Probe middle = probe(start, start.center() + time / 2 * early, widths, time / 2);
-  const Matrix c = covariance(middle);
+  Probe middle = first;
+  for (const double length : {time / 8, time / 4, time / 2}) {
+    const Matrix root = cholesky(covariance(middle, length), kOwnVariance);
+    const Vector widths = root.diagonal();
+    if (!(widths.minCoeff() > 0)) return {};
+    middle = probe(start, start.center() + length * middle.drift, widths,
+                   root * widths.cwiseInverse().asDiagonal(), length);
+  }
+  const Matrix c = covariance(middle, time);
   const Matrix root = cholesky(c);
   const Vector late =
       ConstantStep(middle.slopes, 2 * middle.diffusion, course_.opening).diffusion.diagonal();
@@ -185,7 +200,17 @@ std::optional<Law> March::spread_point(const Start& start, const Probe& first) {
   }
   time_ = time;
   course_.smoothing.setZero();
+  is_early_ = course_.least_widths.isZero(0);
+  if (is_early_) relax_early();
   return Law::normal(start.center() + time * middle.drift, c);
+}
+
+// An error on the scale of the law shrinks with its variance, beside the variance to come.
+void March::relax_early() {
+  const double slack = std::clamp(course_.opening / time_, 1.0, kMostEarlySlack);
+  course_.tolerance =
+      std::max(settings_.tolerance, std::min(slack * settings_.tolerance, kLoosestEarly));
+  is_early_ = time_ < course_.opening && !regridder_.limited();
 }
 
 Axis March::first_elements(const Start& start, Index i, double width) {
@@ -264,10 +289,18 @@ Still March::first_box(const Start& start, const Probe& found) {
     if (length > 0) wish.band = band_of(along, Vector::Unit(d, i), length, tolerance);
     if (wish.band == kInfinity) {
       const double more = kSmoothingDeviations * std::max(smoothing, kThinProbes * floors[i]);
-      wish = {{wish.span.lo - more, wish.span.hi + more}, 0, true};
+      const double band =
+          hazy_band(tolerance, std::hypot(start.scales()[i], 2 * more / kSmoothingDeviations));
+      const double ringing = haze_nodes(tolerance) * kPi / band;
+      wish.span = {std::min(wish.span.lo - more, -ends[0] - ringing),
+                   std::max(wish.span.hi + more, ends[1] + ringing)};
+      wish = {wish.span, band, true};
     }
     box.axes.push_back(regridder_.waves_for(box, i, wish, tolerance));
   }
+  for (Index i = 0; i < d; ++i)
+    course_.is_rough =
+        course_.is_rough || box.axes[i].hazy || (box.axes[i].mesh && !model_.is_frozen[i]);
   if (!regridder_.ration(box.axes, tolerance) && box.has_elements())
     throw ConvergenceError(
         "at t = 0 the law needs more than the limit on unknowns; loosen tol, or use simulate", 0);

@@ -5,19 +5,25 @@ namespace {
 
 /// The waves that fade may have this many tolerances left, as smooth means hardly see them. The
 /// mass beyond a box may be the next number.
-constexpr double kWaveShare = 10;
+constexpr double kWaveShare = 3;
 constexpr double kSpillShare = 0.1;
 /// A wave is rounding below this many roundings of a place, over the spacing; and so is this mass.
 constexpr double kRoundedPlaces = 50;
 constexpr double kRoundedMass = 3e-15;
-/// The highest waves, from this share of the band, leave ripples on the cdf at most the next share
-/// of their size.
-constexpr double kRippleBand = 0.8;
+/// The waves that fade leave ripples on the cdf of about this share of their size, over their
+/// number.
 constexpr double kRippleShare = 0.3;
 /// A haze's ripples are averaged over this many nodes.
 constexpr double kHazeDeviation = 2;
-/// A haze leaves waves alone up to about this share of the band.
+/// Waves are left alone up to about these shares of the band, without a haze and with one.
+constexpr double kSharpBand = 0.8;
 constexpr double kClearBand = 0.6;
+/// A spectrum that falls as a lower power than this, and is within the next factor of what is
+/// allowed, comes from a kink.
+constexpr double kKinkPower = 5;
+constexpr double kKinkReach = 4;
+/// More waves gain little on that, or on the debris of a seam, so they may leave this much more.
+constexpr double kKinkSlack = 10;
 /// The tails beyond the bulk.
 constexpr double kBulkMass = 0.01;
 /// A circle's scale is at most this share of it.
@@ -30,9 +36,17 @@ double reach_of(const Axis& axis, const Vector& marginal, const Vector& levels, 
                 bool upper) {
   const Index n = axis.size();
   const auto at = [&](Index k) { return upper ? n - 1 - k : k; };
+  // What falls off from the end inwards has come round from the other end.
+  const auto loudness = [&](Index k) { return std::abs(marginal[at(k)] + marginal[at(k + 1)]); };
+  Index first = 0;
+  if (loudness(0) < loudness(n - 2)) {
+    while (first < n / 4 && std::max(loudness(first + 1), loudness(first + 2)) <
+                                std::max(loudness(first), loudness(first + 1)))
+      ++first;
+  }
   double before = 0;
   double sum = 0;
-  for (Index k = 1; k < n; ++k) {
+  for (Index k = first + 1; k < n; ++k) {
     // Half of each of two neighbours, so that the highest waves cancel.
     sum += (marginal[at(k - 1)] + marginal[at(k)]) / 2;
     const double excess = std::abs(sum) / levels[at(k)];
@@ -42,7 +56,7 @@ double reach_of(const Axis& axis, const Vector& marginal, const Vector& levels, 
     }
     const double place = axis.nodes[at(k)];
     // At the end there is nothing to go by, so the tail is taken to fall exponentially.
-    const double length = k == 1
+    const double length = k == first + 1
                               ? std::abs(place - center) / std::max(-std::log(std::abs(sum)), 1.0)
                               : axis.spacing() / std::log(excess / (before + kTiny));
     return place + (upper ? 1 : -1) * std::min(length * std::log(excess), axis.length() / 2);
@@ -60,12 +74,19 @@ double band_for(const Vector& frequencies, const Vector& sizes, double allowed) 
   return band;
 }
 
-/// The frequency at which they fall to `allowed`, if they go on as a power from entry `top`.
-double band_by_power(const Vector& frequencies, const Vector& sizes, Index top, double allowed) {
+/// Goes by how the sizes fall over the octave below entry `top`, as if that were a power.
+void guess_band(const Vector& frequencies, const Vector& sizes, Index top, double allowed,
+                WaveOutlook& outlook) {
   const double last = sizes.tail(sizes.size() - top).maxCoeff();
-  const double octave = sizes.tail(sizes.size() - top / 2).maxCoeff() / (last + kTiny);
-  if (last <= allowed) return frequencies[top];
-  return frequencies[top] * std::pow(last / allowed, 1 / std::max(std::log2(octave), 0.1));
+  const double power = std::log2(sizes.tail(sizes.size() - top / 2).maxCoeff() / (last + kTiny));
+  outlook.guessed_band =
+      frequencies[top] * std::pow(std::max(last / allowed, 1.0), 1 / std::max(power, 0.1));
+  outlook.falls_slowly = power < kKinkPower && last > allowed / kKinkReach;
+}
+
+/// The nodes that the averaging of a haze's ripples spreads a point over, on each side.
+double averaged_nodes(double tolerance) {
+  return kHazeDeviation * std::sqrt(-2 * std::log(tolerance));
 }
 
 Vector tail_weights(const Axis& axis, const Gauge& gauge) {
@@ -74,7 +95,7 @@ Vector tail_weights(const Axis& axis, const Gauge& gauge) {
 }
 
 WaveOutlook of_waves(const Still& law, Index i, const Vector& importance, double center,
-                     double tolerance) {
+                     double tolerance, double slack) {
   const Axis& axis = law.box->axes[i];
   const Index n = axis.size() / 2;
   const Vector frequencies = harmonics(n, axis.length());
@@ -88,45 +109,58 @@ WaveOutlook of_waves(const Still& law, Index i, const Vector& importance, double
   const double places = inverse(law.box->frame).row(i).cwiseAbs().dot(law.offset.cwiseAbs());
   const double rounding = kRoundedPlaces * kEpsilon * (places + axis.length()) / axis.spacing();
   if (!axis.closed) {
-    Vector marginal = law.masses.marginal(i);
-    double ripples = 0;
+    const Vector ringing = law.masses.marginal(i);
+    Vector marginal = ringing;
     if (axis.hazy) {
       marginal = axis.multiplier([](double share) {
         return std::exp(-std::pow(kPi * kHazeDeviation * share, 2) / 2);
       }) * marginal;
-    } else {
-      const auto top = static_cast<Index>(std::ceil((1 - kRippleBand) * static_cast<double>(n)));
-      ripples = kRippleShare * (axis.transform(frequencies.tail(top)) * marginal).lpNorm<1>() /
-                static_cast<double>(n);
     }
-    // Ripples would pass for mass however far the box went, so the band must take them down.
     const Vector wished =
         (kSpillShare * tolerance / importance.array()).max(std::max(kRoundedMass, rounding / 100));
-    if (ripples > wished.minCoeff())
-      allowed = std::min(allowed, outlook.tail * wished.minCoeff() / ripples);
-    const Vector levels = wished.cwiseMax(ripples);
+    // Ripples would pass for mass however far the box went, so the band must take them down.
+    const double ripple_share = axis.hazy ? 0 : kRippleShare / static_cast<double>(n);
+    allowed = std::min(allowed, wished.minCoeff() / ripple_share);
+    const Vector levels = wished.cwiseMax(ripple_share * outlook.tail);
     const Vector bulk = Vector::Constant(axis.size(), kBulkMass);
     outlook.held = {reach_of(axis, marginal, levels, center, false),
                     reach_of(axis, marginal, levels, center, true)};
+    // A haze rings further than that, but where the law is smooth it does not ring at all.
+    for (const bool upper : {false, true}) {
+      double& end = upper ? outlook.held.hi : outlook.held.lo;
+      const double most = axis.hazy ? haze_nodes(tolerance) - averaged_nodes(tolerance) : 0;
+      const double place = (end - axis.lo) / axis.spacing();
+      double rings = 0;
+      for (int k = 0; k < most; ++k) {
+        const auto j = static_cast<Index>(
+            std::clamp(upper ? place + k : place - k, 0.0, static_cast<double>(axis.size() - 1)));
+        if (std::abs(ringing[j]) > levels[j]) rings = k + 1;
+      }
+      end += (upper ? rings : -rings) * axis.spacing();
+    }
     outlook.bulk = {reach_of(axis, marginal, bulk, center, false),
                     reach_of(axis, marginal, bulk, center, true)};
     for (const Index end : {Index{0}, axis.size() - 2})
       outlook.spill =
           std::max(outlook.spill, std::abs(marginal.segment(end, 2).mean()) / levels[end]);
   }
-  allowed = std::max(allowed, rounding);
+  allowed = slack * std::max(allowed, rounding);
+
+  const double trusted = axis.hazy ? kClearBand : kSharpBand;
+  guess_band(frequencies, sizes, static_cast<Index>(trusted * static_cast<double>(n)), allowed,
+             outlook);
+  if (outlook.falls_slowly) allowed *= kKinkSlack;
   outlook.roughness = axis.hazy ? 0 : outlook.tail / allowed;
   outlook.band = band_for(frequencies, sizes, allowed);
-  const double trusted = axis.hazy ? kClearBand : kRippleBand;
-  outlook.guessed_band = band_by_power(
-      frequencies, sizes, static_cast<Index>(trusted * static_cast<double>(n)), allowed);
   return outlook;
 }
 
 }  // namespace
 
+// By the saddle point of its filter's transform.
 double haze_nodes(double tolerance) {
-  return kHazeDeviation * std::sqrt(-2 * std::log(kSpillShare * tolerance));
+  constexpr double kRingingDecay = 0.096;
+  return std::pow(-std::log(tolerance) / kRingingDecay, 1 - 1.0 / kHazyPower) / kPi;
 }
 
 Vector wave_sizes(const Still& law, Index axis, const Vector& frequencies) {
@@ -208,7 +242,7 @@ grid::Outlook Inspector::of_elements(const Still& law, Index i, const Vector& si
   return outlook;
 }
 
-Outlook Inspector::inspect(double time, const Still& law, const Course& course) {
+Outlook Inspector::inspect(double time, const Still& law, const Course& course, double wave_slack) {
   const Box& box = *law.box;
   forward_.evaluate(time, law, true);
   const Vector sizes = forward_.coupling().sizes();
@@ -225,13 +259,14 @@ Outlook Inspector::inspect(double time, const Still& law, const Course& course) 
     if (axis.mesh) {
       own.elements = of_elements(law, i, own_sizes, course, smoothing[i]);
       width = own.elements->gauge.bulk.width;
-      outlook.worst = std::max(outlook.worst, own.elements->worst() / course.tolerance);
+      outlook.worst =
+          std::max(outlook.worst, own.elements->worst() / (kElementShare * course.tolerance));
     } else {
       width = std::max({std::sqrt(std::abs(outlook.moments.covariance(i, i))), smoothing[i],
                         course.least_widths[i]});
       const double center = outlook.moments.mean[i];
       const Vector importance = tail_weights(axis, {{center, width}, false, 2}).cwiseMax(own_sizes);
-      own.waves = of_waves(law, i, importance, center, course.tolerance);
+      own.waves = of_waves(law, i, importance, center, course.tolerance, wave_slack);
       outlook.worst = std::max({outlook.worst, own.waves.roughness, own.waves.spill});
     }
     if (axis.closed) width = std::min(width, kCircleWidth * axis.length());

@@ -7,12 +7,17 @@
 
 namespace mkvlevy::grid::box {
 
+/// Elements may err by this many tolerances, as their errors are summed over lines without signs.
+inline constexpr double kElementShare = 2;
+
 struct WaveOutlook {
   /// Where the mass that counts lies, which may be beyond the axis; and where most of it does.
   Interval held{}, bulk{};
   /// The band that it needs; and a guess at that from how the spectrum falls, for when the band is
   /// far too low.
   double band = 0, guessed_band = 0;
+  /// Whether that is as a low power, as it does where the density has a kink.
+  bool falls_slowly = false;
   /// What is left in the waves that fade.
   double tail = 0;
   /// That and the mass at the ends, each over what is allowed.
@@ -44,7 +49,7 @@ Vector wave_sizes(const Still& law, Index axis, const Vector& frequencies);
 /// At each node of an axis, the mean of `sizes` over the mass there.
 Vector slab_sizes(const Still& law, Index axis, const Vector& sizes);
 
-/// The nodes that a haze spreads a point over on each side, as far as an outlook can tell.
+/// The nodes that a haze spreads a point over on each side.
 double haze_nodes(double tolerance);
 
 class Inspector {
@@ -52,8 +57,9 @@ class Inspector {
   Inspector(const Model& model, Forward& forward, double tolerance)
       : model_(model), forward_(forward), means_(model.levels, tolerance) {}
 
-  /// It evaluates the forward equation at the law.
-  [[nodiscard]] Outlook inspect(double time, const Still& law, const Course& course);
+  /// It evaluates the forward equation at the law. The slack multiplies what waves may leave out.
+  [[nodiscard]] Outlook inspect(double time, const Still& law, const Course& course,
+                                double wave_slack = 1);
 
  private:
   [[nodiscard]] grid::Outlook of_elements(const Still& law, Index axis, const Vector& sizes,

@@ -17,17 +17,26 @@ constexpr double kGuardShare = 0.015;
 constexpr double kFirstTrend = 0.03;
 constexpr double kSteepestTrend = 0.15;
 constexpr double kTrendsAhead = 1.5;
+constexpr double kTrendMemory = 0.5;
 /// Waves are laid out anew if this share of them would do.
 constexpr double kWorthShrinking = 0.82;
-/// The band grows by this factor while the model's means are not right on the nodes.
+/// Waves that fell short do not shrink for these many windows, and twice as many the next time.
+constexpr int kFirstWait = 2;
+constexpr int kLongestWait = 16;
+/// The band grows by at most this factor at once for the sake of the model's means.
 constexpr double kMeansGrowth = 1.25;
-/// Hazy waves keep frequencies up to this many over the law's deviation, in a box of the next
-/// number of deviations.
-constexpr double kSmoothFrequency = 1.7;
+/// Hazy waves keep frequencies up to this many over the law's deviation. A point needs only the
+/// next share of that, as the noise damps them too, in a box of the last number of deviations.
+constexpr double kSmoothFrequency = 3;
+constexpr double kPointShare = 0.55;
 constexpr double kBoxDeviations = 12;
 /// A haze lifts if this many times its band would resolve the law; and none falls on waves with
 /// fewer than this many times its nodes, unless the limit binds.
 constexpr double kHazeReach = 1.5;
+/// A haze needs this many times its own reach, to have room for a law.
+constexpr double kLeastHaze = 2.5;
+/// A haze over long tails has at most this many times its usual nodes.
+constexpr Index kWidestHaze = 2;
 /// A law without noise only gets rougher, so its waves have this share of the limit.
 constexpr double kNoiselessShare = 0.25;
 /// Where no bound on the jumps is known, they get this many of their deviations.
@@ -66,6 +75,7 @@ Regridder::Regridder(const Model& model, const Settings& settings)
     : model_(model),
       settings_(settings),
       trends_(model.dim(), {{kFirstTrend, kFirstTrend}, kFirstTrend}),
+      waits_(model.dim(), {0, kFirstWait}),
       hazy_until_(Vector::Zero(model.dim())) {
   for (Index i = 0; i < model.dim(); ++i)
     meshers_.emplace_back(model.coordinates[i], false, model.is_heavy[i],
@@ -77,9 +87,13 @@ double Regridder::limit() const {
          most_nodes(model_.dim(), std::ranges::count(settings_.elements, true) > 0);
 }
 
+double hazy_band(double tolerance, double width) {
+  return kSmoothFrequency * std::pow(fading(1, true) / tolerance, 1.0 / kHazyPower) / width;
+}
+
 Index Regridder::hazy_count(double tolerance) const {
-  const double band = kSmoothFrequency * std::pow(fading(1, true) / tolerance, 1.0 / kHazyPower);
-  return wave_count(2 * haze_nodes(tolerance) + kBoxDeviations * band / kPi);
+  return wave_count(2 * haze_nodes(tolerance) +
+                    kPointShare * kBoxDeviations * hazy_band(tolerance, 1) / kPi);
 }
 
 std::array<double, 2> Regridder::jump_room(const Matrix& frame, Index axis, const Course& course) {
@@ -105,7 +119,9 @@ Axis Regridder::waves_for(const Box& box, Index i, Wish wish, double tolerance) 
       extent.periodic && box.is_plain(i) && !(length < extent.period() * (1 - kSamePlace));
   if (closes) length = extent.period();
   const double least = std::min(length * wish.band / kPi, limit());
-  const Index n = wish.hazy ? hazy_count(tolerance) : wave_count(least);
+  const Index haze = hazy_count(tolerance);
+  const Index n =
+      wish.hazy ? std::clamp(wave_count(least), haze, kWidestHaze * haze) : wave_count(least);
   // The length and the band share what rounding up has added.
   const double slack =
       wish.hazy ? 0 : std::min(std::sqrt(static_cast<double>(n) / least) - 1, 1.0) * length / 2;
@@ -123,9 +139,15 @@ void Regridder::note_trend(const Outlook& before, const Outlook& after) {
     const WaveOutlook& old = before.axes[i].waves;
     const WaveOutlook& now = after.axes[i].waves;
     const double length = now.held.hi - now.held.lo + kTiny;
-    trends_[i] = {{bounded((old.held.lo - now.held.lo) / length),
-                   bounded((now.held.hi - old.held.hi) / length)},
-                  bounded(now.band / (old.band + kTiny) - 1)};
+    // The ends are noisy, and the width is not; and what a window did not do, the next may.
+    const double spreading = (after.widths[i] / before.widths[i] - 1) / 2;
+    const auto next = [&](double last, double change) {
+      return bounded(std::max(change, kTrendMemory * last));
+    };
+    Trend& trend = trends_[i];
+    trend = {{next(trend.outward[0], std::max((old.held.lo - now.held.lo) / length, spreading)),
+              next(trend.outward[1], std::max((now.held.hi - old.held.hi) / length, spreading))},
+             next(trend.band, now.band / (old.band + kTiny) - 1)};
   }
 }
 
@@ -136,17 +158,22 @@ Wish Regridder::wish_of(const Still& law, const Outlook& outlook, Index i, doubl
   Wish wish{own.held, own.band, axis.hazy};
   const double haze = static_cast<double>(hazy_count(course.tolerance));
   const bool is_large = static_cast<double>(axis.size()) > kHazeReach * haze;
-  if (outlook.axes[i].means_error > course.tolerance && !is_large) {
-    wish.band = std::max(wish.band, kMeansGrowth * axis.band());
-  } else if (outlook.axes[i].means_error > kIntegralShare * kIntegralShare * course.tolerance) {
-    wish.band = std::max(wish.band, axis.band() / (1 + kTrendsAhead * trends_[i].band));
-  }
+  // The rule's error is taken to fall exponentially with the band.
+  const double digits = -std::log(std::clamp(outlook.axes[i].means_error, kTiny, 0.5));
+  const double for_means =
+      std::min(-std::log(course.tolerance) / digits, is_large ? 1 / kMeansGrowth : kMeansGrowth);
+  wish.band = std::max(wish.band, for_means * axis.band());
   if (axis.hazy && time > hazy_until_[i] && own.guessed_band <= kHazeReach * axis.band()) {
     wish.hazy = false;
-    wish.band = std::max(wish.band, std::min(own.guessed_band, axis.band()));
-  } else if (!axis.hazy && is_large && own.roughness > 1 &&
-             std::pow(own.guessed_band * axis.length() / kPi, 2) > most_nodes(2, false)) {
+    wish.band = std::min(wish.band, std::max(own.guessed_band, for_means * axis.band()));
+  } else if (!axis.hazy && static_cast<double>(axis.size()) > haze && own.falls_slowly &&
+             own.tail < std::sqrt(course.tolerance)) {
+    // More waves would gain little on a faint kink, and it rings too little to need a haze.
+    wish.band = std::min(wish.band, axis.band() / (1 + kTrendsAhead * trends_[i].band));
+  } else if (axis.hazy || (is_large && own.falls_slowly)) {
     wish.hazy = true;
+    wish.band = std::max(std::min(hazy_band(course.tolerance, outlook.widths[i]), axis.band()),
+                         (axis.hazy ? for_means : 1) * axis.band());
   }
   if (axis.closed) return wish;
 
@@ -157,8 +184,10 @@ Wish Regridder::wish_of(const Still& law, const Outlook& outlook, Index i, doubl
     throw NeedsElements(i);
   const double guard =
       std::max(kGuardNodes * axis.spacing(), kGuardShare * (own.held.hi - own.held.lo));
-  wish.span = {std::min(own.held.lo - guard, own.bulk.lo - below),
-               std::max(own.held.hi + guard, own.bulk.hi + above)};
+  const double ringing =
+      wish.hazy && !axis.hazy ? haze_nodes(course.tolerance) * kPi / wish.band : 0;
+  wish.span = {std::min(own.held.lo - guard - ringing, own.bulk.lo - below),
+               std::max(own.held.hi + guard + ringing, own.bulk.hi + above)};
   return wish;
 }
 
@@ -172,23 +201,29 @@ Axis Regridder::next_waves(const Still& law, const Outlook& outlook, Index i, do
     const Interval& held = outlook.axes[i].waves.held;
     const double reach = axis.closed ? 0 : windows * (held.hi - held.lo);
     wish.span = {now.span.lo - reach * trend.outward[0], now.span.hi + reach * trend.outward[1]};
-    wish.band *= 1 + windows * trend.band;
+    if (!wish.hazy) wish.band *= 1 + windows * trend.band;
     return wish;
   };
   const Wish soon = ahead(1);
   Wish wish = ahead(kTrendsAhead);
+  auto& [wait, next_wait] = waits_[i];
+  const WaveOutlook& own = outlook.axes[i].waves;
+  if (keeps && time > 0 && std::max(own.roughness, own.spill) > 1)
+    wait = std::exchange(next_wait, std::min(2 * next_wait, kLongestWait));
+  const bool waits = !keeps && wait > 0 && wait-- > 0;
+  if (waits && !axis.hazy) wish.band = std::max(wish.band, axis.band() / (1 + kFirstTrend));
   if (keeps || (wish.hazy && time < course.opening)) {
     wish.span = {std::min(wish.span.lo, axis.lo), std::max(wish.span.hi, axis.hi)};
     wish.band = std::max(wish.band, axis.band());
   }
   Axis next = waves_for(*law.box, i, wish, course.tolerance);
-  const bool serves = soon.hazy == axis.hazy && soon.span.lo >= axis.lo &&
-                      soon.span.hi <= axis.hi &&
-                      (axis.hazy || soon.band <= axis.band() * (1 + kSamePlace));
+  const bool serves =
+      soon.hazy == axis.hazy && soon.span.lo >= axis.lo && soon.span.hi <= axis.hi &&
+      (soon.band <= axis.band() * (1 + kSamePlace) || (axis.hazy && next.size() <= axis.size()));
   const double share = axis.hazy
                            ? next.length() / axis.length()
                            : static_cast<double>(next.size()) / static_cast<double>(axis.size());
-  return serves && share > kWorthShrinking ? axis : next;
+  return serves && (waits || share > kWorthShrinking) ? axis : next;
 }
 
 Axis Regridder::next_elements(const Still& law, const AxisOutlook& outlook, Index i, double time,
@@ -197,7 +232,7 @@ Axis Regridder::next_elements(const Still& law, const AxisOutlook& outlook, Inde
   const grid::Outlook& own = *outlook.elements;
   own.require_no_escape(*axis.mesh, course.tolerance, time, settings_.horizon);
   if (model_.is_frozen[i] && !keeps) return axis;
-  double allowed = kSplitShare * course.tolerance;
+  double allowed = kSplitShare * kElementShare * course.tolerance;
   if (outlook.means_error > course.tolerance)
     allowed = std::clamp(largest(own.truncation) / 2, kMeansTightening * allowed, allowed);
   Mesh mesh = keeps ? meshers_[i].refined(*axis.mesh, own, allowed)
@@ -210,7 +245,7 @@ Axis Regridder::next_elements(const Still& law, const AxisOutlook& outlook, Inde
 
 bool Regridder::ration(std::vector<Axis>& axes, double tolerance) const {
   // Fewer than these have no room for a law within its haze.
-  const Index fewest = wave_count(3 * haze_nodes(tolerance));
+  const Index fewest = wave_count(kLeastHaze * haze_nodes(tolerance));
   while (size_of(axes) > limit()) {
     Axis& axis = *std::ranges::max_element(
         axes, {}, [](const Axis& own) { return own.mesh ? 0 : own.size(); });

@@ -19,6 +19,9 @@ struct Wish {
   bool hazy;
 };
 
+/// The band at which a haze keeps the means of functions that are smooth over this width.
+double hazy_band(double tolerance, double width);
+
 class Regridder {
  public:
   Regridder(const Model& model, const Settings& settings);
@@ -61,6 +64,8 @@ class Regridder {
   const Settings& settings_;
   std::vector<Mesher> meshers_;
   std::vector<Trend> trends_;
+  /// The windows for which each axis is not to shrink, and the next such number.
+  std::vector<std::array<int, 2>> waits_;
   /// An axis that has turned hazy stays so until this time.
   Vector hazy_until_;
   Matrix room_frame_, rooms_;

@@ -6,7 +6,9 @@
 namespace mkvlevy::grid::box {
 namespace {
 
-/// The first march has this share of the limit on nodes.
+/// The first march has these shares of the tolerance, since what each box loses adds up, and of the
+/// limit on nodes.
+constexpr double kCoarseShare = 0.3;
 constexpr double kCoarseRoom = 0.5;
 /// Marches are compared at times that grow by this factor, and at least this often.
 constexpr double kCheckGrowth = 1.6;
@@ -83,7 +85,7 @@ Solution solve(const Model& model, const Law& start, const Law& rival, double ho
     if (starts[0].origin()->box->axes[i].mesh) settings.elements[i] = true;
   }
   return until_agreed<History>(tol, [&](double tolerance, int) {
-    settings.tolerance = tolerance;
+    settings.tolerance = std::max(kCoarseShare * tolerance, kTightestTolerance / kFinerShare);
     settings.terms = terms_for(tolerance);
     while (true) {
       try {

@@ -82,6 +82,24 @@ double top_share(const Tensor& spectrum, Index axis) {
          (sizes.maxCoeff() + kTiny);
 }
 
+Index trim(std::vector<Tensor>& spectra, Index axis, double share) {
+  const Index n = spectra[0].shape[axis] / 2;
+  Index kept = 1;
+  for (const Tensor& own : spectra) {
+    const Vector sizes = own.lines(axis).cwiseAbs().rowwise().maxCoeff();
+    for (Index k = 0; k < 2 * n; ++k) {
+      if (sizes[k] > share * sizes.maxCoeff()) kept = std::max(kept, k % n + 1);
+    }
+  }
+  kept = wave_count(static_cast<double>(2 * kept)) / 2;
+  if (kept >= n) return n;
+  Matrix choice = Matrix::Zero(2 * kept, 2 * n);
+  choice.topLeftCorner(kept, kept).setIdentity();
+  choice.block(kept, n, kept, kept).setIdentity();
+  for (Tensor& own : spectra) own = own.mapped(axis, choice);
+  return kept;
+}
+
 Tensor mapped(Tensor tensor, const std::vector<Matrix>& maps) {
   for (Index axis = 0; axis < count(maps); ++axis) tensor = tensor.mapped(axis, maps[axis]);
   return tensor;

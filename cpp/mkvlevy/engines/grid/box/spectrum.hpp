@@ -23,6 +23,10 @@ Tensor convolved(const Tensor& first, const Tensor& second);
 /// The largest entry among the highest frequencies of an axis, over the largest of all.
 double top_share(const Tensor& spectrum, Index axis);
 
+/// Drops the highest harmonics of an axis, as far as all spectra are below a share of their largest
+/// entries there. Returns the number left.
+Index trim(std::vector<Tensor>& spectra, Index axis, double share);
+
 /// Applies one map along each axis.
 Tensor mapped(Tensor tensor, const std::vector<Matrix>& maps);
 
