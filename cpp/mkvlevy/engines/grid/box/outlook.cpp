@@ -3,9 +3,9 @@
 namespace mkvlevy::grid::box {
 namespace {
 
-/// The waves that fade may have this many tolerances left, as smooth means hardly see them. The
-/// mass beyond a box may be the next number.
-constexpr double kWaveShare = 3;
+/// The waves that fade may have this many tolerances left: their ripples reach the seam, where a
+/// steep drift makes mass of them. The mass beyond a box may be the next number.
+constexpr double kWaveShare = 1;
 constexpr double kSpillShare = 0.1;
 /// A wave is rounding below this many roundings of a place, over the spacing; and so is this mass.
 constexpr double kRoundedPlaces = 50;
@@ -13,6 +13,8 @@ constexpr double kRoundedMass = 3e-15;
 /// The waves that fade leave ripples on the cdf of about this share of their size, over their
 /// number.
 constexpr double kRippleShare = 0.3;
+/// A tail's mass is told from ripples at this many times their depth.
+constexpr double kRippleMargin = 3;
 /// A haze's ripples are averaged over this many nodes.
 constexpr double kHazeDeviation = 2;
 /// Waves are left alone up to about these shares of the band, without a haze and with one.
@@ -64,6 +66,17 @@ double reach_of(const Axis& axis, const Vector& marginal, const Vector& levels, 
   return center;
 }
 
+/// No mass is negative, so this shows the size of the ripples on the tails' masses.
+double deepest_dip(const Vector& marginal) {
+  const Index n = marginal.size();
+  const Vector cells = (marginal.head(n - 1) + marginal.tail(n - 1)) / 2;
+  double least = std::min(cells.minCoeff(), 0.0);
+  std::array<double, 2> sums{};
+  for (Index k = 0; k < n - 1; ++k)
+    least = std::min({least, sums[0] += cells[k], sums[1] += cells[n - 2 - k]});
+  return -least;
+}
+
 /// The band at which the fading costs no wave more than `allowed`.
 double band_for(const Vector& frequencies, const Vector& sizes, double allowed) {
   double band = 0;
@@ -100,7 +113,7 @@ WaveOutlook of_waves(const Still& law, Index i, const Vector& importance, double
   const Index n = axis.size() / 2;
   const Vector frequencies = harmonics(n, axis.length());
   const Vector sizes = wave_sizes(law, i, frequencies);
-  WaveOutlook outlook{{axis.lo, axis.hi}, {axis.lo, axis.hi}};
+  WaveOutlook outlook{{axis.lo, axis.hi}, {axis.lo, axis.hi}, {axis.lo, axis.hi}};
   for (Index k = 1; k < n; ++k) {
     const double lost = std::min(fading(frequencies[k] / axis.band(), axis.hazy), 1.0);
     outlook.tail = std::max(outlook.tail, lost * sizes[k]);
@@ -121,7 +134,10 @@ WaveOutlook of_waves(const Still& law, Index i, const Vector& importance, double
     // Ripples would pass for mass however far the box went, so the band must take them down.
     const double ripple_share = axis.hazy ? 0 : kRippleShare / static_cast<double>(n);
     allowed = std::min(allowed, wished.minCoeff() / ripple_share);
-    const Vector levels = wished.cwiseMax(ripple_share * outlook.tail);
+    const Vector quiet = wished.cwiseMax(ripple_share * outlook.tail);
+    const Vector levels = quiet.cwiseMax(kRippleMargin * deepest_dip(marginal));
+    outlook.suspected = {std::max(reach_of(axis, marginal, quiet, center, false), axis.lo),
+                         std::min(reach_of(axis, marginal, quiet, center, true), axis.hi)};
     const Vector bulk = Vector::Constant(axis.size(), kBulkMass);
     outlook.held = {reach_of(axis, marginal, levels, center, false),
                     reach_of(axis, marginal, levels, center, true)};
@@ -134,7 +150,7 @@ WaveOutlook of_waves(const Still& law, Index i, const Vector& importance, double
       for (int k = 0; k < most; ++k) {
         const auto j = static_cast<Index>(
             std::clamp(upper ? place + k : place - k, 0.0, static_cast<double>(axis.size() - 1)));
-        if (std::abs(ringing[j]) > levels[j]) rings = k + 1;
+        if (std::abs(ringing[j]) > quiet[j]) rings = k + 1;
       }
       end += (upper ? rings : -rings) * axis.spacing();
     }

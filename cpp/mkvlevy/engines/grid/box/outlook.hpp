@@ -13,6 +13,8 @@ inline constexpr double kElementShare = 2;
 struct WaveOutlook {
   /// Where the mass that counts lies, which may be beyond the axis; and where most of it does.
   Interval held{}, bulk{};
+  /// Where more of it may hide among ripples: a reason to keep nodes, but not to add any.
+  Interval suspected{};
   /// The band that it needs; and a guess at that from how the spectrum falls, for when the band is
   /// far too low.
   double band = 0, guessed_band = 0;

@@ -200,7 +200,9 @@ Axis Regridder::next_waves(const Still& law, const Outlook& outlook, Index i, do
     const Trend& trend = trends_[i];
     const Interval& held = outlook.axes[i].waves.held;
     const double reach = axis.closed ? 0 : windows * (held.hi - held.lo);
-    wish.span = {now.span.lo - reach * trend.outward[0], now.span.hi + reach * trend.outward[1]};
+    const Interval& suspected = outlook.axes[i].waves.suspected;
+    wish.span = {std::min(now.span.lo - reach * trend.outward[0], suspected.lo),
+                 std::max(now.span.hi + reach * trend.outward[1], suspected.hi)};
     if (!wish.hazy) wish.band *= 1 + windows * trend.band;
     return wish;
   };
