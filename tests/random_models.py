@@ -222,5 +222,6 @@ def tally(case):
     print(dict(collections.Counter(own.verdict for own in outcomes)))
     print("errors above their estimates:", sum(own.miss > own.estimate for own in outcomes))
 
+
 if __name__ == "__main__":
     tally(case)
