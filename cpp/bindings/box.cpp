@@ -13,7 +13,7 @@ namespace box = grid::box;
 using Numbers = std::vector<double>;
 /// The edges, the terms or else the waves, and whether those are closed and hazy.
 using AxisFields = std::tuple<Numbers, Index, Index, bool, bool>;
-using CourseFields = std::tuple<double, double, Vector, Vector, double, bool, bool, bool>;
+using CourseFields = std::tuple<double, double, Vector, Vector, double, double, bool, bool, bool>;
 using BoxWindowFields =
     std::tuple<double, double, std::vector<AxisFields>, Matrix, Vector, Vector, CourseFields>;
 using BoxSettingsFields = std::tuple<double, double, double, Index, double, std::vector<bool>>;
@@ -24,7 +24,7 @@ BoxWindowFields fields_of(const box::Window& window) {
   for (const box::Axis& axis : window.law.box->axes)
     axes.emplace_back(axis.mesh ? axis.mesh->edges : Numbers{axis.lo, axis.hi},
                       axis.mesh ? axis.mesh->terms : 0, axis.size(), axis.closed, axis.hazy);
-  const auto& [tolerance, opening, smoothing, least_widths, step, hazy, is_rough, is_point] =
+  const auto& [tolerance, opening, smoothing, least_widths, rate, step, hazy, is_rough, is_point] =
       window.course;
   return {window.start,
           window.end,
@@ -32,7 +32,7 @@ BoxWindowFields fields_of(const box::Window& window) {
           window.law.box->frame,
           window.law.masses.values,
           window.law.offset,
-          {tolerance, opening, smoothing, least_widths, step, hazy, is_rough, is_point}};
+          {tolerance, opening, smoothing, least_widths, rate, step, hazy, is_rough, is_point}};
 }
 
 box::Window window_of(const BoxWindowFields& fields, const Domain& domain) {
@@ -108,6 +108,7 @@ void register_box_model(py::module_& module) {
       .def_static("pairs", [](Code kernels, bool changes) {
         return box::Level{Kind::pairs, kernels.program, {}, {}, changes};
       });
+  py::class_<box::Breaks>(module, "BoxBreaks").def(py::init<Vector, Numbers>());
   py::class_<box::Reading>(module, "BoxReading")
       .def(py::init<Extent, Numbers, std::vector<Index>, bool, bool>());
   py::class_<box::Model>(module, "BoxModel")
@@ -163,9 +164,9 @@ void register_box(py::module_& module) {
   module.def(
       "box_observe",
       [](const box::Model& model, const box::History& history, const box::Levels& levels,
-         const std::vector<Numbers>& breaks, const Vector& times) {
+         const std::vector<box::Breaks>& breaks, const Vector& times) {
         grid::Observation observation = box::observe(model, history, levels, breaks, times);
-        return std::pair(std::move(observation.known), observation.error);
+        return std::tuple(std::move(observation.known), observation.error, observation.mendable);
       },
       WithoutGil());
   module.def(
@@ -173,7 +174,7 @@ void register_box(py::module_& module) {
       [](const box::Model& model, const box::History& history, double time) {
         box::Picture found = box::picture(model, history, time);
         return std::tuple(std::move(found.law), std::move(found.widths), std::move(found.blurs),
-                          found.error);
+                          found.error, found.roughness);
       },
       WithoutGil());
 }

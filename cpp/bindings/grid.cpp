@@ -95,7 +95,7 @@ void register_grid(py::module_& module) {
       [](const grid::Model& model, const grid::Start& start, const grid::History& history,
          const grid::Levels& levels, const Vector& times) {
         grid::Observation observation = grid::observe(model, start, history, levels, times);
-        return std::pair(std::move(observation.known), observation.error);
+        return std::tuple(std::move(observation.known), observation.error, observation.mendable);
       },
       WithoutGil());
   module.def(

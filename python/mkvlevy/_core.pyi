@@ -201,6 +201,9 @@ class BoxLevel:
     @staticmethod
     def pairs(kernels: Program, changes: bool, /) -> BoxLevel: ...
 
+class BoxBreaks:
+    def __init__(self, direction: Array, places: Sequence[float], /) -> None: ...
+
 class BoxReading:
     def __init__(
         self,
@@ -383,7 +386,7 @@ def grid_observe(
     levels: Sequence[GridLevel],
     times: Array,
     /,
-) -> tuple[Array, float]: ...
+) -> tuple[Array, float, float]: ...
 def grid_snapshot(
     model: GridModel, start: GridStart, history: GridHistory, time: float, /
 ) -> tuple[float, Array, Array, Array, tuple[float, float]]: ...
@@ -402,10 +405,10 @@ def box_observe(
     model: BoxModel,
     history: BoxHistory,
     levels: Sequence[BoxLevel],
-    breaks: Sequence[Sequence[float]],
+    breaks: Sequence[BoxBreaks],
     times: Array,
     /,
-) -> tuple[Array, float]: ...
+) -> tuple[Array, float, float]: ...
 def box_picture(
     model: BoxModel, history: BoxHistory, time: float, /
-) -> tuple[BoxStill, Array, Array, float]: ...
+) -> tuple[BoxStill, Array, Array, float, float]: ...

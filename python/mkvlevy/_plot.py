@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 _LEGEND_ENTRIES = 6
 #: The pixels of the density over time, and the share of them that may saturate its colours.
 _TIME_PIXELS, _STATE_PIXELS, _SATURATED = 160, 240, 0.005
+#: In two or three dimensions each time takes steps of its own, so there are this many.
+_COSTLY_TIMES = 48
 #: A longer formula is cut short in a legend.
 _LONGEST_LABEL = 40
 
@@ -148,7 +150,7 @@ def _evolution(ax: Axes, solution: Solution) -> None:
 
 def _density_over_time(ax: Axes, solution: Solution) -> None:
     """By differences of the cdf, so that atoms and spikes show too."""
-    edges = np.linspace(0, solution.T, _TIME_PIXELS + 1)
+    edges = np.linspace(0, solution.T, 1 + (_TIME_PIXELS if solution.model.dim == 1 else _COSTLY_TIMES))
     laws = [solution.law(t).marginal(0) for t in (edges[:-1] + edges[1:]) / 2]
     x = _span([*laws[::16], laws[-1]], _STATE_PIXELS + 1)
     density = np.diff([law.cdf(x) for law in laws]).T / np.diff(x)[:, None]
@@ -179,6 +181,8 @@ def plot_solution(solution: Solution, evolution: Evolution, given: Any) -> Any:
         raise ValueError(f"ax holds {len(axes)} axes; give one, two or three")
     mesh = solution.t
     most = int(np.clip(10**7 // solution.model.dim**2, 20, 5000))
+    if solution.method == "grid" and solution.model.dim > 1:
+        most = 4 * _COSTLY_TIMES
     t = np.interp(
         np.linspace(0, 1, min(200 + 8 * len(mesh), most)), np.linspace(0, 1, len(mesh)), mesh
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .expansion import Expander, whole
-from .graph import Formula, ordered
+from .graph import STATE, Formula, ordered
 from .program import Program
 
 #: Signs are compared at these places: a hundredth apart near zero, and a percent apart out to 6e5.
@@ -50,6 +50,24 @@ def _sign_changes(condition: Formula, variable: Formula, known: list[float]) -> 
         same = signs(middle) == before
         lo, hi = np.where(same, middle, lo), np.where(same, hi, middle)
     return list(np.where(before == 0, lo, hi).tolist())
+
+
+def slanted_breaks(formulas: Iterable[Formula]) -> dict[tuple[float, ...], list[float]]:
+    """The planes direction.x = place that are parallel to no axis. The last entry of a direction
+    that is not zero is one."""
+    planes: dict[tuple[float, ...], list[float]] = {}
+    parts = [part for part in ordered(formulas) if part.uses & STATE]
+    for condition in {c: None for part in parts for c in conditions_of(part)}:
+        if (
+            condition.op == "sum"
+            and len(condition.args) > 1
+            and all(a.op == "x" for a in condition.args)
+        ):
+            direction = np.zeros(condition.algebra.dim)
+            direction[[arg.data for arg in condition.args]] = condition.data[1]
+            last = direction[np.flatnonzero(direction)[-1]]
+            planes.setdefault(tuple(direction / last), []).append(-condition.data[0] / last)
+    return planes
 
 
 def breaks_of(formulas: Iterable[Formula], variable: Formula) -> list[Formula]:

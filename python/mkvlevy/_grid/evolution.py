@@ -66,8 +66,9 @@ class GridEvolution(Generic[_History, _Levels]):
     def _levels(self, averager: Averager, formulas: Iterable[Formula]) -> _Levels:
         raise NotImplementedError
 
-    def observe(self, levels: _Levels, times: Array) -> tuple[Array, float]:
-        """What is known at rising times that it covers, and the doubt about that."""
+    def observe(self, levels: _Levels, times: Array) -> tuple[Array, float, float]:
+        """What is known at rising times that it covers; the doubt about that; and the part of the
+        doubt that a solve which watches these means would mend."""
         raise NotImplementedError
 
     def law_within(self, time: float) -> Law:
@@ -138,20 +139,20 @@ class GridEvolution(Generic[_History, _Levels]):
             max(_SHARED_ERROR * self.error, inherited.shared_error if inherited else 0),
         )
 
-    def _known(self, levels: _Levels, times: Array) -> tuple[Array, float]:
-        """What is known at any rising times after zero, and the doubt about that."""
-        known, doubt, end = np.empty((len(levels.known), len(times))), 0.0, len(times)
+    def _known(self, levels: _Levels, times: Array) -> tuple[Array, Array]:
+        """What is known at any rising times after zero, and the two doubts."""
+        known, doubts, end = np.empty((len(levels.known), len(times))), np.zeros(2), len(times)
         while end > 0:
             source = self._covering(times[end - 1])
             first = int(np.searchsorted(times, source.first_means()))
-            known[:, first:end], own = source.observe(levels, times[first:end])
-            doubt, end = max(doubt, own), first
-        return known, doubt
+            known[:, first:end], *own = source.observe(levels, times[first:end])
+            doubts, end = np.maximum(doubts, own), first
+        return known, doubts
 
-    def values(self, levels: _Levels, times: Array) -> tuple[Array, float]:
-        """The levels' formulas at rising times, in rows."""
-        known, doubt = self._known(levels, times)
-        return Program(levels.formulas, levels.known).at(known.T, finite=True), doubt
+    def values(self, levels: _Levels, times: Array) -> tuple[Array, Array]:
+        """The levels' formulas at rising times, in rows; and the two doubts."""
+        known, doubts = self._known(levels, times)
+        return Program(levels.formulas, levels.known).at(known.T, finite=True), doubts
 
     def means(
         self, f: Any, name: str, times: Array, tol: float, *, timed: bool
@@ -161,9 +162,9 @@ class GridEvolution(Generic[_History, _Levels]):
         setting = equation.new_setting(timed=timed)
         formulas = setting.formulas(averaged_value(f, name, setting))
         levels = self._levels(setting.averager, formulas.flat)
-        values, doubt = self.values(levels, times)
+        values, (doubt, mendable) = self.values(levels, times)
         allowed = max(self.tol, self.error, tol)
-        if doubt > allowed:
+        if mendable > allowed:
             values, doubt = self._watched(f, name, levels, times) or (values, doubt)
         error = 0 if doubt <= allowed else doubt * max(1, np.abs(values).max(initial=0))
         return values.reshape(len(times), *formulas.shape), error
@@ -176,7 +177,8 @@ class GridEvolution(Generic[_History, _Levels]):
             again = self._solved(watching(self.model, f, name), times[-1], self.tol, self._initial)
         except ConvergenceError:
             return None
-        return again.values(levels, times)[0], again.error
+        values, (doubt, mendable) = again.values(levels, times)
+        return values, max(again.error, doubt - mendable)
 
     def expect(self, f: Any, times: Array) -> tuple[Array, float]:
         later = times > 0 if not self._wraps_start else np.ones(len(times), bool)

@@ -23,8 +23,7 @@ from ..law._lines import Aim, CoreLine, Line
 from ..law._reading import Reading
 from .evolution import GridEvolution, GridLaw, covariance
 
-#: A density errs by about this many times the cdfs' error, over the law's volume.
-_DENSITY_ERRORS = 4
+
 
 
 class Picture(NamedTuple):
@@ -32,8 +31,9 @@ class Picture(NamedTuple):
     #: Along the axes: the law's scales, and the width that stands for none where it is that thin.
     widths: Array
     blurs: Array
-    #: That of its cdfs.
+    #: That of its cdfs; and how many times that its density errs by, on the law's scale.
     error: float
+    roughness: float
 
 
 class BoxEvolution(GridEvolution[_core.BoxHistory, BoxLevels]):
@@ -43,9 +43,9 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, BoxLevels]):
     def _levels(self, averager: Averager, formulas: Iterable[Formula]) -> BoxLevels:
         return BoxLevels(averager, formulas, [*map(core_extent, equation_of(self.model).extents)])
 
-    def observe(self, levels: BoxLevels, times: Array) -> tuple[Array, float]:
+    def observe(self, levels: BoxLevels, times: Array) -> tuple[Array, float, float]:
         model = equation_of(self.model).on_box.core
-        return _core.box_observe(model, self._history, levels.core, levels.breaks(), times)
+        return _core.box_observe(model, self._history, levels.core, levels.planes, times)
 
     def first_law(self) -> float:
         """A rough start keeps its smooth means at once, but its cdfs only after a while."""
@@ -84,8 +84,8 @@ class BoxLaw(GridLaw[BoxEvolution]):
     def density_of(self, still: _core.BoxStill, widths: Array, x: Array) -> tuple[Reading, float]:
         """For the whole law or a marginal, whose axes have these scales."""
         unit, evolution = 1 / float(np.prod(widths)), self._evolution
-        values = still.wrapped().density(x.clip(-1e90, 1e90)).clip(0)
-        own = np.full(len(x), _DENSITY_ERRORS * self._picture.error * unit)
+        values, own = still.wrapped().density(x.clip(-1e90, 1e90)).clip(0).T
+        own = np.maximum(own, self._picture.roughness * self._picture.error * unit)
         errors = density_errors(values, own, unit, max(evolution.tol, evolution.error))
         return Reading(values, errors, np.zeros(len(x))), unit
 

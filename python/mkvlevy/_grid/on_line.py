@@ -31,7 +31,7 @@ class LineEvolution(GridEvolution[_core.GridHistory, LineLevels]):
     def _levels(self, averager: Averager, formulas: Iterable[Formula]) -> LineLevels:
         return LineLevels(averager, formulas)
 
-    def observe(self, levels: LineLevels, times: Array) -> tuple[Array, float]:
+    def observe(self, levels: LineLevels, times: Array) -> tuple[Array, float, float]:
         model = equation_of(self.model).on_line.core
         return _core.grid_observe(model, self._start, self._history, levels.core, times)
 

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
 
 from .. import _core
 from .._formulas.arrays import Formulas
-from .._formulas.breaks import breaks_of
+from .._formulas.breaks import breaks_of, slanted_breaks
 from .._formulas.graph import STATE, TIME, Formula, ordered, substituted
 from .._formulas.means import Averager
 from .levels import Levels
@@ -58,6 +61,16 @@ class BoxLevels(Levels):
         formulas = [*self.summed, *more]
         pairs = zip(self._algebra.x, self._domain, strict=True)
         return [_breaks(formulas, x, extent) for x, extent in pairs]
+
+    @cached_property
+    def planes(self) -> list[_core.BoxBreaks]:
+        """Those on which what is summed breaks."""
+        along = zip(np.eye(self._algebra.dim), self.breaks(), strict=True)
+        planes = [
+            *((unit, own) for unit, own in along if own),
+            *slanted_breaks(self.summed).items(),
+        ]
+        return [_core.BoxBreaks(np.array(direction), places) for direction, places in planes]
 
     def _add_means(self, integrands: list[Formula], known: bool, fields: bool) -> None:
         self.summed += integrands

@@ -64,6 +64,7 @@ Observation observe(const Model& model, const Start& start, const History& histo
       observation.known.middleCols(k, own.size()) = coupling.known();
     }
   });
+  observation.mendable = observation.error;
   return observation;
 }
 

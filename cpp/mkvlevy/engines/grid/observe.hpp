@@ -11,6 +11,8 @@ struct Observation {
   /// How far they may be off through tails or singularities that the solve had no reason to follow,
   /// relative to max(1, their sizes).
   double error = 0;
+  /// The part of that which a solve with these means in its model would mend.
+  double mendable = 0;
 };
 
 /// At rising times.

@@ -23,6 +23,8 @@ struct Course {
   Vector smoothing = {};
   /// The scales that a law keeps, however narrow it is.
   Vector least_widths = {};
+  /// That at which the drift first changes distances.
+  double rate = 0;
   /// The length of the next step.
   double step = kInfinity;
   /// Whether elements give up on the density; whether the start has detail that no box holds; and
@@ -32,7 +34,7 @@ struct Course {
   /// Waves hold no law that is narrower: they widen it, by less than any mean can tell.
   [[nodiscard]] Vector floors(const Still& law) const {
     constexpr double kFloorShare = 0.03;
-    constexpr double kPlaceShare = 1e-11;
+    constexpr double kPlaceShare = 1e-13;
     return (kFloorShare * std::sqrt(tolerance) * least_widths)
         .cwiseMax(kPlaceShare * law.offset.cwiseAbs());
   }

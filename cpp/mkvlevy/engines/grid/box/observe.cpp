@@ -8,13 +8,17 @@ namespace mkvlevy::grid::box {
 namespace {
 
 /// Nodes are doubled for the sake of an integrand up to this many.
-constexpr Index kMostObservedNodes = 3'000'000;
+constexpr Index kMostObservedNodes = 1'000'000;
 /// The tail beyond an open end may add this many times what the last nodes do.
-constexpr double kBeyondBox = 2;
+constexpr double kBeyondBox = 4;
+/// Less than this at the ends of waves may be ripples, which a wider box only makes worse.
+constexpr double kRippleTails = 1e-4;
 /// Where a law is resolved, its finest detail errs by this share of itself.
 constexpr double kDetailShare = 0.3;
 /// Doubt is taken at this many of a window's times at most.
 constexpr Index kTimesForDoubt = 8;
+/// A smooth density errs by about this many times its cdfs.
+constexpr double kDensityErrors = 4;
 /// A law is as thin as can be within this many floors.
 constexpr double kThinFloors = 30;
 
@@ -28,7 +32,7 @@ Still denser(const Still& law, Index i) {
 
 class Observer {
  public:
-  Observer(const Model& model, const Levels& levels, const std::vector<std::vector<double>>& breaks,
+  Observer(const Model& model, const Levels& levels, const std::vector<Breaks>& breaks,
            double tolerance)
       : model_(model),
         breaks_(breaks),
@@ -38,37 +42,40 @@ class Observer {
         doublings_(model.dim()) {}
 
   const Vector& known(double time, const Still& law) {
-    fitted_ = law;
+    fitted_ = breaks_.empty() ? law : cut(law, breaks_);
     for (Index i = 0; i < model_.dim(); ++i) {
-      if (!breaks_[i].empty()) fitted_ = fitted_.aligned(i);
-    }
-    for (Index i = 0; i < model_.dim(); ++i) {
-      if (!breaks_[i].empty()) fitted_ = cut(fitted_, i, breaks_[i]);
       for (int k = 0; k < doublings_[i]; ++k) fitted_ = denser(fitted_, i);
     }
     coupling_.evaluate(time, fitted_, false);
     return coupling_.known();
   }
 
-  /// Finds the nodes that the integrands need, and returns the doubt that is left.
-  double calibrate(double time, const Still& law, bool hazy) {
+  /// Finds the nodes that the integrands need, and adds the doubt that is left.
+  void calibrate(double time, const Still& law, bool hazy, Observation& observation) {
     std::ranges::fill(doublings_, 0);
     Vector errors;
     for (Index worst = 0;; ++doublings_[worst]) {
       const Vector own = known(time, law);
       errors = means_.errors(own, fitted_);
-      if (errors.maxCoeff(&worst) <= tolerance_ || 2 * fitted_.box->size() > kMostObservedNodes)
+      if (errors.maxCoeff(&worst) <= std::max(tolerance_, beyond_ends()) ||
+          2 * fitted_.box->size() > kMostObservedNodes)
         break;
     }
     const Vector own = coupling_.known();
-    double doubt = std::max(coupling_.field_error(fitted_), beyond_ends());
+    const double by_tails = beyond_ends();
+    double doubt = std::max(coupling_.field_error(fitted_), by_tails);
     for (Index i = 0; i < model_.dim(); ++i) {
       const Axis& axis = law.box->axes[i];
       const double share = axis.hazy || (axis.mesh && hazy) ? 1 : kDetailShare;
       const Vector change = known(time, blurred(law, i)) - own;
       doubt = std::max(doubt, share * largest(change.cwiseQuotient(own.cwiseAbs().cwiseMax(1))));
     }
-    return doubt + errors.sum();
+    if (getenv("CM"))
+      printf("tails %.1e doubt %.1e rule %.1e n %ld\n", by_tails, doubt, errors.sum(),
+             fitted_.box->size());  // TRACE
+    observation.error = std::max(observation.error, doubt + errors.sum());
+    if (by_tails > kRippleTails || law.box->has_elements())
+      observation.mendable = std::max(observation.mendable, by_tails);
   }
 
  private:
@@ -78,18 +85,17 @@ class Observer {
     for (Index i = 0; i < model_.dim(); ++i) {
       const Axis& axis = fitted_.box->axes[i];
       if (axis.hazy || model_.coordinates[i].extent.periodic) continue;
-      const Vector masses = fitted_.masses.marginal(i).cwiseProduct(slab_sizes(fitted_, i, sizes));
       const Index n = axis.mesh ? axis.mesh->terms / 2 : Index{2} << doublings_[i];
-      if (model_.coordinates[i].is_open_end(axis.lo))
-        doubt = std::max(doubt, std::abs(masses.head(n).sum()));
-      if (model_.coordinates[i].is_open_end(axis.hi))
-        doubt = std::max(doubt, std::abs(masses.tail(n).sum()));
+      for (const bool upper : {false, true}) {
+        if (model_.coordinates[i].is_open_end(upper ? axis.hi : axis.lo))
+          doubt = std::max(doubt, end_share(fitted_, i, sizes, n, upper));
+      }
     }
     return kBeyondBox * doubt;
   }
 
   const Model& model_;
-  const std::vector<std::vector<double>>& breaks_;
+  const std::vector<Breaks>& breaks_;
   double tolerance_;
   Coupling coupling_;
   CheckedMeans means_;
@@ -100,14 +106,13 @@ class Observer {
 }  // namespace
 
 Observation observe(const Model& model, const History& history, const Levels& levels,
-                    const std::vector<std::vector<double>>& breaks, const Vector& times) {
+                    const std::vector<Breaks>& breaks, const Vector& times) {
   Observer observer(model, levels, breaks, history.settings.tolerance);
   Observation observation;
   BoxPtr box;
   history.visit(model, times, [&](Index k, const Still& law, const Course& course) {
     if (std::exchange(box, law.box) != law.box || k % kTimesForDoubt == 0 || k + 1 == times.size())
-      observation.error =
-          std::max(observation.error, observer.calibrate(times[k], law, course.hazy));
+      observer.calibrate(times[k], law, course.hazy, observation);
     const Vector& known = observer.known(times[k], law);
     observation.known.conservativeResize(known.size(), times.size());
     observation.known.col(k) = known;
@@ -120,11 +125,12 @@ Picture picture(const Model& model, const History& history, double time) {
   history.visit(
       model, Vector::Constant(1, time), [&](Index, const Still& law, const Course& course) {
         found = {law, Moments(*law.box, law.masses).covariance.diagonal().cwiseAbs().cwiseSqrt(),
-                 kThinFloors * course.floors(law), history.cdf_error(time)};
+                 kThinFloors * course.floors(law), history.cdf_error(time), kDensityErrors};
         for (Index i = 0; i < model.dim(); ++i) {
           const Axis& axis = law.box->axes[i];
           if (axis.mesh)
             found.widths[i] = bulk_of(*axis.mesh, axis.to_states(law.masses.marginal(i))).width;
+          if (axis.hazy) found.roughness = std::max(found.roughness, axis.band() * found.widths[i]);
           if (!axis.is_open() || found.widths[i] > found.blurs[i]) found.blurs[i] = 0;
         }
       });

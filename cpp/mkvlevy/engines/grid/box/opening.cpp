@@ -20,14 +20,16 @@ constexpr Index kProbeNodes = 4;
 constexpr double kProbeReach = 4;
 constexpr Index kProbeTerms = 8;
 constexpr double kFirstProbe = 1e-7;
-/// An axis is thin if nothing spreads it by this many first probes. Its scale is then this share of
-/// how far it goes, for waves, and the next for elements.
+/// An axis is thin if nothing spreads it this many times more than the first probe does. Its scale
+/// is then this share of how far it goes, for waves, and the next for elements.
 constexpr double kThinProbes = 10;
 constexpr double kThinWaves = 0.03;
 constexpr double kThinElements = 0.1;
 /// A point is a normal law for this many openings, times a power of the tolerance. After that its
-/// tolerance is looser by at most the next factor, and up to the last number.
+/// tolerance is looser by a share of the opening over the time; by at most the next factor; and up
+/// to the last number.
 constexpr double kNormalReach = 3;
+constexpr double kEarlySlack = 0.3;
 constexpr double kMostEarlySlack = 100;
 constexpr double kLoosestEarly = 1e-4;
 /// A normal law has a density if each coordinate has this share of its variance as its own.
@@ -43,6 +45,8 @@ constexpr double kMostStartWaves = 400;
 constexpr double kFrequencyGrowth = 1.1;
 /// The atoms and edges of a coordinate that never moves get elements of their own, up to this many.
 constexpr Index kMostIsolated = 32;
+/// A start is refused if more than this share of it is missed.
+constexpr double kWorstStart = 0.01;
 /// A start is put on at most this many boxes.
 constexpr int kMostFirstBoxes = 60;
 
@@ -138,7 +142,8 @@ March::Probe March::chart(const Start& start) {
     found = probe(start, center,
                   (widths.array() > 0).select(widths, least).cwiseMax(kFirstProbe * least),
                   Matrix::Identity(d, d), course_.opening / 2);
-    course_.opening = std::min(longest, kOpeningPart / (flow_rate(found.slopes) + kTiny));
+    course_.rate = flow_rate(found.slopes);
+    course_.opening = std::min(longest, kOpeningPart / (course_.rate + kTiny));
     const Vector by_jumps = spread(model_.shared_jumps.mapped(inverse(model_.frame))).diagonal();
     for (Index i = 0; i < d; ++i) {
       const double time = course_.opening;
@@ -152,7 +157,8 @@ March::Probe March::chart(const Start& start) {
   course_.is_point = start.law().is_point() && !model_.has_noise;
   for (Index i = 0; i < d; ++i) {
     const bool has_noise = found.diffusion(i, i) > 0 && model_.has_noise;
-    if (start.scales()[i] > 0 || has_noise || course_.smoothing[i] > kThinProbes * least[i])
+    const double by_probes = found.slopes.row(i).cwiseAbs().dot(least) * course_.opening;
+    if (start.scales()[i] > 0 || has_noise || course_.smoothing[i] > kThinProbes * by_probes)
       continue;
     const double scale =
         std::max({least[i] / kFirstProbe, std::abs(found.drift[i]) * course_.opening,
@@ -207,7 +213,7 @@ std::optional<Law> March::spread_point(const Start& start, const Probe& first) {
 
 // An error on the scale of the law shrinks with its variance, beside the variance to come.
 void March::relax_early() {
-  const double slack = std::clamp(course_.opening / time_, 1.0, kMostEarlySlack);
+  const double slack = std::clamp(kEarlySlack * course_.opening / time_, 1.0, kMostEarlySlack);
   course_.tolerance =
       std::max(settings_.tolerance, std::min(slack * settings_.tolerance, kLoosestEarly));
   is_early_ = time_ < course_.opening && !regridder_.limited();
@@ -316,9 +322,17 @@ void March::open(const Start& given) {
   law_ = first_box(start, found);
   for (int round = 0;; ++round) {
     std::tie(law_.masses, work_.shared_error) = start.on(*law_.box, law_.offset);
+    if (work_.shared_error > kWorstStart)
+      throw std::invalid_argument(
+          "initial ties its coordinates together and has edges or heavy tails, which the grid "
+          "cannot "
+          "take beside walls, breaks or such tails; give independent coordinates or samples, or "
+          "use simulate");
+    // No box does better than the masses that it is given.
+    course_.tolerance = std::max(course_.tolerance, work_.shared_error);
     outlook_ = inspect(time_, law_);
     const bool means_stand = std::ranges::all_of(outlook_->axes, [&](const AxisOutlook& own) {
-      return own.means_error <= course_.tolerance;
+      return own.rule_error <= course_.tolerance;
     });
     if ((outlook_->worst <= 1 && means_stand) || round == kMostFirstBoxes) break;
     const Course before = course_;

@@ -28,6 +28,10 @@ constexpr double kKinkReach = 4;
 constexpr double kKinkSlack = 10;
 /// The tails beyond the bulk.
 constexpr double kBulkMass = 0.01;
+/// A rule's error comes from the seam if it is below this many times what the last node adds. It
+/// then counts as the next share of the tolerance, which asks for no more nodes.
+constexpr double kSeamShare = 4;
+constexpr double kMeansSlack = 0.1;
 /// A circle's scale is at most this share of it.
 constexpr double kCircleWidth = 1 / (2 * kPi);
 /// The share of the last element by which the density at its far side counts.
@@ -107,8 +111,9 @@ Vector tail_weights(const Axis& axis, const Gauge& gauge) {
   return axis.nodes.unaryExpr([&](double y) { return gauge.tail_weight(y, y); });
 }
 
+/// `rounded` is the distance whose rounding the law has felt.
 WaveOutlook of_waves(const Still& law, Index i, const Vector& importance, double center,
-                     double tolerance, double slack) {
+                     double rounded, double tolerance, double slack) {
   const Axis& axis = law.box->axes[i];
   const Index n = axis.size() / 2;
   const Vector frequencies = harmonics(n, axis.length());
@@ -119,8 +124,8 @@ WaveOutlook of_waves(const Still& law, Index i, const Vector& importance, double
     outlook.tail = std::max(outlook.tail, lost * sizes[k]);
   }
   double allowed = kWaveShare * tolerance;
-  const double places = inverse(law.box->frame).row(i).cwiseAbs().dot(law.offset.cwiseAbs());
-  const double rounding = kRoundedPlaces * kEpsilon * (places + axis.length()) / axis.spacing();
+
+  const double rounding = kRoundedPlaces * kEpsilon * (rounded + axis.length()) / axis.spacing();
   if (!axis.closed) {
     const Vector ringing = law.masses.marginal(i);
     Vector marginal = ringing;
@@ -188,10 +193,15 @@ Vector wave_sizes(const Still& law, Index axis, const Vector& frequencies) {
 }
 
 Vector slab_sizes(const Still& law, Index axis, const Vector& sizes) {
-  Tensor gross{law.masses.shape, law.masses.values.cwiseAbs()};
-  const Vector masses = gross.marginal(axis);
-  gross.values.array() *= sizes.array();
-  return (gross.marginal(axis).array() / (masses.array() + kTiny)).max(1.0);
+  const Vector masses =
+      law.masses.mapped(axis, Matrix::Ones(1, law.masses.shape[axis])).values.cwiseAbs();
+  return product(Tensor{law.masses.shape, sizes}.lines(axis), masses).cwiseMax(1);
+}
+
+double end_share(const Still& law, Index axis, const Vector& sizes, Index nodes, bool upper) {
+  const Vector shares =
+      Tensor{law.masses.shape, law.masses.values.cwiseProduct(sizes)}.marginal(axis);
+  return std::abs(upper ? shares.tail(nodes).sum() : shares.head(nodes).sum());
 }
 
 Vector Outlook::weights(const Box& box) const {
@@ -265,12 +275,19 @@ Outlook Inspector::inspect(double time, const Still& law, const Course& course, 
   const Vector errors = means_.errors(forward_.coupling().known(), law);
   const Vector smoothing =
       course.smoothing * std::sqrt(std::max(1 - time / (course.opening + kTiny), 0.0));
+  const Vector rounded =
+      inverse(box.frame).cwiseAbs() *
+      (std::min(time * course.rate, 1.0) * law.offset.cwiseAbs() +
+       std::min(time, course.opening) * (box.frame * forward_.mean_drift()).cwiseAbs());
   Outlook outlook{{box, law.masses}, Vector(box.dim()), {}};
   for (Index i = 0; i < box.dim(); ++i) {
     const Axis& axis = box.axes[i];
     const Vector own_sizes = slab_sizes(law, i, sizes);
     AxisOutlook& own = outlook.axes.emplace_back();
-    own.means_error = errors[i];
+    own.means_error = own.rule_error = errors[i];
+    if (axis.is_open() && errors[i] < kSeamShare * std::max(end_share(law, i, sizes, 1, false),
+                                                            end_share(law, i, sizes, 1, true)))
+      own.rule_error = std::min(errors[i], kMeansSlack * course.tolerance);
     double& width = outlook.widths[i];
     if (axis.mesh) {
       own.elements = of_elements(law, i, own_sizes, course, smoothing[i]);
@@ -282,7 +299,7 @@ Outlook Inspector::inspect(double time, const Still& law, const Course& course, 
                         course.least_widths[i]});
       const double center = outlook.moments.mean[i];
       const Vector importance = tail_weights(axis, {{center, width}, false, 2}).cwiseMax(own_sizes);
-      own.waves = of_waves(law, i, importance, center, course.tolerance, wave_slack);
+      own.waves = of_waves(law, i, importance, center, rounded[i], course.tolerance, wave_slack);
       outlook.worst = std::max({outlook.worst, own.waves.roughness, own.waves.spill});
     }
     if (axis.closed) width = std::min(width, kCircleWidth * axis.length());

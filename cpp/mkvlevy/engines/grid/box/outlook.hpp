@@ -29,8 +29,9 @@ struct WaveOutlook {
 struct AxisOutlook {
   WaveOutlook waves;
   std::optional<grid::Outlook> elements;
-  /// The relative error of the nodes' rule for the model's means.
-  double means_error = 0;
+  /// The relative error of the nodes' rule for the model's means; and the part of it that does not
+  /// come from the ends, so that more nodes would lower it.
+  double means_error = 0, rule_error = 0;
 };
 
 struct Outlook {
@@ -48,8 +49,12 @@ struct Outlook {
 /// For each frequency of an axis, the size of that wave, summed over the lines.
 Vector wave_sizes(const Still& law, Index axis, const Vector& frequencies);
 
-/// At each node of an axis, the mean of `sizes` over the mass there.
+/// At each node of an axis, the mean of `sizes` over the lines. Those count by their whole masses,
+/// since near the ends there is little but ripples.
 Vector slab_sizes(const Still& law, Index axis, const Vector& sizes);
+
+/// What the last nodes at an open end add to the means, of which `sizes` are the integrands'.
+double end_share(const Still& law, Index axis, const Vector& sizes, Index nodes, bool upper);
 
 /// The nodes that a haze spreads a point over on each side.
 double haze_nodes(double tolerance);

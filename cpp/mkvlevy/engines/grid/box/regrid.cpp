@@ -159,11 +159,13 @@ Wish Regridder::wish_of(const Still& law, const Outlook& outlook, Index i, doubl
   const double haze = static_cast<double>(hazy_count(course.tolerance));
   const bool is_large = static_cast<double>(axis.size()) > kHazeReach * haze;
   // The rule's error is taken to fall exponentially with the band.
-  const double digits = -std::log(std::clamp(outlook.axes[i].means_error, kTiny, 0.5));
+  const double digits = -std::log(std::clamp(outlook.axes[i].rule_error, kTiny, 0.5));
   const double for_means =
       std::min(-std::log(course.tolerance) / digits, is_large ? 1 / kMeansGrowth : kMeansGrowth);
   wish.band = std::max(wish.band, for_means * axis.band());
-  if (axis.hazy && time > hazy_until_[i] && own.guessed_band <= kHazeReach * axis.band()) {
+  // Without noise a law only looks resolved, once the haze has taken its detail.
+  if (axis.hazy && model_.has_noise && time > hazy_until_[i] &&
+      own.guessed_band <= kHazeReach * axis.band()) {
     wish.hazy = false;
     wish.band = std::min(wish.band, std::max(own.guessed_band, for_means * axis.band()));
   } else if (!axis.hazy && static_cast<double>(axis.size()) > haze && own.falls_slowly &&

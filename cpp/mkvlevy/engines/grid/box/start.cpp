@@ -32,7 +32,9 @@ std::vector<Index> groups_of(const Law& law) {
         std::ranges::replace(groups, most, least);
     }
   };
-  for (Index i = 0; i < law.dim(); ++i) tie(law.gauss.col(i).cwiseAbs());
+  const Eigen::ArrayXd deviations = law.gauss.diagonal().cwiseSqrt();
+  for (Index i = 0; i < law.dim(); ++i)
+    tie(law.gauss.col(i).array().abs() - kSamePlace * deviations[i] * deviations);
   for (const Source& source : law.sources) {
     for (Index k = 0; k < source.increments() * source.copies; ++k)
       tie(source.loading(k / source.copies, k % source.copies).cwiseAbs().rowwise().sum());
@@ -64,6 +66,22 @@ Matrix points_on(const Axis& axis, const Extent& extent, Vector places) {
       masses.col(j) = Vector::Unit(axis.size(), places[j] == axis.lo ? 0 : axis.size() - 1);
   }
   return masses;
+}
+
+/// A normal law's density at the nodes, if it has one and there is no circle to wrap it round.
+std::optional<Tensor> of_normal(const Law& law, Box box) {
+  const Matrix root = cholesky(law.gauss);
+  if (!law.sources.empty() ||
+      !(root.diagonal().array().square() > kSamePlace * law.gauss.diagonal().array()).all() ||
+      std::ranges::any_of(box.axes, [](const Axis& axis) { return axis.closed || axis.hazy; }))
+    return {};
+  box.frame = inverse(root);
+  const Matrix z = box.places().rowwise() - (box.frame * law.center).transpose();
+  std::vector<Vector> weights;
+  for (const Axis& axis : box.axes) weights.push_back(axis.weights);
+  const Vector masses =
+      outer_product(weights).array() * (-z.rowwise().squaredNorm() / 2).array().exp();
+  return Tensor{box.shape(), masses / masses.sum()};
 }
 
 Tensor of_points(const Matrix& places, const Vector& weights, const Box& box) {
@@ -167,6 +185,8 @@ Tensor Start::by_factors(const Law& law, const Box& box, double& error) const {
           std::ranges::equal(law.sources, law_.sources, {}, &Source::primitive, &Source::primitive);
       factor.values = axis.to_masses(is_whole ? marginal(group).on(*axis.mesh, 0)
                                               : grid::Start(own, domain_[group]).on(*axis.mesh, 0));
+    } else if (const auto normal = part.has_elements() ? of_normal(own, part) : std::nullopt) {
+      factor = *normal;
     } else {
       factor = by_transform(own, part, error);
     }

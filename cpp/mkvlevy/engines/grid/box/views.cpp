@@ -28,6 +28,13 @@ Still at_rest(const Still& law, Index i) {
   return still;
 }
 
+/// The law of map X.
+Still under(const Matrix& map, const Still& law) {
+  Box box = *law.box;
+  box.frame = product(map, box.frame);
+  return {std::make_shared<const Box>(std::move(box)), law.masses, product(map, law.offset)};
+}
+
 Axis elements_for(const Axis& axis, const Extent& extent, std::vector<double> places) {
   if (axis.mesh) {
     places.insert(places.end(), axis.mesh->edges.begin(), axis.mesh->edges.end());
@@ -102,11 +109,31 @@ Snapshot snapshot_of(const Still& line) {
 
 }  // namespace
 
-Still cut(const Still& law, Index i, const std::vector<double>& places) {
-  Still still = law.aligned(i);
-  if (still.box->frame.row(i).transpose() != Vector::Unit(law.box->dim(), i)) return still;
-  still = at_rest(still, i);
-  return still.with(i, elements_for(still.box->axes[i], still.box->domain[i], places));
+Still cut(const Still& law, const std::vector<Breaks>& breaks) {
+  const Index d = law.box->dim();
+  Still still = law;
+  // Only waves can be sheared, so that comes first.
+  for (const bool cuts : {false, true}) {
+    for (const auto& [direction, places] : breaks) {
+      Index i = d - 1;
+      while (direction[i] == 0) --i;
+      Matrix slant = Matrix::Identity(d, d);
+      slant.row(i) = direction;
+      bool may_cut = true;
+      for (Index j = 0; j <= i && !slant.isIdentity(0); ++j)
+        may_cut = may_cut && (direction[j] == 0 ||
+                              (law.box->axes[j].is_open() && !law.box->domain[j].periodic));
+      if (!may_cut) continue;
+      Still own = under(slant, still).aligned(i);
+      if (cuts && largest(own.box->frame.row(i).transpose() - Vector::Unit(d, i)) == 0) {
+        own = at_rest(own, i);
+        own = own.with(i, elements_for(own.box->axes[i], own.box->domain[i], places));
+      }
+      slant.row(i).head(i) *= -1;
+      still = under(slant, own);
+    }
+  }
+  return still;
 }
 
 Still wrapped(const Still& law) {
@@ -117,7 +144,7 @@ Still wrapped(const Still& law) {
     const Interval span = span_of(still, still.box->frame.row(i), still.offset[i]);
     const double turns = std::floor((span.lo - extent.lo) / extent.period()) * extent.period();
     if (law.box->axes[i].closed || span.hi - turns > extent.hi) {
-      still = cut(still.without_shear(), i, {});
+      still = cut(still.without_shear(), {{Vector::Unit(law.box->dim(), i), {}}});
     } else {
       still.offset[i] -= turns;
     }
@@ -186,22 +213,34 @@ Still marginal(const Still& given, const std::vector<Index>& coordinates) {
           law.offset(coordinates)};
 }
 
-Vector density(const Still& law, const Matrix& x) {
+Matrix density(const Still& law, const Matrix& x) {
   const Box& box = *law.box;
+  Still blur = law;
+  std::vector<Vector> weights;
+  for (Index i = 0; i < box.dim(); ++i) {
+    blur = blurred(blur, i);
+    weights.push_back(box.axes[i].weights);
+  }
+  const Tensor detail{law.masses.shape, law.masses.values - blur.masses.values};
+  // A haze rings, so that its error at a place may be far above what a blur changes there.
+  const Eigen::ArrayXd volumes = outer_product(weights);
+  const double ringing = std::ranges::any_of(box.axes, &Axis::hazy)
+                             ? largest((volumes > 0).select(detail.values.array() / volumes, 0))
+                             : 0;
   const Matrix turn = inverse(box.frame).transpose();
-  Vector values(x.rows());
-  parallel_for((x.rows() + kDensityRows - 1) / kDensityRows,
-               kMultiplyCost * static_cast<double>(x.rows() * box.size()), [&](Index task) {
-                 const Index first = task * kDensityRows;
-                 const Index n = std::min(kDensityRows, x.rows() - first);
-                 const Matrix y =
-                     product(x.middleRows(first, n).rowwise() - law.offset.transpose(), turn);
-                 std::vector<Matrix> rows;
-                 rows.reserve(box.dim());
-                 for (Index i = 0; i < box.dim(); ++i)
-                   rows.push_back(box.axes[i].density(y.col(i)));
-                 values.segment(first, n) = law.masses.contracted(rows);
-               });
+  Matrix values(x.rows(), 2);
+  parallel_for(
+      (x.rows() + kDensityRows - 1) / kDensityRows,
+      kMultiplyCost * static_cast<double>(x.rows() * box.size()), [&](Index task) {
+        const Index first = task * kDensityRows;
+        const Index n = std::min(kDensityRows, x.rows() - first);
+        const Matrix y = product(x.middleRows(first, n).rowwise() - law.offset.transpose(), turn);
+        std::vector<Matrix> rows;
+        rows.reserve(box.dim());
+        for (Index i = 0; i < box.dim(); ++i) rows.push_back(box.axes[i].density(y.col(i)));
+        values.col(0).segment(first, n) = law.masses.contracted(rows);
+        values.col(1).segment(first, n) = detail.contracted(rows).cwiseAbs().cwiseMax(ringing);
+      });
   return values / std::abs(determinant(box.frame));
 }
 
