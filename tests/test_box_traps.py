@@ -171,6 +171,17 @@ def test_kernels_against_the_line(kernel):
     close(plane.expect([v, v**2], 1), line.expect([X, X**2], 1), plane.error)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_kernel_that_ends_on_a_sphere(dim):
+    """Y - X is normal, so the chance that it is short is a chi-squared law's."""
+    near = E(E(np.linalg.norm(Y - X) < 1))
+    solution = solved(0.5, 1e-5, drift=-near * X, sigma=0.5, initial=law.Normal(np.zeros(dim), 0.6))
+    variance = integrate.solve_ivp(
+        lambda t, s: 0.25 - 2 * s * stats.chi2.cdf(0.5 / s, dim), (0, 0.5), [0.36], rtol=1e-10
+    )
+    close(solution.expect(x**2, 0.5), variance.y[0, -1], 1e-5)
+
+
 def test_a_flock_keeps_its_momentum():
     drift = [v, E((Y[1] - v) / np.sqrt(1 + (Y[0] - x) ** 2))]
     solution = solved(2, drift=drift, sigma=[0, 0.3], initial=law.Normal([0, 0.5], 0.7))

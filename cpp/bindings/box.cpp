@@ -95,18 +95,19 @@ void register_box_model(py::module_& module) {
   using Code = const ProgramHandle&;
   using Kind = box::Level::Kind;
   py::class_<box::Level>(module, "BoxLevel")
-      .def_static(
-          "means",
-          [](Code integrand) { return box::Level{Kind::means, integrand.program, {}, {}, false}; })
+      .def_static("means",
+                  [](Code integrand) {
+                    return box::Level{Kind::means, integrand.program, {}, {}, {}, false};
+                  })
       .def_static("convolution",
                   [](Code kernels, const std::optional<ProgramHandle>& weight,
-                     std::vector<Numbers> breaks, bool changes) {
-                    return box::Level{Kind::convolution, kernels.program,
-                                      weight ? weight->program : nullptr, std::move(breaks),
-                                      changes};
+                     std::vector<Numbers> breaks, Numbers radii, bool changes) {
+                    return box::Level{
+                        Kind::convolution, kernels.program,  weight ? weight->program : nullptr,
+                        std::move(breaks), std::move(radii), changes};
                   })
       .def_static("pairs", [](Code kernels, bool changes) {
-        return box::Level{Kind::pairs, kernels.program, {}, {}, changes};
+        return box::Level{Kind::pairs, kernels.program, {}, {}, {}, changes};
       });
   py::class_<box::Breaks>(module, "BoxBreaks").def(py::init<Vector, Numbers>());
   py::class_<box::Reading>(module, "BoxReading")

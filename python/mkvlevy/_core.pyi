@@ -195,6 +195,7 @@ class BoxLevel:
         kernels: Program,
         weight: Program | None,
         breaks: Sequence[Sequence[float]],
+        radii: Sequence[float],
         changes: bool,
         /,
     ) -> BoxLevel: ...

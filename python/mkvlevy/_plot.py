@@ -150,7 +150,9 @@ def _evolution(ax: Axes, solution: Solution) -> None:
 
 def _density_over_time(ax: Axes, solution: Solution) -> None:
     """By differences of the cdf, so that atoms and spikes show too."""
-    edges = np.linspace(0, solution.T, 1 + (_TIME_PIXELS if solution.model.dim == 1 else _COSTLY_TIMES))
+    edges = np.linspace(
+        0, solution.T, 1 + (_TIME_PIXELS if solution.model.dim == 1 else _COSTLY_TIMES)
+    )
     laws = [solution.law(t).marginal(0) for t in (edges[:-1] + edges[1:]) / 2]
     x = _span([*laws[::16], laws[-1]], _STATE_PIXELS + 1)
     density = np.diff([law.cdf(x) for law in laws]).T / np.diff(x)[:, None]

@@ -126,6 +126,18 @@ Vector outer_product(const std::vector<Vector>& factors) {
   return all;
 }
 
+Vector outer_sum(const std::vector<Matrix>& factors, const Vector& weights) {
+  Matrix others = weights.transpose();
+  for (Index i = 0; i + 1 < count(factors); ++i) {
+    Matrix next(others.rows() * factors[i].rows(), others.cols());
+    for (Index j = 0; j < next.cols(); ++j)
+      next.col(j) = outer_product({others.col(j), factors[i].col(j)});
+    others = std::move(next);
+  }
+  const Matrix sums = product(others, factors.back().transpose());
+  return with_rows(sums, sums.size());
+}
+
 void for_runs(Index size, double cost, const std::function<void(Index, Index)>& use) {
   constexpr Index kTask = kRun * kRunsAtOnce;
   parallel_for(chunks_of(size, kTask), cost * static_cast<double>(size), [&](Index task) {

@@ -59,6 +59,9 @@ struct Tensor {
 /// Entry [i, j, ...] is factors[0][i] factors[1][j] ...
 Vector outer_product(const std::vector<Vector>& factors);
 
+/// The sum of those products for each column of the factors, with these weights.
+Vector outer_sum(const std::vector<Matrix>& factors, const Vector& weights);
+
 /// Calls use(first, n) for consecutive runs of entries, on any threads. The runs are always the
 /// same, and `cost` is the nanoseconds for one entry.
 void for_runs(Index size, double cost, const std::function<void(Index, Index)>& use);

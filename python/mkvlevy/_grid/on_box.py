@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
@@ -22,8 +23,6 @@ from ..law._elements import CDF_TOLERANCES, ElementLine, Elements, density_error
 from ..law._lines import Aim, CoreLine, Line
 from ..law._reading import Reading
 from .evolution import GridEvolution, GridLaw, covariance
-
-
 
 
 class Picture(NamedTuple):
@@ -83,7 +82,7 @@ class BoxLaw(GridLaw[BoxEvolution]):
 
     def density_of(self, still: _core.BoxStill, widths: Array, x: Array) -> tuple[Reading, float]:
         """For the whole law or a marginal, whose axes have these scales."""
-        unit, evolution = 1 / float(np.prod(widths)), self._evolution
+        unit, evolution = 1 / float(np.prod(math.sqrt(2 * math.pi) * widths)), self._evolution
         values, own = still.wrapped().density(x.clip(-1e90, 1e90)).clip(0).T
         own = np.maximum(own, self._picture.roughness * self._picture.error * unit)
         errors = density_errors(values, own, unit, max(evolution.tol, evolution.error))

@@ -106,11 +106,13 @@ class BoxLevels(Levels):
                 self.core.append(_core.BoxLevel.pairs(program, known or fields))
                 continue
             self.summed.append(weight)
+            outward = substituted(own_kernels, dict.fromkeys(gaps[1:], algebra.zero))
             self.core.append(
                 _core.BoxLevel.convolution(
                     self._program(own_kernels, gaps),
                     None if weight is algebra.one else self.at_nodes([weight]),
                     [fixed_places(breaks_of(own_kernels, gap)) for gap in gaps],
+                    [r for r in fixed_places(breaks_of(outward, gaps[0])) if r > 0],
                     not {*self.known}.isdisjoint(ordered(own_kernels)),
                 )
             )

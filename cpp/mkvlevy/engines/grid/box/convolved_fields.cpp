@@ -1,3 +1,4 @@
+#include "mkvlevy/engines/grid/box/ball.hpp"
 #include "mkvlevy/engines/grid/box/fields.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/errors.hpp"
@@ -22,6 +23,10 @@ constexpr Index kRoughNodes = 14;
 constexpr double kBellDeviations = 12;
 /// Smooth kernels alias far less than this share of the tolerance.
 constexpr double kAliasingShare = 0.01;
+
+/// The spare nodes of the two rules on a ball, which may reach this many lengths of an axis.
+constexpr std::array<Index, 2> kSpareOnBall{14, 10};
+constexpr double kWidestBall = 4;
 
 using Rules = std::vector<Quadrature>;
 
@@ -122,47 +127,80 @@ double disagreement(const BoundProgram& kernels, const Box& box,
   return worst;
 }
 
+/// By rules that are products along the axes. `error` becomes theirs.
+std::vector<Tensor> product_spectra(const Level& level, const BoundProgram& kernels, const Box& box,
+                                    const std::vector<Harmonics>& all, double tolerance,
+                                    double& error) {
+  Rules rules = lattice(all, 0);
+  const bool is_smooth =
+      std::ranges::all_of(level.breaks, &std::vector<double>::empty) &&
+      disagreement(kernels, box, {rules, lattice(all, 0.5)}) <= kAliasingShare * tolerance;
+  error = 0;
+  if (!is_smooth) {
+    rules = graded(level, box, all, kRoughNodes);
+    error = disagreement(kernels, box, {rules, graded(level, box, all, kRoughNodes - 3)});
+  }
+  std::vector<Matrix> waves;
+  for (Index i = 0; i < box.dim(); ++i) {
+    const Axis& axis = box.axes[i];
+    const Split own = phases(harmonics(all[i].n, all[i].period), -rules[i].nodes);
+    waves.emplace_back(2 * all[i].n, own.re.cols()) << own.re, own.im;
+    for (Index j = 0; j < own.re.cols() && axis.mesh && !axis.closed; ++j) {
+      const double beyond =
+          (std::abs(rules[i].nodes[j]) - axis.length()) / (all[i].period / 2 - axis.length());
+      waves[i].col(j) *= std::erfc(kTaperWidths * (2 * beyond - 1)) / 2;
+    }
+  }
+  std::vector<Tensor> spectra = integrals_of(kernels, box, rules, waves);
+  for (const Tensor& own : spectra) {
+    if (!own.values.allFinite())
+      throw NotFinite("a kernel is not finite at some Y - X; guard it with np.where");
+  }
+  return spectra;
+}
+
+/// Harmonics whose period has room for an axis and the kernels' reach along it, in its lengths.
+std::vector<Harmonics> harmonics_for(const Box& box, const Vector& reaches) {
+  std::vector<Harmonics> all;
+  for (const Axis& axis : box.axes) {
+    const double least = axis.closed ? 1 : 1 + reaches[count(all)];
+    const Index n = axis.mesh ? kFirstFieldHarmonics + axis.mesh->terms
+                              : wave_count(least * static_cast<double>(axis.size())) / 2;
+    all.push_back(
+        {n, axis.mesh ? least * axis.length() : 2 * static_cast<double>(n) * axis.spacing()});
+  }
+  return all;
+}
+
 }  // namespace
 
 ConvolvedFields::ConvolvedFields(const Level& level, const BoundProgram& kernels, BoxPtr box,
                                  double tolerance)
     : box_(std::move(box)) {
+  Vector reaches = inverse(box_->frame).rowwise().norm() *
+                   (level.radii.empty() ? kInfinity : level.radii.back());
+  for (Index i = 0; i < box_->dim(); ++i) reaches[i] /= box_->axes[i].length();
   std::vector<Harmonics> all;
-  for (const Axis& axis : box_->axes) {
-    const double periods = axis.closed ? 1 : axis.mesh ? kElementPeriods : 2;
-    all.push_back({axis.mesh ? kFirstFieldHarmonics + axis.mesh->terms
-                             : static_cast<Index>(periods) * axis.size() / 2,
-                   periods * axis.length()});
-  }
-  spectra_ = resolved_spectra(*box_, all, tolerance, [&] {
-    Rules rules = lattice(all, 0);
-    const bool is_smooth =
-        std::ranges::all_of(level.breaks, &std::vector<double>::empty) &&
-        disagreement(kernels, *box_, {rules, lattice(all, 0.5)}) <= kAliasingShare * tolerance;
+  rule_error_ = kInfinity;
+  if (reaches.maxCoeff() < kWidestBall && vanish_beyond(kernels, *box_, level.radii.back())) {
+    all = harmonics_for(*box_, reaches);
+    spectra_ = ball_spectra(kernels, *box_, all, level.radii, kSpareOnBall[0]);
+    const std::vector<Tensor> others =
+        ball_spectra(kernels, *box_, all, level.radii, kSpareOnBall[1]);
     rule_error_ = 0;
-    if (!is_smooth) {
-      rules = graded(level, *box_, all, kRoughNodes);
-      rule_error_ =
-          disagreement(kernels, *box_, {rules, graded(level, *box_, all, kRoughNodes - 3)});
-    }
-    std::vector<Matrix> waves;
-    for (Index i = 0; i < box_->dim(); ++i) {
-      const Axis& axis = box_->axes[i];
-      const Split own = phases(harmonics(all[i].n, all[i].period), -rules[i].nodes);
-      waves.emplace_back(2 * all[i].n, own.re.cols()) << own.re, own.im;
-      for (Index j = 0; j < own.re.cols() && axis.mesh && !axis.closed; ++j) {
-        const double beyond =
-            (std::abs(rules[i].nodes[j]) - axis.length()) / (all[i].period / 2 - axis.length());
-        waves[i].col(j) *= std::erfc(kTaperWidths * (2 * beyond - 1)) / 2;
-      }
-    }
-    std::vector<Tensor> spectra = integrals_of(kernels, *box_, rules, waves);
-    for (const Tensor& own : spectra) {
-      if (!own.values.allFinite())
-        throw NotFinite("a kernel is not finite at some Y - X; guard it with np.where");
-    }
-    return spectra;
-  });
+    for (Index k = 0; k < count(others); ++k)
+      rule_error_ = std::max(rule_error_, largest(others[k].values - spectra_[k].values) /
+                                              (largest(others[k].values) + kTiny));
+  }
+  // The edge may be a square's, and no ball's.
+  if (!(rule_error_ <= std::sqrt(tolerance) * kAliasingShare)) {
+    for (Index i = 0; i < box_->dim(); ++i)
+      reaches[i] = box_->axes[i].mesh ? kElementPeriods - 1 : 1;
+    all = harmonics_for(*box_, reaches);
+    spectra_ = resolved_spectra(*box_, all, tolerance, [&] {
+      return product_spectra(level, kernels, *box_, all, tolerance, rule_error_);
+    });
+  }
   for (Index i = 0; i < box_->dim(); ++i) {
     if (!box_->axes[i].mesh) all[i].n = trim(spectra_, i, kAliasingShare * tolerance);
     analysis_.push_back(box_->axes[i].transform(harmonics(all[i].n, all[i].period)));

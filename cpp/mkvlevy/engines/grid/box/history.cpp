@@ -49,12 +49,13 @@ void History::visit(const Model& model, const Vector& times,
   }
 }
 
-double History::cdf_error(double time) const {
+double History::cdf_error(double time, Index more) const {
   const Index after =
       std::ranges::lower_bound(checked_times.begin(), checked_times.end() - 1, time) -
       checked_times.begin();
-  return std::max(cdf_errors[after],
-                  cdf_errors[checked_times[after] == time || after == 0 ? after : after - 1]);
+  const Index first = std::max<Index>(after - more - (checked_times[after] == time ? 0 : 1), 0);
+  return *std::max_element(cdf_errors.begin() + first,
+                           cdf_errors.begin() + std::min(after + more + 1, count(cdf_errors)));
 }
 
 }  // namespace mkvlevy::grid::box

@@ -24,7 +24,8 @@ struct History {
   /// Calls use(k, law, course) for each of the rising times. None may come before the first end.
   void visit(const Model& model, const Vector& times,
              const std::function<void(Index, const Still&, const Course&)>& use) const;
-  [[nodiscard]] double cdf_error(double time) const;
+  /// The largest at the checks about a time, and at `more` beyond each.
+  [[nodiscard]] double cdf_error(double time, Index more) const;
 };
 
 }  // namespace mkvlevy::grid::box

@@ -22,9 +22,10 @@ struct Level {
   Kind kind;
   ProgramPtr integrand;
   /// Of a convolution: a function of y that multiplies it, or null; and for each coordinate the
-  /// gaps at which it breaks.
+  /// gaps at which it breaks; and the rising distances at which it breaks along the first.
   ProgramPtr weight;
   std::vector<std::vector<double>> breaks;
+  std::vector<double> radii;
   /// Whether a kernel reads what is known, or fields.
   bool changes;
 };

@@ -19,6 +19,8 @@ constexpr double kDetailShare = 0.3;
 constexpr Index kTimesForDoubt = 8;
 /// A smooth density errs by about this many times its cdfs.
 constexpr double kDensityErrors = 4;
+/// Two hazes may agree by chance, so these many checks on each side count too.
+constexpr Index kHazyChecks = 2;
 /// A law is as thin as can be within this many floors.
 constexpr double kThinFloors = 30;
 
@@ -125,12 +127,16 @@ Picture picture(const Model& model, const History& history, double time) {
   history.visit(
       model, Vector::Constant(1, time), [&](Index, const Still& law, const Course& course) {
         found = {law, Moments(*law.box, law.masses).covariance.diagonal().cwiseAbs().cwiseSqrt(),
-                 kThinFloors * course.floors(law), history.cdf_error(time), kDensityErrors};
+                 kThinFloors * course.floors(law), history.cdf_error(time, 0), kDensityErrors};
         for (Index i = 0; i < model.dim(); ++i) {
           const Axis& axis = law.box->axes[i];
           if (axis.mesh)
             found.widths[i] = bulk_of(*axis.mesh, axis.to_states(law.masses.marginal(i))).width;
-          if (axis.hazy) found.roughness = std::max(found.roughness, axis.band() * found.widths[i]);
+          if (axis.hazy) {
+            found.roughness =
+                std::max(found.roughness, kDensityErrors * axis.band() * found.widths[i]);
+            found.error = history.cdf_error(time, kHazyChecks);
+          }
           if (!axis.is_open() || found.widths[i] > found.blurs[i]) found.blurs[i] = 0;
         }
       });

@@ -10,10 +10,12 @@ namespace {
 /// limit on nodes.
 constexpr double kCoarseShare = 0.3;
 constexpr double kCoarseRoom = 0.5;
+/// The second has this share of the first's tolerance: nodes cost more here than on a line.
+constexpr double kFinerBoxShare = 1.0 / 8;
 /// Marches are compared at times that grow by this factor, and at least this often.
 constexpr double kCheckGrowth = 1.6;
 constexpr double kFewestChecks = 10;
-/// Threads do better with a march each than with a share of a box below this size.
+/// Two threads do best with a march each, and so do more on a box below this size.
 constexpr Index kSharedBox = 30'000;
 
 /// Runs an action on both marches. What either runs into is raised in a fixed order.
@@ -36,7 +38,7 @@ void side_by_side(bool may_share, const std::function<void(Index)>& action) {
 Solution march_pair(const Model& model, const std::array<Start, 2>& starts,
                     const Settings& settings) {
   Settings finer = settings;
-  finer.tolerance = std::max(kFinerShare * settings.tolerance, kTightestTolerance);
+  finer.tolerance = std::max(kFinerBoxShare * settings.tolerance, kTightestTolerance);
   finer.terms += 2;
   finer.room = 1;
   March fine(model, finer);
@@ -53,14 +55,15 @@ Solution march_pair(const Model& model, const std::array<Start, 2>& starts,
   const double horizon = settings.horizon;
   for (double time = std::max(coarse.course().opening, fine.course().opening);
        fine.time() < horizon;) {
-    side_by_side(may_share && fine.law().box->size() < kSharedBox, [&](Index which) {
-      for (March& march = *marches[which]; march.time() < time;) {
-        march.advance(time);
-        if (which > 0) continue;
-        history.add(march.window());
-        report_progress(march.time() / horizon);
-      }
-    });
+    side_by_side(may_share && (thread_count() == 2 || fine.law().box->size() < kSharedBox),
+                 [&](Index which) {
+                   for (March& march = *marches[which]; march.time() < time;) {
+                     march.advance(time);
+                     if (which > 0) continue;
+                     history.add(march.window());
+                     report_progress(march.time() / horizon);
+                   }
+                 });
     history.checked_times.push_back(time);
     history.cdf_errors.push_back(comparison.add(coarse, fine));
     const double gap = std::min((kCheckGrowth - 1) * time, horizon / kFewestChecks);

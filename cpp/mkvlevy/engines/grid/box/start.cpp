@@ -85,24 +85,17 @@ std::optional<Tensor> of_normal(const Law& law, Box box) {
 }
 
 Tensor of_points(const Matrix& places, const Vector& weights, const Box& box) {
-  const Index last = box.dim() - 1;
-  Matrix sums = Matrix::Zero(box.size() / box.axes[last].size(), box.axes[last].size());
+  Tensor masses{box.shape(), Vector::Zero(box.size())};
   for (Index first = 0; first < places.rows(); first += kPointsAtOnce) {
     poll();
     const Index n = std::min(kPointsAtOnce, places.rows() - first);
     std::vector<Matrix> factors;
-    for (Index i = 0; i <= last; ++i)
+    factors.reserve(box.dim());
+    for (Index i = 0; i < box.dim(); ++i)
       factors.push_back(points_on(box.axes[i], box.domain[i], places.col(i).segment(first, n)));
-    Matrix others(sums.rows(), n);
-    for (Index j = 0; j < n; ++j) {
-      std::vector<Vector> own;
-      own.reserve(last);
-      for (Index i = 0; i < last; ++i) own.emplace_back(factors[i].col(j));
-      others.col(j) = weights[first + j] * outer_product(own);
-    }
-    sums += product(others, factors[last].transpose());
+    masses.values += outer_sum(factors, weights.segment(first, n));
   }
-  return {box.shape(), with_rows(sums, sums.size())};
+  return masses;
 }
 
 }  // namespace
