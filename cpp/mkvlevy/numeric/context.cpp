@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cstdint>
 #include <exception>
+#include <memory>
 #include <stdexcept>
 #include <thread>
 #include <utility>
@@ -51,6 +53,80 @@ int team_size() {
   if (thread_count() != wanted) obtained = obtainable_threads(wanted = thread_count());
   return obtained;
 }
+
+/// A helper is awake, so that a loop with this much work pays for it.
+constexpr double kHelpedWork = 8'000;
+
+/// Lets a thread that has nothing left to do take part in another's loops.
+class Help {
+ public:
+  [[nodiscard]] bool is_at_hand() const { return state_ == State::waiting; }
+
+  /// Serves loops until the other thread comes here too.
+  void give() {
+    State expected = State::absent;
+    if (!state_.compare_exchange_strong(expected, State::waiting)) {
+      dismiss();
+      return;
+    }
+    while (state_ != State::dismissed) {
+      expected = State::asked;
+      if (!state_.compare_exchange_strong(expected, State::working)) {
+        poll();
+        std::this_thread::yield();
+        continue;
+      }
+      // What the hook throws is this thread's own affair.
+      Context* const own = std::exchange(current, nullptr);
+      failure_ = drain();
+      current = own;
+      state_ = State::waiting;
+    }
+  }
+
+  /// For a thread that will neither give help nor take it.
+  void dismiss() {
+    for (State seen = state_;
+         seen == State::working || !state_.compare_exchange_weak(seen, State::dismissed);
+         seen = state_)
+      std::this_thread::yield();
+  }
+
+  void take(std::ptrdiff_t count, const std::function<void(std::ptrdiff_t)>& task) {
+    count_ = count;
+    task_ = &task;
+    next_ = 0;
+    failure_ = nullptr;
+    State expected = State::waiting;
+    state_.compare_exchange_strong(expected, State::asked);
+    const std::exception_ptr own = drain();
+    expected = State::asked;
+    state_.compare_exchange_strong(expected, State::waiting);
+    while (state_ == State::working) continue;
+    if (own || failure_) std::rethrow_exception(own ? own : failure_);
+  }
+
+ private:
+  enum class State : std::uint8_t { absent, waiting, asked, working, dismissed };
+
+  std::exception_ptr drain() {
+    try {
+      for (std::ptrdiff_t i = next_++; i < count_; i = next_++) (*task_)(i);
+    } catch (...) {
+      next_ = count_;
+      return std::current_exception();
+    }
+    return nullptr;
+  }
+
+  std::atomic<State> state_ = State::absent;
+  std::atomic<std::ptrdiff_t> next_ = 0;
+  std::ptrdiff_t count_ = 0;
+  const std::function<void(std::ptrdiff_t)>* task_ = nullptr;
+  std::exception_ptr failure_;
+};
+
+thread_local Help* help = nullptr;
 
 void run_on_threads(int threads, std::ptrdiff_t count,
                     const std::function<void(std::ptrdiff_t)>& task) {
@@ -125,6 +201,14 @@ int thread_count() {
 void parallel_for(std::ptrdiff_t count, double work,
                   const std::function<void(std::ptrdiff_t)>& task) {
 #ifdef _OPENMP
+  if (help != nullptr && count > 1 && work >= kHelpedWork && help->is_at_hand()) {
+    // A loop within this one stays on its thread.
+    Help* const own = std::exchange(help, nullptr);
+    const std::unique_ptr<Help, void (*)(Help*)> restore(own, [](Help* same) { help = same; });
+    own->take(count, task);
+    poll();
+    return;
+  }
   if (count > 1 && worth_threads(work) && thread_count() > 1 && team_size() > 1) {
     run_on_threads(team_size(), count, task);
     last_shared = std::chrono::steady_clock::now();
@@ -137,6 +221,35 @@ void parallel_for(std::ptrdiff_t count, double work,
     if (i % 4 == 3) poll();
     task(i);
   }
+}
+
+void side_by_side(const std::function<void(std::ptrdiff_t)>& task) {
+#ifdef _OPENMP
+  if (thread_count() > 1 && team_size() > 1) {
+    Help shared;
+    std::atomic<int> started = 0;
+    parallel_for(2, kParallelWork, [&](std::ptrdiff_t which) {
+      ++started;
+      help = &shared;
+      try {
+        task(which);
+        help = nullptr;
+        // One thread may have to run both.
+        if (started == 2)
+          shared.give();
+        else
+          shared.dismiss();
+      } catch (...) {
+        help = nullptr;
+        shared.dismiss();
+        throw;
+      }
+    });
+    return;
+  }
+#endif
+  task(0);
+  task(1);
 }
 
 }  // namespace mkvlevy

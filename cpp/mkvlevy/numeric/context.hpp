@@ -44,4 +44,7 @@ int thread_count();
 void parallel_for(std::ptrdiff_t count, double work,
                   const std::function<void(std::ptrdiff_t)>& task);
 
+/// Runs task(0) and task(1) at once. The thread that is done first helps with the other's loops.
+void side_by_side(const std::function<void(std::ptrdiff_t)>& task);
+
 }  // namespace mkvlevy

@@ -19,9 +19,9 @@ constexpr double kFewestChecks = 10;
 constexpr Index kSharedBox = 30'000;
 
 /// Runs an action on both marches. What either runs into is raised in a fixed order.
-void side_by_side(bool may_share, const std::function<void(Index)>& action) {
+void for_both(bool may_share, const std::function<void(Index)>& action) {
   std::array<std::exception_ptr, 2> failures;
-  parallel_for(2, may_share ? kParallelWork : 0, [&](Index which) {
+  const auto guarded = [&](Index which) {
     try {
       action(which);
     } catch (const NeedsElements&) {
@@ -29,7 +29,13 @@ void side_by_side(bool may_share, const std::function<void(Index)>& action) {
     } catch (const ConvergenceError&) {
       failures[which] = std::current_exception();
     }
-  });
+  };
+  if (may_share) {
+    side_by_side(guarded);
+  } else {
+    guarded(0);
+    guarded(1);
+  }
   for (const std::exception_ptr& failure : failures) {
     if (failure) std::rethrow_exception(failure);
   }
@@ -45,8 +51,8 @@ Solution march_pair(const Model& model, const std::array<Start, 2>& starts,
   March coarse(model, settings);
   const std::array marches{&fine, &coarse};
   const bool may_share = !model.calls_back();
-  side_by_side(may_share && !starts[0].law().calls_back(),
-               [&](Index which) { marches[which]->open(starts[which]); });
+  for_both(may_share && !starts[0].law().calls_back(),
+           [&](Index which) { marches[which]->open(starts[which]); });
   coarse.disturb(kDisturbance * settings.tolerance);
 
   Solution solution{{finer}};
@@ -55,15 +61,15 @@ Solution march_pair(const Model& model, const std::array<Start, 2>& starts,
   const double horizon = settings.horizon;
   for (double time = std::max(coarse.course().opening, fine.course().opening);
        fine.time() < horizon;) {
-    side_by_side(may_share && (thread_count() == 2 || fine.law().box->size() < kSharedBox),
-                 [&](Index which) {
-                   for (March& march = *marches[which]; march.time() < time;) {
-                     march.advance(time);
-                     if (which > 0) continue;
-                     history.add(march.window());
-                     report_progress(march.time() / horizon);
-                   }
-                 });
+    for_both(may_share && (thread_count() == 2 || fine.law().box->size() < kSharedBox),
+             [&](Index which) {
+               for (March& march = *marches[which]; march.time() < time;) {
+                 march.advance(time);
+                 if (which > 0) continue;
+                 history.add(march.window());
+                 report_progress(march.time() / horizon);
+               }
+             });
     history.checked_times.push_back(time);
     history.cdf_errors.push_back(comparison.add(coarse, fine));
     const double gap = std::min((kCheckGrowth - 1) * time, horizon / kFewestChecks);
