@@ -1,7 +1,5 @@
 #include "mkvlevy/engines/grid/box/comparison.hpp"
 
-#include <cstdio>  // TRACE
-
 namespace mkvlevy::grid::box {
 namespace {
 
@@ -82,10 +80,6 @@ double Comparison::add(const March& coarse, const March& fine) {
         (waves.falls_slowly && waves.tail > kKinkTail * fine.course().tolerance))
       caution_ = kHazyCaution;
   }
-  if (getenv("CM"))
-    printf("t %.3g waves %.1e means %.1e caution %g cdf %.1e\n", fine.time(),
-           largest(table.leftCols(2)), largest(differences_), caution_,
-           kCdfShare * table.rowwise().sum().maxCoeff());  // TRACE
 
   Vector center = outlook.moments.mean;
   Vector reach = Vector::Constant(d, kInfinity);

@@ -278,25 +278,6 @@ void March::advance(double until) {
     take_steps(until, steps);
     Still law = still_of(law_.box, stepper_.state());
     Outlook outlook = inspect(stepper_.time(), law);
-    if (getenv("TR") && (settings_.room == 1) == (*getenv("TR") == 'f')) {  // TRACE
-      printf("t %.3g..%.3g ev %ld dt %.1e/%.1e worst %.1f tol %.0e h%d|", time_, stepper_.time(),
-             stepper_.evaluations(), stepper_.length(), stepper_.wished_length(), outlook.worst,
-             course_.tolerance, course_.hazy);  // TRACE
-      for (Index i = 0; i < model_.dim(); ++i) {
-        auto& a = law.box->axes[i];
-        auto& o = outlook.axes[i];  // TRACE
-        printf(" %ld%s [%.3g %.3g] w %.2g r %.1f s %.1f m %.0e |", a.size(),
-               a.mesh     ? "E"
-               : a.hazy   ? "H"
-               : a.closed ? "C"
-                          : "",
-               a.lo, a.hi, outlook.widths[i],
-               o.elements ? o.elements->worst() / course_.tolerance : o.waves.roughness,
-               o.waves.spill, o.means_error);
-      }  // TRACE
-      printf(" sh %.2g\n", law.box->frame(1, 0));
-      fflush(stdout);
-    }  // TRACE
     if (outlook.worst > kRedoExcess) {
       const std::vector<Axis> axes = regridder_.plan(law, outlook, time_, true, course_);
       if (!std::ranges::equal(axes, law.box->axes, is_same)) {

@@ -72,9 +72,7 @@ class Observer {
       const Vector change = known(time, blurred(law, i)) - own;
       doubt = std::max(doubt, share * largest(change.cwiseQuotient(own.cwiseAbs().cwiseMax(1))));
     }
-    if (getenv("CM"))
-      printf("tails %.1e doubt %.1e rule %.1e n %ld\n", by_tails, doubt, errors.sum(),
-             fitted_.box->size());  // TRACE
+
     observation.error = std::max(observation.error, doubt + errors.sum());
     if (by_tails > kRippleTails || law.box->has_elements())
       observation.mendable = std::max(observation.mendable, by_tails);
