@@ -129,6 +129,26 @@ def solves() -> str:
     )
 
 
+def boxes() -> str:
+    cases: list[tuple[str, Callable[[], mk.Model], float]] = [
+        ("a kinetic double well, d = 2", models.kinetic_well, 3),
+        ("FitzHugh-Nagumo neurons, d = 2", models.neurons, 6),
+        ("a swarm with a kernel and jumps, d = 2", models.swarm, 2),
+        ("firing rates, d = 3", models.firing_rates, 1.5),
+    ]
+    rows = []
+    for name, make, horizon in cases:
+        jobs = [partial(mk.solve, make(), horizon, tol=1e-6, threads=n) for n in (2, 1)]
+        two, one = best(*jobs, budget=6)
+        memory = extra_memory(f"mk.solve(models.{make.__name__}(), {horizon}, tol=1e-6)")
+        rows.append((name, ms(two), f"{one / two:.2f}x", f"{memory:.0f} MiB"))
+    return table(
+        "Nonlinear models on the grid, at tol = 1e-6",
+        "model | time | gain from two threads | memory",
+        rows,
+    )
+
+
 def growth() -> str:
     rows = []
     cases: dict[str, Callable[[], mk.Model]] = {
@@ -230,6 +250,7 @@ def main() -> None:
         hardware(),
         against_peers(docs / "images" / "error-time.png"),
         solves(),
+        boxes(),
         growth(),
         particles(),
         others(),

@@ -86,3 +86,35 @@ def kuramoto() -> mk.Model:
     """Noisy rotors above their critical coupling."""
     drift, start = 2.5 * E(np.sin(Y - X)), law.Normal(0.5, 1)
     return mk.Model(drift=drift, sigma=0.9, initial=start, domain=mk.domain.Circle())
+
+
+def kinetic_well() -> mk.Model:
+    """The double well with inertia, and noise in the velocity alone."""
+    x, v = X[0], X[1]
+    drift = [v, x - x**3 + 0.8 * (E(x) - x) - v]
+    return mk.Model(drift=drift, sigma=[0, 0.8], initial=law.Normal([0.5, 0], 0.35))
+
+
+def neurons() -> mk.Model:
+    """FitzHugh and Nagumo's, with an electrical coupling."""
+    v, w = X[0], X[1]
+    drift = [v - v**3 / 3 - w + 0.5 + 1.5 * (E(v) - v), 0.3 * (v + 0.7 - 0.8 * w)]
+    return mk.Model(drift=drift, sigma=[0.6, 0.15], initial=law.Normal([0, 0.3], 0.3))
+
+
+def swarm() -> mk.Model:
+    """A Gaussian attraction in the plane, with jumps."""
+    gap = Y - X
+    return mk.Model(
+        drift=3 * E(gap * np.exp(-(gap @ gap) / 1.28)) - X,
+        sigma=0.6,
+        jumps=levy.Merton(1, 0.1, 0.3),
+        initial=law.Normal([0.8, -0.3], 0.6),
+    )
+
+
+def firing_rates() -> mk.Model:
+    """Three populations in a ring."""
+    rates = [np.tanh(X[i] / 2) for i in range(3)]
+    drift = [1.2 * rates[i - 2] - 0.8 * E(rates[i - 1]) - X[i] for i in range(3)]
+    return mk.Model(drift=drift, sigma=0.9, initial=law.Normal([0.8, 0, -0.4], 0.7))

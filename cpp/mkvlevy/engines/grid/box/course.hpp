@@ -1,5 +1,4 @@
-// What a march on a box is asked for, and what it carries along. With these shares, see the tally
-// of random models in the manual.
+// What a march on a box is asked for, and what it carries along.
 #pragma once
 
 #include "mkvlevy/engines/grid/box/box.hpp"
