@@ -96,7 +96,7 @@ Model::Model(const std::vector<Reading>& readings, const Law& process, const Law
                         own_jumps.center[0] == 0);
     // Edges and atoms that stay are only held by elements.
     std::vector<double> landmarks;
-    if (is_frozen[i] && own_start.gauss(0, 0) == 0) LineLaw(own_start).add_landmarks(landmarks);
+    if (is_frozen[i] && own_start.gauss(0, 0) == 0 && !own_start.is_point()) LineLaw(own_start).add_landmarks(landmarks);
     // Beside its jumps a narrow start is a spike, which elements can close in on.
     const bool is_spike = !own.extent.periodic && std::ranges::any_of(parts, [&](const Law& part) {
       return axes_of(part, inverse_frame) == std::vector{i} &&
