@@ -66,6 +66,14 @@ def test_without_noise_edges_keep_their_means_and_own_up():
         solution.law(1).pdf([0, 0])
 
 
+def test_a_haze_owns_up_to_the_waves_that_it_lost():
+    start = law.Empirical([[-10, 0], [10, 1]])
+    solution = solved(0.01, 1e-4, drift=-np.tanh(X / 20), sigma=0.1, initial=start)
+    close(solution.expect(x, 0.01), 0, 1e-4)
+    with pytest.warns(mk.AccuracyWarning, match="expect may be off"):
+        solution.expect(np.cos(5 * x), 0.01)
+
+
 def test_one_noise_for_two_coordinates():
     solution = solved(1, 1e-5, drift=-np.tanh(X), sigma=[[1], [1]], initial=[0.5, 0.5])
     line = mk.solve(mk.Model(drift=-np.tanh(X), sigma=1, initial=0.5), 1)

@@ -140,6 +140,16 @@ Vector Coupling::sizes() const {
   return all;
 }
 
+Matrix Coupling::integrands() const {
+  Matrix all(columns_.rows(), known_.size() - 1);
+  for (const Work& work : work_) {
+    if (work.level.kind == Level::Kind::means)
+      all.middleCols(work.first - 1, work.level.integrand->outputs()) = work.integrand.at(columns_);
+  }
+  all *= known_.tail(all.cols()).cwiseAbs().cwiseMax(1).cwiseInverse().asDiagonal();
+  return all.array().isFinite().select(all, 0);
+}
+
 double Coupling::field_error(const Still& law) const {
   double worst = 0;
   for (const Work& work : work_) {

@@ -29,6 +29,8 @@ class Coupling {
   [[nodiscard]] const Matrix& columns() const { return columns_; }
   /// At each node, the largest integrand over max(1, its mean); and at least one.
   [[nodiscard]] Vector sizes() const;
+  /// Each integrand over max(1, its mean), in a column.
+  [[nodiscard]] Matrix integrands() const;
   [[nodiscard]] double field_error(const Still& law) const;
 
  private:

@@ -18,7 +18,8 @@ constexpr double kStepShare = 10;
 /// In a haze it may also be this share of what fades, up to the next number of tolerances.
 constexpr double kHazyStepShare = 0.01;
 constexpr double kHaziestStep = 1e4;
-/// No step errs by more than this.
+/// Then its smooth part may be this many tolerances, and no step errs by more than the next number.
+constexpr double kSmoothStepShare = 1;
 constexpr double kRoughestStep = 0.01;
 /// The frame's own error adds up, so it gets this share; but a place rounds at the next.
 constexpr double kFrameShare = 0.1;
@@ -186,7 +187,14 @@ double March::error_norm(const Vector& error) const {
   const bool is_rough = share < 1 && course_.is_rough;
   const double allowed =
       is_rough ? std::max(allowed_, std::min(allowed_ / (share * share), kRoughestStep)) : allowed_;
-  const double masses = error.head(weights_.size()).cwiseAbs().dot(weights_) / allowed;
+  double masses = error.head(weights_.size()).cwiseAbs().dot(weights_) / allowed;
+  if (allowed > allowed_ && masses <= 1) {
+    // Any part of them that is smooth stays.
+    const Matrix u = product(outlook_->widths.cwiseInverse().asDiagonal().toDenseMatrix(),
+                             inverse(law_.box->frame));
+    masses = std::max(masses, still_of(law_.box, error).transform(u).norm() /
+                                  (kSmoothStepShare * course_.tolerance));
+  }
   return std::isfinite(masses)
              ? std::max(masses, largest(error.tail(model_.dim()).cwiseProduct(offset_weights_)))
              : kInfinity;

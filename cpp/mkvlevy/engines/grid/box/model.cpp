@@ -84,6 +84,8 @@ Model::Model(const std::vector<Reading>& readings, const Law& process, const Law
   const bool is_turned = !frame.isIdentity(0);
   const Matrix inverse_frame = inverse(frame);
 
+  std::vector<bool> is_narrow;
+  std::vector<bool> has_spike;
   for (Index i = 0; i < d; ++i) {
     const Reading& own = readings[i];
     const Law own_start = mkvlevy::coordinates({&start, 1}, i, 1)[0];
@@ -96,13 +98,16 @@ Model::Model(const std::vector<Reading>& readings, const Law& process, const Law
                         own_jumps.center[0] == 0);
     // Edges and atoms that stay are only held by elements.
     std::vector<double> landmarks;
-    if (is_frozen[i] && own_start.gauss(0, 0) == 0 && !own_start.is_point()) LineLaw(own_start).add_landmarks(landmarks);
+    if (is_frozen[i] && own_start.gauss(0, 0) == 0 && !own_start.is_point())
+      LineLaw(own_start).add_landmarks(landmarks);
     // Beside its jumps a narrow start is a spike, which elements can close in on.
     const bool is_spike = !own.extent.periodic && std::ranges::any_of(parts, [&](const Law& part) {
       return axes_of(part, inverse_frame) == std::vector{i} &&
              (is_singular(own_start) ||
               spread(own_start)(0, 0) < kSpikeVariance * spread(part)(i, i));
     });
+    is_narrow.push_back(!own.extent.periodic && !is_frozen[i] && is_singular(own_start));
+    has_spike.push_back(is_spike);
     has_elements.push_back(is_heavy[i] || is_spike || !landmarks.empty() || !own.breaks.empty() ||
                            !(own.extent.is_line() || own.extent.periodic));
   }
@@ -110,6 +115,10 @@ Model::Model(const std::vector<Reading>& readings, const Law& process, const Law
   std::vector<bool> is_driven = is_heavy;
   for (Index round = 1; round < d; ++round) {
     for (Index i = 0; i < d; ++i) {
+      // So do jumps, beside a start that no noise widens.
+      if (is_narrow[i] && !readings[i].has_sigma &&
+          std::ranges::any_of(readings[i].inputs, [&](Index j) { return has_spike[j]; }))
+        has_elements[i] = has_spike[i] = true;
       if (std::ranges::none_of(readings[i].inputs, [&](Index j) { return is_driven[j]; })) continue;
       has_elements[i] = true;
       is_driven[i] = is_heavy[i] = !readings[i].extent.periodic;

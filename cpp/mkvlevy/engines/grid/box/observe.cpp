@@ -1,6 +1,6 @@
 #include "mkvlevy/engines/grid/box/observe.hpp"
 
-#include "mkvlevy/engines/grid/box/outlook.hpp"
+#include "mkvlevy/engines/grid/box/regrid.hpp"
 #include "mkvlevy/engines/grid/box/views.hpp"
 #include "mkvlevy/engines/grid/limits.hpp"
 
@@ -53,7 +53,8 @@ class Observer {
   }
 
   /// Finds the nodes that the integrands need, and adds the doubt that is left.
-  void calibrate(double time, const Still& law, bool hazy, Observation& observation) {
+  void calibrate(double time, const Still& law, bool hazy, double cdf_error,
+                 Observation& observation) {
     std::ranges::fill(doublings_, 0);
     Vector errors;
     for (Index worst = 0;; ++doublings_[worst]) {
@@ -65,7 +66,8 @@ class Observer {
     }
     const Vector own = coupling_.known();
     const double by_tails = beyond_ends();
-    double doubt = std::max(coupling_.field_error(fitted_), by_tails);
+    double doubt =
+        std::max({coupling_.field_error(fitted_), by_tails, lost_in_haze(law, cdf_error)});
     for (Index i = 0; i < model_.dim(); ++i) {
       const Axis& axis = law.box->axes[i];
       const double share = axis.hazy || (axis.mesh && hazy) ? 1 : kDetailShare;
@@ -79,6 +81,33 @@ class Observer {
   }
 
  private:
+  /// A haze has taken the law's highest waves, so whatever the integrands have of those is in
+  /// doubt.
+  [[nodiscard]] double lost_in_haze(const Still& law, double cdf_error) const {
+    double doubt = 0;
+    for (Index i = 0; i < model_.dim(); ++i) {
+      const Axis& own = law.box->axes[i];
+      const Axis& axis = fitted_.box->axes[i];
+      if (!own.hazy) continue;
+      if (axis.mesh) {
+        doubt = std::max(doubt, cdf_error);
+        continue;
+      }
+      const double width = std::sqrt(std::abs(Moments(*law.box, law.masses).covariance(i, i)));
+      const double band = std::min(own.band(), hazy_band(tolerance_, width));
+      const Matrix lost = axis.multiplier(
+          [&](double share) { return -std::expm1(-fading(share * axis.band() / band, true)); });
+      const Vector gross = fitted_.masses.values.cwiseAbs();
+      const double size = std::min(cdf_error * band * width, 1.0);
+      const Matrix integrands = coupling_.integrands();
+      for (Index k = 0; k < integrands.cols(); ++k)
+        doubt = std::max(doubt, size * gross.dot(Tensor{fitted_.masses.shape, integrands.col(k)}
+                                                     .mapped(i, lost)
+                                                     .values.cwiseAbs()));
+    }
+    return doubt;
+  }
+
   [[nodiscard]] double beyond_ends() const {
     const Vector sizes = coupling_.sizes();
     double doubt = 0;
@@ -112,7 +141,8 @@ Observation observe(const Model& model, const History& history, const Levels& le
   BoxPtr box;
   history.visit(model, times, [&](Index k, const Still& law, const Course& course) {
     if (std::exchange(box, law.box) != law.box || k % kTimesForDoubt == 0 || k + 1 == times.size())
-      observer.calibrate(times[k], law, course.hazy, observation);
+      observer.calibrate(times[k], law, course.hazy, history.cdf_error(times[k], kHazyChecks),
+                         observation);
     const Vector& known = observer.known(times[k], law);
     observation.known.conservativeResize(known.size(), times.size());
     observation.known.col(k) = known;

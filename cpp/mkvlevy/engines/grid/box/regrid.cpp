@@ -33,6 +33,12 @@ constexpr double kBoxDeviations = 12;
 /// A haze lifts if this many times its band would resolve the law; and none falls on waves with
 /// fewer than this many times its nodes, unless the limit binds.
 constexpr double kHazeReach = 1.5;
+/// Its spectrum can be read while the band has grown by less than the first, or where it has died
+/// out by the next share of the band that it had; or once the noise has smoothed over the last
+/// number of that band's radians.
+constexpr double kTrustedGrowth = 1.2;
+constexpr double kTrustedShare = 0.75;
+constexpr double kSmoothedAway = 5;
 /// A haze needs this many times its own reach, to have room for a law.
 constexpr double kLeastHaze = 2.5;
 /// A haze over long tails has at most this many times its usual nodes.
@@ -76,7 +82,8 @@ Regridder::Regridder(const Model& model, const Settings& settings)
       settings_(settings),
       trends_(model.dim(), {{kFirstTrend, kFirstTrend}, kFirstTrend}),
       waits_(model.dim(), {0, kFirstWait}),
-      hazy_until_(Vector::Zero(model.dim())) {
+      hazy_until_(Vector::Zero(model.dim())),
+      haziest_(Vector::Constant(model.dim(), kInfinity)) {
   for (Index i = 0; i < model.dim(); ++i)
     meshers_.emplace_back(model.coordinates[i], false, model.is_heavy[i],
                           kIntegralShare * settings.tolerance / settings.horizon);
@@ -163,8 +170,14 @@ Wish Regridder::wish_of(const Still& law, const Outlook& outlook, Index i, doubl
   const double for_means =
       std::min(-std::log(course.tolerance) / digits, is_large ? 1 / kMeansGrowth : kMeansGrowth);
   wish.band = std::max(wish.band, for_means * axis.band());
-  // Without noise a law only looks resolved, once the haze has taken its detail.
-  if (axis.hazy && model_.has_noise && time > hazy_until_[i] &&
+  // Once a haze has taken its detail a law looks resolved, in a narrower box or without any noise.
+  const double width = std::max(outlook.widths[i], course.smoothing[i]);
+  haziest_[i] = axis.hazy ? std::min(haziest_[i], axis.band() * width) : kInfinity;
+  const double smoothed = course.smoothing[i] * std::sqrt(time / course.opening);
+  const bool is_trusted = smoothed * haziest_[i] > kSmoothedAway * width ||
+                          axis.band() * width <= kTrustedGrowth * haziest_[i] ||
+                          own.band * width <= kTrustedShare * haziest_[i];
+  if (axis.hazy && model_.has_noise && is_trusted && time > hazy_until_[i] &&
       own.guessed_band <= kHazeReach * axis.band()) {
     wish.hazy = false;
     wish.band = std::min(wish.band, std::max(own.guessed_band, for_means * axis.band()));

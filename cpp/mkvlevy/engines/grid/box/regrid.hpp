@@ -68,6 +68,9 @@ class Regridder {
   std::vector<std::array<int, 2>> waits_;
   /// An axis that has turned hazy stays so until this time.
   Vector hazy_until_;
+  /// The least band, times the law's width, that each has had in its haze. Detail beyond that is
+  /// lost.
+  Vector haziest_;
   Matrix room_frame_, rooms_;
   bool limited_ = false;
 };
