@@ -223,9 +223,9 @@ class GridEvolution(Generic[_History, _Levels]):
         return alpha.reshape(-1, dim, dim) if name == "alpha" else beta
 
 
-def covariance(law: Law, centred: Expression) -> Array:
+def covariance(law: Law, centred: Expression, dim: int) -> Array:
     """Of a vector with mean zero."""
-    return law.expect(centred[:, None] * centred)
+    return law.expect(centred[:, None] * centred).reshape(dim, dim)
 
 
 class GridLaw(Law, Generic[_Evolution]):
@@ -254,7 +254,7 @@ class GridLaw(Law, Generic[_Evolution]):
 
     def cov(self) -> Array:
         """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self, X * np.ones(self.dim) - self.mean())
+        return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)
 
     def __repr__(self) -> str:
         return f"<law of X at t = {self._time:g} in d = {self.dim}>"

@@ -158,4 +158,4 @@ class BoxProjection(Projection):
 
     def cov(self) -> Array:
         """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self._law, X @ self._matrix.T - self.mean())
+        return covariance(self._law, X @ self._matrix.T - self.mean(), self.dim)

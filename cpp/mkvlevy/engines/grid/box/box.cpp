@@ -49,6 +49,13 @@ Matrix Box::places() const {
   return product(tensor_points(nodes), frame.transpose());
 }
 
+Vector Box::volumes() const {
+  std::vector<Vector> weights;
+  weights.reserve(axes.size());
+  for (const Axis& axis : axes) weights.push_back(axis.weights);
+  return outer_product(weights);
+}
+
 double Box::sheared_size(Index source, Index target, double slope) const {
   const Axis& from = axes[source];
   const Axis& to = axes[target];

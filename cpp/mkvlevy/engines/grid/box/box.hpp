@@ -17,6 +17,8 @@ struct Box {
   [[nodiscard]] bool has_elements() const;
   /// The nodes less the offset, one a row.
   [[nodiscard]] Matrix places() const;
+  /// Those of the nodes' cells along the axes: zero where mass rests at a wall.
+  [[nodiscard]] Vector volumes() const;
   /// The nodes that `Still::sheared` takes.
   [[nodiscard]] double sheared_size(Index source, Index target, double slope) const;
   /// Whether the axis is that coordinate, and no other depends on it.

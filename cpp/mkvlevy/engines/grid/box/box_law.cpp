@@ -1,7 +1,7 @@
 #include "mkvlevy/engines/grid/box/box_law.hpp"
 
-#include "mkvlevy/engines/grid/box/outlook.hpp"
 #include "mkvlevy/engines/grid/box/views.hpp"
+#include "mkvlevy/engines/grid/box/wave_outlook.hpp"
 #include "mkvlevy/numeric/context.hpp"
 
 namespace mkvlevy::grid::box {
@@ -124,6 +124,7 @@ class BoxPrimitive final : public Primitive {
   void sample(Random& random, Draw draw, double* out) const override {
     const Box& box = *law_.box;
     std::vector<Vector> edges;
+    edges.reserve(box.axes.size());
     for (const Axis& axis : box.axes) edges.push_back(cell_edges(axis));
     Eigen::Map<Matrix> samples(out, draw.n, traits.dim);
     for (Index done = 0; done < draw.n;) {

@@ -26,9 +26,7 @@ void write_mapped(const Matrix& map, const Eigen::Map<Matrix>& values, Index fir
 
 /// At a wall that holds no mass a formula may be singular. Anywhere else that is an error.
 void mend(const BoundProgram& program, const Matrix& columns, const Box& box, Matrix& values) {
-  std::vector<Vector> weights;
-  for (const Axis& axis : box.axes) weights.push_back(axis.weights);
-  const Vector volumes = outer_product(weights);
+  const Vector volumes = box.volumes();
   for (Index i = 0; i < values.rows(); ++i) {
     if (values.row(i).allFinite()) continue;
     if (volumes[i] > 0) program.require_finite(columns.row(i));

@@ -114,7 +114,7 @@ class Observer {
     for (Index i = 0; i < model_.dim(); ++i) {
       const Axis& axis = fitted_.box->axes[i];
       if (axis.hazy || model_.coordinates[i].extent.periodic) continue;
-      const Index n = axis.mesh ? axis.mesh->terms / 2 : Index{2} << doublings_[i];
+      const Index n = axis.mesh ? axis.mesh->terms / 2 : std::lround(std::ldexp(2, doublings_[i]));
       for (const bool upper : {false, true}) {
         if (model_.coordinates[i].is_open_end(upper ? axis.hi : axis.lo))
           doubt = std::max(doubt, end_share(fitted_, i, sizes, n, upper));

@@ -3,28 +3,13 @@
 
 #include "mkvlevy/engines/grid/box/course.hpp"
 #include "mkvlevy/engines/grid/box/forward.hpp"
+#include "mkvlevy/engines/grid/box/wave_outlook.hpp"
 #include "mkvlevy/engines/grid/outlook.hpp"
 
 namespace mkvlevy::grid::box {
 
 /// Elements may err by this many tolerances, as their errors are summed over lines without signs.
 inline constexpr double kElementShare = 2;
-
-struct WaveOutlook {
-  /// Where the mass that counts lies, which may be beyond the axis; and where most of it does.
-  Interval held{}, bulk{};
-  /// Where more of it may hide among ripples: a reason to keep nodes, but not to add any.
-  Interval suspected{};
-  /// The band that it needs; and a guess at that from how the spectrum falls, for when the band is
-  /// far too low.
-  double band = 0, guessed_band = 0;
-  /// Whether that is as a low power, as it does where the density has a kink.
-  bool falls_slowly = false;
-  /// What is left in the waves that fade.
-  double tail = 0;
-  /// That and the mass at the ends, each over what is allowed.
-  double roughness = 0, spill = 0;
-};
 
 struct AxisOutlook {
   WaveOutlook waves;
@@ -46,18 +31,12 @@ struct Outlook {
   [[nodiscard]] Vector weights(const Box& box) const;
 };
 
-/// For each frequency of an axis, the size of that wave, summed over the lines.
-Vector wave_sizes(const Still& law, Index axis, const Vector& frequencies);
-
 /// At each node of an axis, the mean of `sizes` over the lines. Those count by their whole masses,
 /// since near the ends there is little but ripples.
 Vector slab_sizes(const Still& law, Index axis, const Vector& sizes);
 
 /// What the last nodes at an open end add to the means, of which `sizes` are the integrands'.
 double end_share(const Still& law, Index axis, const Vector& sizes, Index nodes, bool upper);
-
-/// The nodes that a haze spreads a point over on each side.
-double haze_nodes(double tolerance);
 
 class Inspector {
  public:

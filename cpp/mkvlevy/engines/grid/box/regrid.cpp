@@ -52,7 +52,7 @@ constexpr double kLongestTail = 30;
 /// The elements' tolerance falls by at most this factor for the sake of the means.
 constexpr double kMeansTightening = 1e-3;
 
-double size_of(const std::vector<Axis>& axes) {
+double nodes_of(const std::vector<Axis>& axes) {
   double size = 1;
   for (const Axis& axis : axes) size *= static_cast<double>(axis.size());
   return size;
@@ -227,7 +227,8 @@ Axis Regridder::next_waves(const Still& law, const Outlook& outlook, Index i, do
   const WaveOutlook& own = outlook.axes[i].waves;
   if (keeps && time > 0 && std::max(own.roughness, own.spill) > 1)
     wait = std::exchange(next_wait, std::min(2 * next_wait, kLongestWait));
-  const bool waits = !keeps && wait > 0 && wait-- > 0;
+  const bool waits = !keeps && wait > 0;
+  if (waits) --wait;
   if (waits && !axis.hazy) wish.band = std::max(wish.band, axis.band() / (1 + kFirstTrend));
   if (keeps || (wish.hazy && time < course.opening)) {
     wish.span = {std::min(wish.span.lo, axis.lo), std::max(wish.span.hi, axis.hi)};
@@ -263,7 +264,7 @@ Axis Regridder::next_elements(const Still& law, const AxisOutlook& outlook, Inde
 bool Regridder::ration(std::vector<Axis>& axes, double tolerance) const {
   // Fewer than these have no room for a law within its haze.
   const Index fewest = wave_count(kLeastHaze * haze_nodes(tolerance));
-  while (size_of(axes) > limit()) {
+  while (nodes_of(axes) > limit()) {
     Axis& axis = *std::ranges::max_element(
         axes, {}, [](const Axis& own) { return own.mesh ? 0 : own.size(); });
     if (axis.mesh || axis.size() <= fewest) return false;
@@ -284,7 +285,7 @@ std::vector<Axis> Regridder::plan(const Still& law, const Outlook& outlook, doub
     axes.push_back(old[i].mesh ? next_elements(law, outlook.axes[i], i, time, keeps, course)
                                : next_waves(law, outlook, i, time, keeps, course));
   // Before waves give way to elements, those give up on detail that no smooth mean sees.
-  const bool is_over = size_of(axes) > limit();
+  const bool is_over = nodes_of(axes) > limit();
   if (is_over && law.box->has_elements() && !std::exchange(course.hazy, true)) return old;
   if (!ration(axes, course.tolerance)) {
     limited_ = true;

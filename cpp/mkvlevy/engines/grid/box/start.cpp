@@ -77,10 +77,7 @@ std::optional<Tensor> of_normal(const Law& law, Box box) {
     return {};
   box.frame = inverse(root);
   const Matrix z = box.places().rowwise() - (box.frame * law.center).transpose();
-  std::vector<Vector> weights;
-  for (const Axis& axis : box.axes) weights.push_back(axis.weights);
-  const Vector masses =
-      outer_product(weights).array() * (-z.rowwise().squaredNorm() / 2).array().exp();
+  const Vector masses = box.volumes().array() * (-z.rowwise().squaredNorm() / 2).array().exp();
   return Tensor{box.shape(), masses / masses.sum()};
 }
 
@@ -129,6 +126,7 @@ const grid::Start& Start::marginal(Index axis) const {
 
 Tensor Start::by_transform(const Law& law, const Box& box, double& error) const {
   std::vector<Harmonics> all;
+  all.reserve(box.axes.size());
   for (const Axis& axis : box.axes) {
     all.push_back({axis.mesh ? kFirstStartHarmonics : axis.size() / 2,
                    (axis.mesh && !axis.closed ? kStartPeriods : 1) * axis.length()});

@@ -216,14 +216,10 @@ Still marginal(const Still& given, const std::vector<Index>& coordinates) {
 Matrix density(const Still& law, const Matrix& x) {
   const Box& box = *law.box;
   Still blur = law;
-  std::vector<Vector> weights;
-  for (Index i = 0; i < box.dim(); ++i) {
-    blur = blurred(blur, i);
-    weights.push_back(box.axes[i].weights);
-  }
+  for (Index i = 0; i < box.dim(); ++i) blur = blurred(blur, i);
   const Tensor detail{law.masses.shape, law.masses.values - blur.masses.values};
   // A haze rings, so that its error at a place may be far above what a blur changes there.
-  const Eigen::ArrayXd volumes = outer_product(weights);
+  const Eigen::ArrayXd volumes = box.volumes();
   const double ringing = std::ranges::any_of(box.axes, &Axis::hazy)
                              ? largest((volumes > 0).select(detail.values.array() / volumes, 0))
                              : 0;
