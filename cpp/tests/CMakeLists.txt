@@ -1,7 +1,9 @@
-find_package(doctest 2.4 CONFIG REQUIRED)
+# The header is all of doctest. Debian's package file names /usr wherever it is unpacked.
+find_path(DOCTEST_INCLUDE_DIR doctest/doctest.h REQUIRED)
 file(GLOB tests CONFIGURE_DEPENDS *.cpp)
 add_executable(mkvlevy_tests ${tests})
-target_link_libraries(mkvlevy_tests PRIVATE mkvlevy::core doctest::doctest)
+target_link_libraries(mkvlevy_tests PRIVATE mkvlevy::core)
+target_include_directories(mkvlevy_tests SYSTEM PRIVATE ${DOCTEST_INCLUDE_DIR})
 target_compile_definitions(mkvlevy_tests PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 # The tests' own code is not what is timed or shipped, so it is built for a short compile.
 target_compile_options(mkvlevy_tests PRIVATE -O0)
