@@ -160,6 +160,17 @@ def test_jumps_against_the_fourier_engine(jumps):
     close(own.law(0.5).marginal(1).cdf([-1, 0.3]), true.law(0.5).marginal(1).cdf([-1, 0.3]), 1e-3)
 
 
+def test_a_kinetic_point_with_jumps():
+    model = mk.Model(
+        drift=[v, E(np.tanh(x)) - x - v],
+        sigma=[0, 0.8],
+        jumps=levy.Independent(None, levy.Kou(1, 0.3, 5, 6)),
+        initial=[-0.5, 0.5],
+    )
+    own, true = mk.solve(model, 1, tol=1e-4, method="grid"), mk.solve(model, 1)
+    close(own.expect(np.cos(x - v), 1), true.expect(np.cos(x - v), 1), 1e-4)
+
+
 @pytest.mark.parametrize(
     "kernel",
     [

@@ -14,6 +14,9 @@ constexpr double kLowRadius = 2.6;
 constexpr double kHighRadius = 2;
 /// Order six takes three times the work, so it serves only steps below this share of the stable.
 constexpr double kHighOrderShare = 0.3;
+/// Stiff modes are told by a solve over this share of the step. With a shorter one order six stays
+/// unstable, and a longer one costs accuracy.
+constexpr double kStabilisingShare = 0.5;
 /// Steps aim at this share of the allowed length, and change by at most these factors.
 constexpr double kAimedStep = 0.85;
 constexpr double kStepGrowth = 3;
@@ -66,15 +69,31 @@ double SplitStepper::classical(SplitSystem& system, double end, const Norm& norm
   return norm(stage_);
 }
 
+// Where one term is stiff and another oscillates, Euler's method is barely stable, and its
+// extrapolation grows by up to 25 times a step. What that adds is of order two in the length, and
+// each factor of 1 - solve raises this by one, so the step keeps its order.
+void SplitStepper::stabilise(SplitSystem& system, double length, const Vector& euler,
+                             Vector& change) {
+  system.factor(kStabilisingShare * length);
+  blend(1, change, -1, euler, stage_);
+  for (int k = 1; k < order_; ++k) {
+    stage_slope_ = stage_;
+    system.solve(stage_slope_);
+    blend(1, stage_, -1, stage_slope_, stage_);
+  }
+  blend(1, change, -1, stage_, change);
+}
+
 double SplitStepper::extrapolated(SplitSystem& system, double end, const Norm& norm) {
   if (!std::exchange(is_linearised_, true)) system.linearise();
   // Of the changes, by Aitken and Neville's scheme.
   std::vector<Vector> table;
+  Vector change;
   double error = 0;
   for (int steps = 1; steps <= order_; ++steps) {
     const double length = (end - time_) / steps;
     system.factor(length);
-    Vector change = Vector::Zero(state_.size());
+    change.setZero(state_.size());
     for (int k = 0; k < steps; ++k) {
       if (k == 0) {
         stage_slope_ = slope_;
@@ -85,7 +104,7 @@ double SplitStepper::extrapolated(SplitSystem& system, double end, const Norm& n
       system.solve(stage_slope_);
       blend(1, change, length, stage_slope_, change);
     }
-    table.push_back(std::move(change));
+    table.push_back(change);
     for (int k = steps - 2; k >= 0; --k) {
       const double gain = static_cast<double>(k + 1) / (steps - k - 1);
       blend(1 + gain, table[k + 1], -gain, table[k], table[k]);
@@ -94,6 +113,7 @@ double SplitStepper::extrapolated(SplitSystem& system, double end, const Norm& n
     error = norm(table[0] - table[1]);
     if (steps == kLowOrder) low_error_ = error;
   }
+  if (error <= 1 && system.splits_oscillation()) stabilise(system, end - time_, change, table[0]);
   blend(1, state_, 1, table[0], next_);
   if (error <= 1) evaluate(system, end * (1 - kInsideStep), next_, next_slope_);
   return error;

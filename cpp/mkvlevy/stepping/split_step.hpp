@@ -21,6 +21,9 @@ class SplitSystem {
   /// Prepares `solve`, which applies about the inverse of 1 - step J in place.
   virtual void factor(double step) = 0;
   virtual void solve(Vector& b) = 0;
+  /// After `linearise`: whether `solve` takes several terms of J in turn, and one of them
+  /// oscillates.
+  [[nodiscard]] virtual bool splits_oscillation() const = 0;
 };
 
 class SplitStepper {
@@ -47,6 +50,8 @@ class SplitStepper {
   /// Each leaves its result in `next_`, and returns its error.
   double classical(SplitSystem& system, double end, const Norm& norm);
   double extrapolated(SplitSystem& system, double end, const Norm& norm);
+  /// Takes the stiff modes out of what `change` adds to that of Euler's method.
+  void stabilise(SplitSystem& system, double length, const Vector& euler, Vector& change);
   void evaluate(SplitSystem& system, double time, const Vector& state, Vector& out);
 
   double time_ = 0, length_ = kInfinity, speed_ = 0;

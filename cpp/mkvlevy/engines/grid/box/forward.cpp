@@ -7,6 +7,8 @@ namespace {
 
 /// The highest wave fades at this share of the rate at which the drift turns it.
 constexpr double kFadingShare = 0.25;
+/// Above this Péclet number of a cell, the finest modes oscillate faster than they decay.
+constexpr double kTransportPeclet = 2;
 
 /// Writes the values times the map's transpose into the rows of `out` from `first`.
 void write_mapped(const Matrix& map, const Eigen::Map<Matrix>& values, Index first, Matrix& out) {
@@ -269,8 +271,21 @@ void Forward::rates(double time, const Vector& state, Vector& out) {
   if (jumps_) jumps_->add_rates(law_.masses, out.data());
 }
 
+bool Forward::is_transport(Index axis) const {
+  const Mesh& mesh = *law_.box->axes[axis].mesh;
+  double narrowest = kInfinity;
+  for (Index e = 0; e < mesh.elements(); ++e) narrowest = std::min(narrowest, mesh.width(e));
+  const double speed = drift_.col(axis).cwiseProduct(law_.masses.values).cwiseAbs().sum();
+  const double diffusion = mean_diffusion()(axis, axis) + model_.coordinates[axis].jumps.diffusion;
+  return speed * narrowest > kTransportPeclet * diffusion * static_cast<double>(mesh.terms);
+}
+
 void Forward::linearise() {
-  for (auto& [axis, lines] : lines_) lines.linearise(coefficients(axis));
+  splits_oscillation_ = false;
+  for (auto& [axis, lines] : lines_) {
+    lines.linearise(coefficients(axis));
+    if (lines_.size() > 1 && is_transport(axis)) splits_oscillation_ = true;
+  }
 }
 
 void Forward::factor(double step) {

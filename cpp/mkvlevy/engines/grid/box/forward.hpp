@@ -28,6 +28,7 @@ class Forward final : public SplitSystem {
   void linearise() override;
   void factor(double step) override;
   void solve(Vector& b) override;
+  [[nodiscard]] bool splits_oscillation() const override { return splits_oscillation_; }
 
   // Of the law last evaluated, and along the axes.
   [[nodiscard]] const Coupling& coupling() const { return coupling_; }
@@ -43,6 +44,8 @@ class Forward final : public SplitSystem {
   [[nodiscard]] double error() const;
 
  private:
+  /// Whether the drift outweighs the diffusion even on the narrowest element of an axis.
+  [[nodiscard]] bool is_transport(Index axis) const;
   struct Waves {
     /// `own` has the fading, and the diffusion if that is constant; if not, `curvature` takes it.
     AxisMap convergence, own, curvature;
@@ -72,7 +75,7 @@ class Forward final : public SplitSystem {
   std::vector<Waves> waves_;
 
   Still law_;
-  bool follows_ = true, is_prepared_ = false;
+  bool follows_ = true, is_prepared_ = false, splits_oscillation_ = false;
   /// From x's drift and diffusion to y's.
   Matrix inverse_frame_, to_diffusion_;
   Matrix drift_, diffusion_;
