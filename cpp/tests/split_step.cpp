@@ -38,7 +38,7 @@ class DampedTurn final : public SplitSystem {
   double frequency_, decay_, step_ = 0;
 };
 
-TEST_CASE("a split step lets no mode grow that decays, however it turns") {
+TEST_CASE("a stabilised step of order four lets no well-damped turn grow") {
   for (const double frequency : {0.5, 2.0, 6.0, 20.0, 1e3}) {
     for (const double decay : {0.5, 5.0, 50.0, 1e3, 1e6})
       CHECK(std::abs(DampedTurn(frequency, decay).stepped(1)) <= 1);

@@ -14,8 +14,8 @@ constexpr double kLowRadius = 2.6;
 constexpr double kHighRadius = 2;
 /// Order six takes three times the work, so it serves only steps below this share of the stable.
 constexpr double kHighOrderShare = 0.3;
-/// Stiff modes are told by a solve over this share of the step. With a shorter one order six stays
-/// unstable, and a longer one costs accuracy.
+/// Stiff modes are told by a solve over this share of the step. A longer one costs accuracy. With
+/// this one a turn that is barely damped may still grow by a fifth, which is left to step control.
 constexpr double kStabilisingShare = 0.5;
 /// Steps aim at this share of the allowed length, and change by at most these factors.
 constexpr double kAimedStep = 0.85;
@@ -88,12 +88,13 @@ double SplitStepper::extrapolated(SplitSystem& system, double end, const Norm& n
   if (!std::exchange(is_linearised_, true)) system.linearise();
   // Of the changes, by Aitken and Neville's scheme.
   std::vector<Vector> table;
-  Vector change;
+  const bool stabilises = system.splits_oscillation();
+  Vector euler;
   double error = 0;
   for (int steps = 1; steps <= order_; ++steps) {
     const double length = (end - time_) / steps;
     system.factor(length);
-    change.setZero(state_.size());
+    Vector change = Vector::Zero(state_.size());
     for (int k = 0; k < steps; ++k) {
       if (k == 0) {
         stage_slope_ = slope_;
@@ -104,7 +105,8 @@ double SplitStepper::extrapolated(SplitSystem& system, double end, const Norm& n
       system.solve(stage_slope_);
       blend(1, change, length, stage_slope_, change);
     }
-    table.push_back(change);
+    if (stabilises && steps == order_) euler = change;
+    table.push_back(std::move(change));
     for (int k = steps - 2; k >= 0; --k) {
       const double gain = static_cast<double>(k + 1) / (steps - k - 1);
       blend(1 + gain, table[k + 1], -gain, table[k], table[k]);
@@ -113,7 +115,7 @@ double SplitStepper::extrapolated(SplitSystem& system, double end, const Norm& n
     error = norm(table[0] - table[1]);
     if (steps == kLowOrder) low_error_ = error;
   }
-  if (error <= 1 && system.splits_oscillation()) stabilise(system, end - time_, change, table[0]);
+  if (error <= 1 && stabilises) stabilise(system, end - time_, euler, table[0]);
   blend(1, state_, 1, table[0], next_);
   if (error <= 1) evaluate(system, end * (1 - kInsideStep), next_, next_slope_);
   return error;

@@ -44,8 +44,6 @@ class Forward final : public SplitSystem {
   [[nodiscard]] double error() const;
 
  private:
-  /// Whether the drift outweighs the diffusion even on the narrowest element of an axis.
-  [[nodiscard]] bool is_transport(Index axis) const;
   struct Waves {
     /// `own` has the fading, and the diffusion if that is constant; if not, `curvature` takes it.
     AxisMap convergence, own, curvature;
@@ -57,6 +55,8 @@ class Forward final : public SplitSystem {
   [[nodiscard]] static Index pair(Index i, Index j) { return i * (i + 1) / 2 + j; }
   [[nodiscard]] bool varies() const { return diffusion_.rows() > 0; }
   [[nodiscard]] ElementLines::Coefficients coefficients(Index axis) const;
+  /// Whether the drift outweighs the diffusion even on the narrowest element of an axis.
+  [[nodiscard]] bool is_transport(Index axis) const;
   void set_box(BoxPtr box);
   void evaluate(double time);
   void share_out_jumps();
