@@ -5,7 +5,7 @@ from pathlib import Path
 
 CORE = Path(__file__).parent.parent / "cpp" / "mkvlevy"
 #: From the bottom up.
-LAYERS = ["numeric", "law", "transform", "expression", "model", "stepping", "engines"]
+LAYERS = ["numeric", "law", "transform", "expression", "model", "stepping", "engines", "analysis"]
 
 
 def allowed(source, target):

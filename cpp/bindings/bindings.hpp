@@ -15,6 +15,7 @@ void register_formulas(py::module_& module);
 void register_particles(py::module_& module);
 void register_grid(py::module_& module);
 void register_box(py::module_& module);
+void register_analysis(py::module_& module);
 void register_inversion(py::module_& module);
 void register_solvers(py::module_& module);
 void register_panels(py::module_& module);

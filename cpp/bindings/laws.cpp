@@ -82,6 +82,7 @@ void register_laws(py::module_& module) {
       .def("mean", &mean, WithoutGil())
       .def("cov", &covariance, WithoutGil())
       .def("is_singular", &is_singular, WithoutGil())
+      .def_property_readonly("tail_index", &Law::tail_index)
       .def("calls_back", &Law::calls_back)
       .def("sample", py::overload_cast<const Law&, std::uint64_t, Index>(&sample), WithoutGil());
 }

@@ -12,4 +12,5 @@ PYBIND11_MODULE(_core, module) {
   mkvlevy::bindings::register_particles(module);
   mkvlevy::bindings::register_grid(module);
   mkvlevy::bindings::register_box(module);
+  mkvlevy::bindings::register_analysis(module);
 }

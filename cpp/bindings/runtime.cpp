@@ -5,6 +5,17 @@
 #include "mkvlevy/numeric/simd/kernels.hpp"
 
 namespace mkvlevy::bindings {
+namespace {
+
+/// Sets the thread count of every call within a `with` block.
+struct Threads {
+  explicit Threads(int threads) : count(threads) {}
+
+  int count;
+  std::optional<Context> context;
+};
+
+}  // namespace
 
 void register_runtime(py::module_& module) {
   module.attr("MAX_WINDOWS") = limits::kWindows;
@@ -12,6 +23,10 @@ void register_runtime(py::module_& module) {
   module.attr("MAX_ORDER") = simd::kMaxOrder;
   module.def("instruction_sets", &simd::instruction_sets);
   module.def("use_instruction_set", &simd::use_instruction_set);
+  py::class_<Threads>(module, "Threads")
+      .def(py::init<int>())
+      .def("__enter__", [](Threads& self) { self.context.emplace(self.count); })
+      .def("__exit__", [](Threads& self, const py::args&) { self.context.reset(); });
   module.def("thread_count", &default_threads);
   module.def("bound_processors", &bound_processors);
   // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.

@@ -27,6 +27,7 @@ void register_model(py::module_& module) {
                                       dynamics.sigma.constant.isZero(0) &&
                                       dynamics.jumps.is_point();
                              })
+      .def_property_readonly("reshapes", [](const Model& self) { return self.dynamics.reshapes(); })
       .def("with_initial",
            [](Model self, const Law& initial) {
              self.initial = initial;

@@ -3,11 +3,14 @@
     dX = drift(t, X, law of X) dt + sigma(t, X, law of X) dW + dJ
 
 Write the equation in a `Model` with `X`, `Y`, `E` and `t`, and the parts in `levy`, `law`, `domain`
-and `coef`. Then call `solve` if it is affine in X, or `simulate` for any model.
-The method is that of Ankush Agarwal and Stefano Pagliarani.
+and `coef`. Then call `solve` for its law in time, `stationary` for its equilibria, `continuation`
+for its phase diagram, or `simulate` for particles.
+The Fourier method is that of Ankush Agarwal and Stefano Pagliarani.
 """
 
 from . import benchmarks, coef, domain, law, levy
+from ._analysis.diagram import Bifurcation, Branch, Diagram
+from ._analysis.equilibrium import Equilibrium
 from ._errors import AccuracyWarning, ConvergenceError, SolveManyError
 from ._language.expression import E, Expression, X, Y, apply, t
 from ._many import solve_many
@@ -15,13 +18,18 @@ from ._model import Model
 from ._simulate import Simulation, simulate
 from ._solution import Solution, Stats
 from ._solve import picard, solve
+from ._stationary import continuation, stationary
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Bifurcation",
+    "Branch",
     "ConvergenceError",
+    "Diagram",
     "E",
+    "Equilibrium",
     "Expression",
     "Model",
     "Simulation",
@@ -33,6 +41,7 @@ __all__ = [
     "apply",
     "benchmarks",
     "coef",
+    "continuation",
     "domain",
     "law",
     "levy",
@@ -40,5 +49,6 @@ __all__ = [
     "simulate",
     "solve",
     "solve_many",
+    "stationary",
     "t",
 ]

@@ -73,7 +73,7 @@ class Equation:
     ) -> None:
         self._setting, self._dim = setting, setting.dim
         self._kept = {k: v if isinstance(v, Linear) else Kept.of(v) for k, v in values.items()}
-        self._jumps, self._initial, self.extents = jumps, initial, extents
+        self.jumps, self._initial, self.extents = jumps, initial, extents
         self._watched = Kept.of(np.empty(0, object))
         for name, value in values.items():
             _SHAPES[name](np.zeros(value.shape), name, self._dim)
@@ -136,7 +136,7 @@ class Equation:
             beta = beta.plus(signals.linears[4])
         coefficients = [signals.affine(linear) for linear in (alpha, beta, sigma)]
         core = _core.Model(
-            coefficients, self._jumps, self._initial, signals.terms.core, signals.feedback
+            coefficients, self.jumps, self._initial, signals.terms.core, signals.feedback
         )
         return AffineForm(core, signals)
 
@@ -170,24 +170,25 @@ class Equation:
             list(sigma.flat),
             list(self._watched.array.flat),
             extent,
-            _core.GridJumps(self._jumps, extent),
+            _core.GridJumps(self.jumps, extent),
         )
 
-    @cached_property
-    def on_box(self) -> BoxForm:
+    def coefficients(self) -> tuple[Averager, list[Formula], Formulas]:
+        """The whole drift, and sigma as a matrix."""
         setting, sigma = self._setting, self._setting.formulas(self._values["sigma"])
         if sigma.ndim < 2:
             entries, sigma = self._vector(sigma), np.full((self._dim,) * 2, setting.algebra.zero)
             np.fill_diagonal(sigma, entries)
-        return BoxForm(
-            setting.averager,
-            list(self._whole_drift()),
-            sigma,
-            list(self._watched.array.flat),
-            list(map(core_extent, self.extents)),
-            self._jumps,
-            self._initial,
-        )
+        return setting.averager, list(self._whole_drift()), sigma
+
+    @cached_property
+    def on_box(self) -> BoxForm:
+        return self.on_box_from(self._initial)
+
+    def on_box_from(self, start: _core.Law) -> BoxForm:
+        """The start has a say in which axes get elements."""
+        watched, domain = list(self._watched.array.flat), list(map(core_extent, self.extents))
+        return BoxForm(*self.coefficients(), watched, domain, self.jumps, start)
 
     @cached_property
     def grid_start(self) -> _core.GridStart:
@@ -233,6 +234,6 @@ class Equation:
         ]
         domain, places = list(map(core_extent, self.extents)), [(i, columns[j]) for i, j in entries]
         return ParticleForm(
-            _core.ParticleModel(self._initial, self._jumps, domain, stages.core, programs, places),
+            _core.ParticleModel(self._initial, self.jumps, domain, stages.core, programs, places),
             stages,
         )

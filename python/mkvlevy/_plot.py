@@ -35,7 +35,7 @@ _LONGEST_LABEL = 40
 
 
 @contextmanager
-def _to_the_eye() -> Iterator[None]:
+def to_the_eye() -> Iterator[None]:
     """A picture does not need the digits that these warnings are about."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
@@ -46,6 +46,16 @@ def _axes(ax: object) -> Axes:
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be matplotlib axes, not {type(ax).__name__}")
     return ax
+
+
+def axes_or_new(given: object) -> Axes:
+    return (
+        plt.subplots(figsize=(5.5, 4), layout="constrained")[1] if given is None else _axes(given)
+    )
+
+
+def short_label(text: str) -> str:
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
 
 
 def _span(laws: list[Law], n: int) -> Array:
@@ -100,8 +110,8 @@ def _bands(ax: Axes, law: Law) -> None:
 
 
 def plot_law(law: Law, given: Axes | None) -> Axes:
-    ax = plt.subplots(figsize=(5.5, 4), layout="constrained")[1] if given is None else _axes(given)
-    with _to_the_eye():
+    ax = axes_or_new(given)
+    with to_the_eye():
         if law.dim == 2 and (plane := _plane(law)) is not None:
             ax.figure.colorbar(ax.contourf(*plane, levels=12, cmap="Blues"), ax=ax, label="density")
             ax.set(xlabel="$x_0$", ylabel="$x_1$")
@@ -169,8 +179,7 @@ def _own_means(ax: Axes, solution: Solution, t: Array, means: dict[str, Array]) 
         quantiles = [solution.law(time).marginal(0).ppf([0.95, 0.5, 0.05]) for time in t]
         means = dict(zip(["95%", "median", "5%"], np.transpose(quantiles), strict=True))
     for label, values in means.items():
-        short = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 3] + "..."
-        ax.plot(t, values, label=short)
+        ax.plot(t, values, label=short_label(label))
     if len(means) <= _LEGEND_ENTRIES:
         ax.legend(frameon=False, fontsize="small")
 
@@ -188,7 +197,7 @@ def plot_solution(solution: Solution, evolution: Evolution, given: Any) -> Any:
     t = np.interp(
         np.linspace(0, 1, min(200 + 8 * len(mesh), most)), np.linspace(0, 1, len(mesh)), mesh
     )
-    with _to_the_eye():
+    with to_the_eye():
         if (means := evolution.own_means(t[1:])) is not None:
             _density_over_time(axes[0], solution)
             if len(axes) > 1:
@@ -205,6 +214,6 @@ def plot_solution(solution: Solution, evolution: Evolution, given: Any) -> Any:
     else:
         axes[0].set(ylabel=r"$\alpha_t$, $\beta_t$", title="coefficients")
     if len(axes) > 1:
-        with _to_the_eye():
+        with to_the_eye():
             _evolution(axes[-1], solution)
     return given

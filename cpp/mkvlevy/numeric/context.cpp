@@ -167,7 +167,7 @@ void run_on_threads(int threads, std::ptrdiff_t count,
 }  // namespace
 
 Context::Context(int threads, std::function<void(double)> hook)
-    : threads_(threads),
+    : threads_(threads == 0 && current != nullptr ? current->threads_ : threads),
       hook_(std::move(hook)),
       last_call_(std::chrono::steady_clock::now()),
       outer_(std::exchange(current, this)) {}

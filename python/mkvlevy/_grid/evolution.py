@@ -74,6 +74,9 @@ class GridEvolution(Generic[_History, _Levels]):
     def law_within(self, time: float) -> Law:
         raise NotImplementedError
 
+    def name_at(self, time: float) -> str:
+        return f"law of X at t = {time:g}"
+
     def first_means(self) -> float:
         """The time from which it has means."""
         return float(self._history.ends[0])
@@ -257,4 +260,4 @@ class GridLaw(Law, Generic[_Evolution]):
         return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)
 
     def __repr__(self) -> str:
-        return f"<law of X at t = {self._time:g} in d = {self.dim}>"
+        return f"<{self._evolution.name_at(self._time)} in d = {self.dim}>"

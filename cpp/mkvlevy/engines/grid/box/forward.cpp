@@ -227,37 +227,47 @@ void Forward::weigh(Index entry, double factor) {
   });
 }
 
+bool Forward::add_own_rates(Index i, const Vector& masses, double* out) {
+  const Shape& shape = law_.masses.shape;
+  flux_.resize(masses.size());
+  if (law_.box->axes[i].mesh) {
+    lines_.at(i).add_rates(coefficients(i), masses.data(), out);
+    return false;
+  }
+  const Waves& own = waves_[i];
+  for_runs(masses.size(), 1, [&](Index first, Index n) {
+    flux_.segment(first, n) =
+        (drift_.col(i).segment(first, n).array() - velocity_[i]) * masses.segment(first, n).array();
+  });
+  own.own.apply(shape, masses.data(), out, true);
+  // What `own` does not have of the diffusion.
+  const double constant = constants_[pair(i, i)] - own.diffusion;
+  if (varies() || constant != 0) {
+    scratch_ = constant * masses;
+    if (varies()) scratch_ += diffusion_.col(pair(i, i)).cwiseProduct(masses);
+    own.curvature.apply(shape, scratch_.data(), out, true);
+  }
+  return true;
+}
+
+Vector Forward::rates_along(Index axis, const Vector& masses) {
+  Vector out = Vector::Zero(masses.size());
+  if (add_own_rates(axis, masses, out.data()))
+    waves_[axis].convergence.apply(law_.masses.shape, flux_.data(), out.data(), true);
+  return out;
+}
+
 void Forward::rates(double time, const Vector& state, Vector& out) {
   const Box& box = *law_.box;
   const Shape& shape = law_.masses.shape;
-  const Index size = drift_.rows();
-  law_.masses.values = state.head(size);
+  law_.masses.values = state.head(drift_.rows());
   law_.offset = state.tail(box.dim());
   evaluate(time);
-  const Vector& masses = law_.masses.values;
   out.setZero(state.size());
   out.tail(box.dim()) = product(box.frame, velocity_);
-  flux_.resize(size);
   for (Index i = 0; i < box.dim(); ++i) {
     if (model_.is_frozen[i]) continue;
-    const Waves& own = waves_[i];
-    bool has_flux = !box.axes[i].mesh;
-    if (has_flux) {
-      for_runs(size, 1, [&](Index first, Index n) {
-        flux_.segment(first, n) = (drift_.col(i).segment(first, n).array() - velocity_[i]) *
-                                  masses.segment(first, n).array();
-      });
-      own.own.apply(shape, masses.data(), out.data(), true);
-      // What `own` does not have of the diffusion.
-      const double constant = constants_[pair(i, i)] - own.diffusion;
-      if (varies() || constant != 0) {
-        scratch_ = constant * masses;
-        if (varies()) scratch_ += diffusion_.col(pair(i, i)).cwiseProduct(masses);
-        own.curvature.apply(shape, scratch_.data(), out.data(), true);
-      }
-    } else {
-      lines_.at(i).add_rates(coefficients(i), masses.data(), out.data());
-    }
+    bool has_flux = add_own_rates(i, law_.masses.values, out.data());
     // Both derivatives fall on the test function, so that a wall reflects along its own coordinate.
     for (Index j = 0; j < i; ++j) {
       const Index entry = pair(i, j);
@@ -266,7 +276,7 @@ void Forward::rates(double time, const Vector& state, Vector& out) {
       waves_[j].convergence.apply(shape, scratch_.data(), flux_.data(),
                                   std::exchange(has_flux, true));
     }
-    if (has_flux) own.convergence.apply(shape, flux_.data(), out.data(), true);
+    if (has_flux) waves_[i].convergence.apply(shape, flux_.data(), out.data(), true);
   }
   if (jumps_) jumps_->add_rates(law_.masses, out.data());
 }

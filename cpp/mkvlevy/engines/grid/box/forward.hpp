@@ -37,6 +37,9 @@ class Forward final : public SplitSystem {
   [[nodiscard]] const Vector& velocity() const { return velocity_; }
   [[nodiscard]] const Vector& mean_drift() const { return mean_drift_; }
   [[nodiscard]] Matrix mean_diffusion() const;
+  [[nodiscard]] ElementLines::Coefficients coefficients(Index axis) const;
+  /// What those do to any masses within the lines of one axis that is not frozen.
+  [[nodiscard]] Vector rates_along(Index axis, const Vector& masses);
   /// The largest diffusion along an axis, over its mean.
   [[nodiscard]] double unevenness(Index axis) const;
   [[nodiscard]] bool is_closed(Index axis, bool upper) const;
@@ -54,11 +57,12 @@ class Forward final : public SplitSystem {
 
   [[nodiscard]] static Index pair(Index i, Index j) { return i * (i + 1) / 2 + j; }
   [[nodiscard]] bool varies() const { return diffusion_.rows() > 0; }
-  [[nodiscard]] ElementLines::Coefficients coefficients(Index axis) const;
   /// Whether the drift outweighs the diffusion even on the narrowest element of an axis.
   [[nodiscard]] bool is_transport(Index axis) const;
   void set_box(BoxPtr box);
   void evaluate(double time);
+  /// Says whether it has left the drift's flux in `flux_`, for the caller to add.
+  bool add_own_rates(Index axis, const Vector& masses, double* out);
   void share_out_jumps();
   void find_drift();
   void find_diffusion();

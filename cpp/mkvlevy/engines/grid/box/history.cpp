@@ -30,6 +30,10 @@ void History::add(const Window& window) {
 
 void History::visit(const Model& model, const Vector& times,
                     const std::function<void(Index, const Still&, const Course&)>& use) const {
+  if (kept[0].start == kept[0].end) {
+    for (Index k = 0; k < times.size(); ++k) use(k, kept[0].law, kept[0].course);
+    return;
+  }
   March reader(model, settings);
   std::optional<March> scout;
   for (Index k = 0; k < times.size();) {

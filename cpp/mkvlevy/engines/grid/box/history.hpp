@@ -8,7 +8,7 @@
 namespace mkvlevy::grid::box {
 
 /// The laws at the starts of a march's windows, or of as many as memory allows. Those at other
-/// times are marched to again.
+/// times are marched to again. A stationary law is one window of no length.
 struct History {
   Settings settings;
   /// The start of the first window, and the ends of all.

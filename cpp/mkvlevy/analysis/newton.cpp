@@ -1,0 +1,172 @@
+#include "mkvlevy/analysis/newton.hpp"
+
+#include "mkvlevy/analysis/linearisation.hpp"
+#include "mkvlevy/numeric/errors.hpp"
+
+namespace mkvlevy::analysis {
+namespace {
+
+/// Newton's method ends at this share of the tolerance, or at rounding.
+constexpr double kNewtonShare = 0.03;
+constexpr double kNewtonRounding = 2e-14;
+/// It gives up after these many steps, or once they have failed to shrink for the next number.
+constexpr Index kMostNewtonSteps = 30;
+constexpr int kMostSetbacks = 3;
+/// Steps that stall below this are noise, which a nearly singular F' amplifies.
+constexpr double kNoisyStep = 1e-5;
+/// No step changes the law by more than the first, and one above the second outdates the factors.
+constexpr double kLargestStep = 0.6;
+constexpr double kStaleStep = 0.1;
+/// The bounds on a linear solve's relative residual.
+constexpr double kTightestForcing = 1e-4;
+constexpr double kLoosestForcing = 1e-2;
+
+/// A space adapts at most this often.
+constexpr int kMostSpaces = 60;
+
+/// Steps in time start at this many paces, aim at the next change of the law, and are taken again
+/// beyond the one after.
+constexpr double kFirstLength = 0.5;
+constexpr double kAimedChange = 0.45;
+constexpr double kRejectedChange = 1;
+constexpr double kMostLengthening = 5;
+/// They are Newton's from this many paces on, who takes over at the next change.
+constexpr double kNewtonLength = 30;
+constexpr double kHandover = 0.05;
+constexpr int kMostRelaxingSteps = 160;
+
+/// Goes to another space, and carries the vectors along.
+void switch_to(System& system, const Space& next, std::initializer_list<Vector*> vectors) {
+  const Space last = system.space();
+  system.use(next);
+  for (Vector* own : vectors) {
+    if (own->size() > 0 && last.axes != next.axes) *own = system.carried(last, *own);
+  }
+}
+
+Outcome iterate(System& system, Linearisation& linear, Vector u) {
+  const double tolerance =
+      std::max(kNewtonShare * system.space().accuracy.tolerance, kNewtonRounding);
+  Outcome outcome{{system.space(), u}};
+  try {
+    double last = kInfinity;
+    for (int setbacks = 0; outcome.steps < kMostNewtonSteps && outcome.residual == kInfinity;) {
+      linear.move_to(u);
+      if (last > kStaleStep) linear.factor(0);
+      const double expected = std::min(last * last, last * kLoosestForcing);
+      const double forcing = std::clamp(tolerance / expected, kTightestForcing, kLoosestForcing);
+      const Linearisation::Step step = linear.step(0, forcing);
+      ++outcome.steps;
+      if (!(step.size < kInfinity)) return outcome;
+      const double share = std::min(kLargestStep / step.size, 1.0);
+      u += share * step.change;
+      linear.take(step, share);
+      // The next step is not trusted to be smaller than the linear solve has made sure.
+      const double next =
+          step.size * (last < kInfinity ? std::clamp(step.size / last, forcing, 1.0) : 1);
+      if (next <= tolerance) outcome.residual = next;
+      if (step.size > last * (1 - kStaleStep) && ++setbacks == kMostSetbacks) {
+        if (step.size > kNoisyStep) return outcome;
+        outcome.residual = std::max(step.size, last);
+      }
+      last = step.size;
+    }
+    linear.move_to(u);
+    outcome.state.values = u;
+    outcome.travel = linear.travel() > 0 ? linear.travel() / system.pace() : 0;
+    outcome.velocity = linear.velocity();
+  } catch (const NotFinite& error) {
+    outcome.residual = kInfinity;
+    outcome.fault = error.what();
+  }
+  return outcome;
+}
+
+Outcome resolve(System& system, Linearisation& linear, Vector u, Accuracy accuracy, bool trims,
+                Vector disturbance) {
+  Outcome outcome{{system.space(), u}};
+  // A law that already has the accuracy is solved for before its space is judged.
+  if (system.space().accuracy == accuracy) outcome = iterate(system, linear, u);
+  if (system.space().accuracy == accuracy && outcome.residual == kInfinity) return outcome;
+  try {
+    for (int round = 0; round < kMostSpaces; ++round) {
+      u = outcome.state.values;
+      const std::optional<Space> next = system.adapted(
+          disturbance.size() > 0 ? Vector(u + disturbance) : u, accuracy, trims && round == 0);
+      if (!next) break;
+      if (*next == system.space()) return outcome;
+      switch_to(system, *next, {&u, &disturbance});
+      outcome = iterate(system, linear, u);
+      if (outcome.residual == kInfinity) return outcome;
+    }
+    outcome.limited = true;
+  } catch (const NotFinite& error) {
+    outcome.residual = kInfinity;
+    outcome.fault = error.what();
+  }
+  return outcome;
+}
+
+}  // namespace
+
+Outcome correct(System& system, const State& state, const std::optional<Border>& constraint) {
+  system.use(state.space);
+  Linearisation linear(system);
+  if (constraint) linear.constrain(*constraint);
+  Outcome outcome = iterate(system, linear, state.values);
+  if (constraint && outcome.residual < kInfinity) outcome.slack = linear.slack();
+  return outcome;
+}
+
+Outcome resolve(System& system, const State& state, Accuracy accuracy, bool trims,
+                const Vector& disturbance) {
+  system.use(state.space);
+  Linearisation linear(system);
+  return resolve(system, linear, state.values, accuracy, trims, disturbance);
+}
+
+Outcome relax(System& system, const State& state, double longest) {
+  system.use(state.space);
+  const Accuracy accuracy = state.space.accuracy;
+  Linearisation linear(system);
+  Vector u = state.values;
+  Vector before = u;
+  Outcome outcome{state};
+  double length = 0;
+  double speed = 0;
+  for (bool has_moved = true; outcome.steps < kMostRelaxingSteps; ++outcome.steps) {
+    try {
+      if (has_moved) {
+        const std::optional<Space> next = system.adapted(u, accuracy, true);
+        if (!next) outcome.limited = true;
+        if (next) switch_to(system, *next, {&u, &before});
+        linear.move_to(u);
+      }
+      const double pace = system.pace();
+      if (length == 0) length = longest < kInfinity ? longest : kFirstLength / pace;
+      linear.factor(1 / length);
+      const Linearisation::Step step = linear.step(1 / length, kLoosestForcing);
+      has_moved = step.size < kRejectedChange;
+      if (has_moved) {
+        before = u;
+        u += step.change;
+        linear.take(step, 1);
+        if (step.size / length < std::exchange(speed, step.size / length)) longest = kInfinity;
+        if (length * pace > kNewtonLength && step.size < kHandover && longest == kInfinity)
+          return resolve(system, linear, u, accuracy, true, {});
+      }
+      const double factor =
+          std::clamp(kAimedChange / step.size, 1 / kMostLengthening, kMostLengthening);
+      length = std::min({length * factor, longest, kFarAway});
+    } catch (const NotFinite& error) {
+      outcome.fault = error.what();
+      if (largest(u - before) == 0) break;
+      u = before;
+      length /= kMostLengthening * kMostLengthening;
+      has_moved = true;
+    }
+  }
+  return outcome;
+}
+
+}  // namespace mkvlevy::analysis

@@ -1,0 +1,108 @@
+// A model as u' = F(u), for a vector u that stands for its law. Each engine has one.
+#pragma once
+
+#include "mkvlevy/analysis/space.hpp"
+
+namespace mkvlevy::analysis {
+
+/// A rigid motion x' = spin x + direction, as the d x (d + 1) matrix [spin direction].
+using Generator = Matrix;
+
+/// Holds the mean of weights.X, which the dynamics conserve or a translation leaves open.
+struct Pin {
+  Vector weights;
+  double value;
+  /// Where there is no mean, weights.X - value levels off at this distance. Otherwise infinite.
+  double reach;
+  /// The translation that is a symmetry, or zero.
+  Generator translation;
+};
+
+/// What keeps stationary laws from being isolated.
+struct Invariances {
+  std::vector<Pin> pins;
+  /// Rotations of circles and of planes that are symmetries.
+  std::vector<Generator> rotations;
+};
+
+/// One more unknown c, which adds c `column` to F; and one more equation, row.change = gap.
+struct Border {
+  Vector column, row;
+  double gap = 0;
+};
+
+/// Where a law is, for each axis.
+struct Whereabouts {
+  Vector centers, widths;
+};
+
+class System {
+ public:
+  explicit System(Invariances own) : invariances(std::move(own)) {}
+  virtual ~System() = default;
+  System(const System&) = delete;
+  System& operator=(const System&) = delete;
+
+  /// A resolved law near the guess, whose space it then uses.
+  [[nodiscard]] virtual Vector start(const Law& guess, Accuracy accuracy) = 0;
+  /// Vectors belong to this space, as it fits the model.
+  virtual void use(const Space& space) = 0;
+  [[nodiscard]] const Space& space() const { return space_; }
+  /// Columns of another space, in this one.
+  [[nodiscard]] virtual Matrix carried(const Space& from, const Matrix& columns) const = 0;
+  /// One that holds the laws of both.
+  [[nodiscard]] virtual Space joined(const Space& first, const Space& second) const = 0;
+  /// One that is nearer to holding u to the accuracy: the same if it does, and nothing if a limit
+  /// is in the way. With `trims` it may also give up what u does not need.
+  [[nodiscard]] virtual std::optional<Space> adapted(const Vector& u, Accuracy accuracy,
+                                                     bool trims) = 0;
+
+  /// Makes u a law, and what follows about it. Returns F(u).
+  virtual Vector settle(Vector& u) = 0;
+  /// F near that law. Throws NotFinite where it is not defined.
+  [[nodiscard]] virtual Vector rates(const Vector& u) = 0;
+  /// A change of norm one, times these, changes the law by about its own size.
+  [[nodiscard]] const Vector& weights() const { return weights_; }
+  /// A typical rate at which its shape changes.
+  [[nodiscard]] virtual double pace() = 0;
+  /// Prepares `solve`, which applies about the inverse of shift - F' in place, within the changes
+  /// that keep the mass.
+  virtual void factor(double shift) = 0;
+  virtual void solve(Vector& b) = 0;
+  /// Smooth changes that keep the mass.
+  [[nodiscard]] virtual Matrix disturbances() = 0;
+
+  /// The rate at which a motion changes u.
+  [[nodiscard]] virtual Vector moved(const Vector& u, const Generator& generator) = 0;
+  [[nodiscard]] virtual Border pinned(const Pin& pin) = 0;
+  /// Those that its own unknowns need.
+  [[nodiscard]] virtual std::vector<Border> own_borders() { return {}; }
+
+  [[nodiscard]] virtual Whereabouts whereabouts() const = 0;
+  /// That of the first coordinate, or its centre under tails that are too heavy.
+  [[nodiscard]] virtual double first_mean() const = 0;
+  /// From another law, up to rotations: about one if they have nothing in common.
+  [[nodiscard]] virtual double distance(const State& other) = 0;
+  /// From a nearby vector, in the terms of `tol`.
+  [[nodiscard]] virtual double error(const Vector& other) = 0;
+  /// What no comparison of two spaces would show.
+  [[nodiscard]] virtual double shared_error() = 0;
+
+  const Invariances invariances;
+
+ protected:
+  /// Whether a coordinate turns with another in a plane, or goes round a circle, by a symmetry.
+  [[nodiscard]] bool is_spun(Index i) const {
+    return std::ranges::any_of(invariances.rotations,
+                               [&](const Generator& own) { return !own.col(i).isZero(0); });
+  }
+  [[nodiscard]] bool is_wound(Index i) const {
+    return std::ranges::any_of(invariances.rotations,
+                               [&](const Generator& own) { return own(i, own.rows()) != 0; });
+  }
+
+  Space space_{};
+  Vector weights_;
+};
+
+}  // namespace mkvlevy::analysis

@@ -1,0 +1,1 @@
+"""Stationary laws: their search, their rates, and their branches along a parameter."""

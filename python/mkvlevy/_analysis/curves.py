@@ -1,0 +1,162 @@
+"""One branch as a list of rough points: following it, and reading it between them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .family import Chord, Family, Point, on_plane
+from .problem import NO_CHANGE
+from .search import same_within
+from .verification import is_stationary
+
+#: Why a branch ends: at the span's end, at its own start, on another branch, or for no good reason.
+Ending: TypeAlias = Literal["span", "loop", "tip", "stuck"]
+
+#: The lengths of steps: the first, the longest and the shortest.
+FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.25, 1e-5
+_MOST_GROWTH = 2.5
+#: A step aims to bend the branch by the first angle, and is taken again beyond the second.
+_AIMED_BEND, _REJECTED_BEND = 0.16, 0.45
+#: A first step may change the law by this much.
+_FIRST_CHANGE = 0.1
+#: A branch has at most this many points.
+_MOST_POINTS = 1000
+#: The parameter of a rough point is found to this share of its tolerance.
+_PARAMETER_SHARE = 1.0
+#: A point within a chord is closed in on at most this often.
+_MOST_HALVINGS = 12
+
+
+def completed(family: Family, point: Point | None) -> Point | None:
+    """On a space that holds it, and with its modes."""
+    if point is None:
+        return None
+    problem = family.problem(point.parameter)
+    outcome = problem.system.resolve(point.state, problem.rough, True, NO_CHANGE)
+    if not is_stationary(outcome):
+        return None
+    return Point(point.parameter, outcome.state, problem.rough_modes(outcome.state))
+
+
+def parameter_tolerance(family: Family) -> float:
+    return _PARAMETER_SHARE * family.plan.rough_tolerance * family.unit
+
+
+def first_step(family: Family, seed: Point, side: int) -> Point | None:
+    length = FIRST_STEP
+    while length > _SHORTEST_STEP:
+        parameter = family.clipped(seed.parameter + side * length * family.unit)
+        system = family.problem(parameter).system
+        outcome = system.correct(seed.state, None)
+        if is_stationary(outcome):
+            change = system.weights(outcome.state) * (outcome.state.values - seed.state.values)
+            if np.linalg.norm(change) < _FIRST_CHANGE:
+                return completed(family, Point(parameter, outcome.state))
+        length /= 4
+    return None
+
+
+def _step(chord: Chord, length: float) -> tuple[Point | None, float]:
+    """The next point, and the angle by which the branch bends on the way."""
+    family, last = chord.family, chord.second
+    guess = chord.at(1 + length / chord.length)
+    end = family.clipped(guess.parameter + 0.2 * (guess.parameter - last.parameter))
+    found = None
+    if end not in (family.lo, family.hi) or not chord.holds_parameter:
+        found = chord.solved(guess, parameter_tolerance(family))
+    if found is None and end in (family.lo, family.hi) and chord.rise:
+        guess = chord.at(1 + (end - last.parameter) / chord.rise)
+        outcome = family.problem(end).system.correct(guess.state, None)
+        found = Point(end, outcome.state) if is_stationary(outcome) else None
+    if found is None:
+        return None, np.inf
+    miss = chord.size(found.state.values - guess.state.values, found.parameter - guess.parameter)
+    bend = 2 * miss / (length + chord.length)
+    return (completed(family, found) if miss < _REJECTED_BEND * length else None), bend
+
+
+def _meets_a_branch(points: list[Point]) -> bool:
+    """Whether the last three turn back while no rate changes sign, as at a pitchfork."""
+    rises = np.diff([point.parameter for point in points[-3:]])
+    counts = {point.modes.unstable % 2 for point in points[-3:] if point.modes}
+    return len(rises) == 2 and rises[0] * rises[1] < 0 and len(counts) == 1
+
+
+def follow(family: Family, points: list[Point], report: Callable[[float], object]) -> Ending:
+    """Adds points to the first two."""
+    start, length = points[0], FIRST_STEP
+    outward = points[1].parameter - start.parameter
+    while len(points) < _MOST_POINTS and points[-1].parameter not in (family.lo, family.hi):
+        chord = Chord(family, *points[-2:], points[-1].state.space)
+        length = min(max(length, _SHORTEST_STEP), _MOST_GROWTH * chord.length, _LONGEST_STEP)
+        while (found := _step(chord, length))[0] is None:
+            if (length := length / 2.5) < _SHORTEST_STEP:
+                return "stuck"
+        points.append(found[0])
+        report(abs(points[-1].parameter - points[-2].parameter))
+        length *= np.clip(_AIMED_BEND / (found[1] + 1e-300), 1 / _MOST_GROWTH, _MOST_GROWTH)
+        if _meets_a_branch(points):
+            return "tip"
+        before, after = (point.parameter - start.parameter for point in points[-2:])
+        if before * outward < 0 <= after * outward and holds(family, points[-2:], start):
+            points[-1] = start
+            return "loop"
+    return "span" if points[-1].parameter in (family.lo, family.hi) else "stuck"
+
+
+def _within(family: Family, first: Point, second: Point, parameter: float) -> _core.State | None:
+    """The chord is halved until Newton's method stays on it, since either end may be singular."""
+    system = family.problem(parameter).system
+    for _ in range(_MOST_HALVINGS):
+        chord = Chord(family, first, second, second.state.space)
+        place = (parameter - first.parameter) / chord.rise
+        guess = chord.at(place).state
+        if chord.holds_parameter or 0.25 <= place <= 0.75:
+            outcome = system.correct(guess, None)
+            miss = chord.size(outcome.state.values - guess.values, 0)
+            if (
+                is_stationary(outcome)
+                and miss < (0.3 if 0.25 <= place <= 0.75 else 0.1) * chord.length
+            ):
+                return outcome.state
+        normal, middle = chord.weights**2 * chord.change, chord.at(0.5)
+        found = (
+            chord.solved(middle, 0)
+            if chord.holds_parameter
+            else on_plane(
+                family, middle, normal, second.parameter, parameter_tolerance(family) / 100
+            )
+        )
+        if found is None:
+            break
+        if (found.parameter - parameter) * (first.parameter - parameter) > 0:
+            first = found
+        else:
+            second = found
+        if first.parameter == second.parameter:
+            break
+    return (
+        second.state
+        if abs(second.parameter - parameter) < abs(first.parameter - parameter)
+        else first.state
+    )
+
+
+def states_at(family: Family, points: list[Point], parameter: float) -> Iterator[_core.State]:
+    for k, point in enumerate(points):
+        if point.parameter == parameter:
+            yield point.state
+        elif k and (points[k - 1].parameter - parameter) * (point.parameter - parameter) < 0:
+            if state := _within(family, points[k - 1], point, parameter):
+                yield state
+
+
+def holds(family: Family, points: list[Point], point: Point) -> bool:
+    """Whether a branch passes through a point."""
+    states = list(states_at(family, points, point.parameter))
+    problem = family.problem(point.parameter)
+    return bool((problem.system.distances(point.state, states) < same_within(problem)).any())

@@ -1,0 +1,142 @@
+"""One model's stationary equation, in the engine that serves it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array, ComplexArray
+from .._described import built
+from .._errors import ConvergenceError
+from .._model import Model, compiled, equation_of
+from ..domain import Interval
+from .affine_rates import affine_modes
+from .clouds import Clouds
+from .invariances import Invariances, invariances_of
+
+#: The search and the branches hold a law to this, and its rates to the next share of its pace.
+ROUGH_TOLERANCE, _ROUGH_RATES = 1e-5, 1e-3
+#: A rate within this many of its errors from the imaginary axis is found again, to the next share.
+_DOUBTFUL_ERRORS, _SHARP_RATES = 30, 1e-7
+#: A rate is real if its imaginary part is below this share of the pace.
+_REAL_SHARE = 1e-4
+#: Stands for a smooth start, beside which no jump is large.
+_WIDE_VARIANCE = 1e30
+
+NO_CHANGE = np.zeros(0)
+
+
+class Plan(NamedTuple):
+    """What the models of a family share."""
+
+    is_affine: bool
+    #: Whether the law changes alpha or sigma.
+    reshapes: bool
+    invariances: Invariances
+    #: The coordinates of a box that never move, and so keep their initial law.
+    frozen: Array
+    tol: float
+    rough_tolerance: float = ROUGH_TOLERANCE
+
+
+def require_autonomous(clouds: Clouds, name: str) -> None:
+    if clouds.reads_time:
+        raise ValueError(f"{name} depends on time, so it has no stationary law; use solve")
+
+
+def plan_for(model: Model, clouds: Clouds, tol: float, name: str) -> Plan:
+    require_autonomous(clouds, name)
+    equation = equation_of(model)
+    is_affine = not isinstance(equation.fourier, str)
+    if not is_affine and model.dim > _core.MAX_GRID_DIM:
+        compiled(model, "stationary laws in more than three dimensions")
+    if not is_affine and not clouds.has_noise.any():
+        raise ValueError(
+            f"{name} has no noise, so mixtures of its rest points are stationary too, without end; "
+            "add sigma or jumps"
+        )
+    if any(isinstance(own, Interval) and all(own.absorbing) for own in equation.extents):
+        raise ConvergenceError(
+            f"{name} has two absorbing walls, so any split of the mass between them is stationary; "
+            "use solve with a long T"
+        )
+    frozen = clouds.is_frozen & (not is_affine)
+    reshapes = is_affine and compiled(model).reshapes
+    return Plan(is_affine, reshapes, invariances_of(clouds, frozen), frozen, tol)
+
+
+class Modes(NamedTuple):
+    """By falling real part."""
+
+    rates: ComplexArray
+    shapes: ComplexArray
+    errors: Array
+    pace: float
+
+    @property
+    def unstable(self) -> int:
+        return int((self.rates.real > 0).sum())
+
+    def is_real(self, k: int) -> bool:
+        return bool(abs(self.rates[k].imag) <= _REAL_SHARE * self.pace)
+
+    def span(self, k: int) -> Array:
+        """Real columns that span one shape."""
+        shape = self.shapes[:, k]
+        parts = np.stack([shape.real, shape.imag], axis=1)
+        return parts[:, [np.abs(parts).sum(axis=0).argmax()]] if self.is_real(k) else parts
+
+
+class Problem:
+    def __init__(self, model: Model, plan: Plan) -> None:
+        self.model, self.plan, equation = model, plan, equation_of(model)
+        self.rough = _core.Accuracy(plan.rough_tolerance, False)
+        invariances = plan.invariances.for_core(built(model.initial), equation.jumps)
+        self.system: _core.System
+        if plan.is_affine:
+            self.system = _core.AffineSystem(compiled(model), invariances, plan.reshapes)
+        elif model.dim == 1:
+            self.system = _core.LineSystem(equation.on_line.core, invariances)
+        else:
+            wide = _core.Law.normal(np.zeros(model.dim), _WIDE_VARIANCE * np.eye(model.dim))
+            self._form = equation.on_box_from(self.admitted(wide))
+            self.system = _core.BoxSystem(self._form.core, invariances, plan.tol)
+
+    def admitted(self, guess: _core.Law) -> _core.Law:
+        """With the initial law in the coordinates that never move."""
+        frozen = self.plan.frozen
+        if not frozen.any():
+            return guess
+        kept = built(self.model.initial).mapped(np.diag(frozen * 1.0))
+        return guess.mapped(np.diag(~frozen * 1.0)).plus(kept)
+
+    def carried(self, state: _core.State, space: _core.Space) -> Array:
+        return self.system.carried(state.values[:, None], state.space, space)[:, 0]
+
+    def distance(self, state: _core.State, other: _core.State) -> float:
+        return float(self.system.distances(state, [other])[0])
+
+    def modes(self, state: _core.State, wanted: int, tol: float) -> Modes:
+        if isinstance(self.system, _core.AffineSystem):
+            index = equation_of(self.model).jumps.tail_index
+            return Modes(*affine_modes(self.system, state, index, tol))
+        return Modes(*self.system.modes(state, wanted, tol, np.zeros((len(state.values), 0)), 0))
+
+    def rough_modes(self, state: _core.State, wanted: int = 1) -> Modes:
+        """Good enough to say which grow."""
+        modes = self.modes(state, wanted, _ROUGH_RATES)
+        if (np.abs(modes.rates.real) < _DOUBTFUL_ERRORS * modes.errors)[: 1 + modes.unstable].any():
+            return self.modes(state, wanted, _SHARP_RATES)
+        return modes
+
+    def mode_near(
+        self, state: _core.State, target: complex, span: Array, tol: float
+    ) -> tuple[Modes, int]:
+        """Modes of which one is nearest to the target, and is found to the tolerance."""
+        if self.plan.is_affine:
+            modes = self.modes(state, 1, tol)
+        else:
+            modes = Modes(*self.system.modes(state, 1, tol, span, target))
+        return modes, int(np.abs(modes.rates - target).argmin()) if len(modes.rates) else -1

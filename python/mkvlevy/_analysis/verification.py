@@ -1,0 +1,93 @@
+"""From a rough stationary law to one with an error estimate: two spaces, and their difference."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._checks import Array
+from .problem import NO_CHANGE, Modes, Problem
+
+#: The finer space has this share of the coarser one's tolerance, and none has less than the next.
+FINER_SHARE, TIGHTEST = 1 / 16, 1e-14
+#: Each further try aims this far below what the last one suggests.
+MOST_TRIES, TIGHTENING_MARGIN = 3, 0.2
+#: A rate below this share of the pace amplifies rounding, of the next size, enough to count.
+_SLOW_SHARE, _ROUNDING = 1e-3, 1e-14
+#: Such a rate is found to this share of the pace, and is no smaller than that for all one knows.
+_SLOW_RATES = 1e-10
+#: A law stands still if it travels by less than this many tolerances in its own time.
+_STILL_TOLERANCES = 300
+
+
+def is_solved(outcome: _core.Outcome) -> bool:
+    return outcome.residual < np.inf
+
+
+def is_stationary(outcome: _core.Outcome) -> bool:
+    allowed = _STILL_TOLERANCES * max(outcome.state.space.accuracy.tolerance, outcome.residual)
+    return is_solved(outcome) and outcome.travel <= allowed
+
+
+class Verified(NamedTuple):
+    coarse: _core.State
+    fine: _core.State
+    error: float
+    #: The part of it that the two share.
+    shared_error: float
+    #: Whether a limit on the unknowns was met.
+    limited: bool = False
+
+
+def two_spaces(
+    problem: Problem, state: _core.State, tolerance: float, disturbance: Array = NO_CHANGE
+) -> tuple[_core.Outcome, _core.Outcome] | None:
+    system, tolerance = problem.system, max(tolerance, TIGHTEST / FINER_SHARE)
+    coarse = system.resolve(state, _core.Accuracy(tolerance, False), False, disturbance)
+    if not is_solved(coarse):
+        return None
+    if len(disturbance):
+        disturbance = problem.carried(_core.State(state.space, disturbance), coarse.state.space)
+    finer = _core.Accuracy(FINER_SHARE * tolerance, True)
+    fine = system.resolve(coarse.state, finer, False, disturbance)
+    return (coarse, fine) if is_stationary(fine) or (fine.limited and is_solved(fine)) else None
+
+
+def compared(problem: Problem, coarse: _core.State, fine: _core.State, left: float) -> Verified:
+    """`left` is any error that both may have."""
+    apart, shared = problem.system.errors(fine, problem.carried(coarse, fine.space))
+    shared += left + fine.space.accuracy.tolerance
+    return Verified(coarse, fine, apart + shared, shared)
+
+
+def verified(problem: Problem, state: _core.State) -> Verified | None:
+    """Nothing, if the law is gone on finer spaces."""
+    tol, best = problem.plan.tol, None
+    tolerance = min(tol, state.space.accuracy.tolerance)
+    for _ in range(MOST_TRIES):
+        if (pair := two_spaces(problem, state, tolerance)) is None:
+            break
+        coarse, fine = pair
+        found = compared(problem, coarse.state, fine.state, fine.residual)
+        found = found._replace(limited=fine.limited)
+        if fine.limited and coarse.limited:
+            # Neither space has met its tolerance, so the finer is hardly the better.
+            found = found._replace(error=max(4 * found.error, problem.plan.rough_tolerance))
+        gains = best is None or found.error < best.error / 2
+        best = found if best is None or found.error < best.error else best
+        if found.error <= tol or found.limited or not gains or found.shared_error > 100 * tolerance:
+            break
+        state, tolerance = coarse.state, tolerance * TIGHTENING_MARGIN * tol / found.error
+    return best
+
+
+def with_slow_mode(problem: Problem, found: Verified, modes: Modes) -> tuple[Verified, Modes]:
+    """Near a bifurcation, or behind a high barrier, rough modes do not tell how ill-posed it is."""
+    if np.abs(modes.rates).min(initial=np.inf) > _SLOW_SHARE * modes.pace:
+        return found, modes
+    modes = problem.modes(found.fine, modes.unstable + 1, _SLOW_RATES)
+    slowest = np.abs(modes.rates).min(initial=np.inf) / modes.pace
+    added = _ROUNDING / max(slowest, _SLOW_RATES)
+    return found._replace(error=found.error + added, shared_error=found.shared_error + added), modes
