@@ -120,7 +120,6 @@ void register_system(py::module_& module) {
           },
           WithoutGil())
       .def("weights", about(+[](System& self) { return self.weights(); }), WithoutGil())
-      .def("first_mean", about(+[](System& self) { return self.first_mean(); }), WithoutGil())
       .def("whereabouts", about(+[](System& self) {
              const auto [centers, widths] = self.whereabouts();
              return std::pair(centers, widths);

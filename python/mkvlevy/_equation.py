@@ -170,8 +170,20 @@ class Equation:
             list(sigma.flat),
             list(self._watched.array.flat),
             extent,
-            _core.GridJumps(self.jumps, extent),
+            self._grid_jumps,
         )
+
+    @cached_property
+    def _grid_jumps(self) -> _core.GridJumps:
+        return _core.GridJumps(self.jumps, core_extent(self.extents[0]))
+
+    def borrow_grid_jumps(self, other: Equation) -> None:
+        """Their tables take long to make, and along a family they mostly stay the same."""
+        if self._dim > 1 or self.extents != other.extents:
+            return
+        u = np.logspace(-9, 9, 41)[:, None]
+        if np.array_equal(self.jumps.exponent(u), other.jumps.exponent(u)):
+            self._grid_jumps = other._grid_jumps
 
     def coefficients(self) -> tuple[Averager, list[Formula], Formulas]:
         """The whole drift, and sigma as a matrix."""

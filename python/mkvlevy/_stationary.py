@@ -21,6 +21,7 @@ from ._analysis.family import Family, model_at
 from ._analysis.problem import ROUGH_TOLERANCE, Problem, plan_for
 from ._analysis.search import MOST_LAWS, Search
 from ._analysis.tracing import TYPICAL_SHARE, Tracer
+from ._analysis.wells import warn_of_other_wells
 from ._described import built
 from ._errors import ConvergenceError, warn_accuracy
 from ._model import Model, as_model
@@ -30,7 +31,7 @@ from .law._composite import as_law, in_dimension
 #: Differences of the equation give a law, and a bifurcation, no better than this.
 _TIGHTEST_TOL = 1e-12
 #: A law that belongs in another well by more than this share is no stationary one.
-_MISPLACED = 0.99
+_MISPLACED = 0.75
 #: A span is at least this share of its ends. Below the next share, branches are held more tightly,
 #: since their errors blur a pitchfork over the last power of themselves.
 _NARROWEST_SPAN, _NARROW_SPAN, _BLUR_POWER = 1e-5, 0.1, 2 / 3
@@ -93,13 +94,10 @@ def stationary(
         states = in_order(problem, [state for state in found if state])
     if not states:
         raise ConvergenceError(f"no stationary law was found: {search.failure()}")
-    states = [own for own in states if parts_of(own)[1].shared_error < _MISPLACED] or states
-    if None in found:
-        warn_accuracy(
-            "stationary lost a state on finer grids, as happens all but at a fold; move away from it"
-        )
+    states = [own for own in states if parts_of(own).found.shared_error < _MISPLACED] or states
     if len(found) == MOST_LAWS:
         warn_accuracy(f"stationary stops at {MOST_LAWS} states; give guesses for any that you miss")
+    warn_of_other_wells(clouds, states)
     warn_of_misses("stationary", states, tol)
     return states
 

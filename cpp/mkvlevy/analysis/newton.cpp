@@ -34,6 +34,9 @@ constexpr double kMostLengthening = 5;
 constexpr double kNewtonLength = 30;
 constexpr double kHandover = 0.05;
 constexpr int kMostRelaxingSteps = 160;
+/// A law that spreads for ever is given up once its steps have had these many unknowns in all, up
+/// to two dimensions and in three.
+constexpr std::array<Index, 2> kMostRelaxedUnknowns{400'000, 4'000'000};
 
 /// Goes to another space, and carries the vectors along.
 void switch_to(System& system, const Space& next, std::initializer_list<Vector*> vectors) {
@@ -53,7 +56,7 @@ Outcome iterate(System& system, Linearisation& linear, Vector u) {
     for (int setbacks = 0; outcome.steps < kMostNewtonSteps && outcome.residual == kInfinity;) {
       linear.move_to(u);
       if (last > kStaleStep) linear.factor(0);
-      const double expected = std::min(last * last, last * kLoosestForcing);
+      const double expected = last * std::min(last, kLoosestForcing);
       const double forcing = std::clamp(tolerance / expected, kTightestForcing, kLoosestForcing);
       const Linearisation::Step step = linear.step(0, forcing);
       ++outcome.steps;
@@ -61,9 +64,11 @@ Outcome iterate(System& system, Linearisation& linear, Vector u) {
       const double share = std::min(kLargestStep / step.size, 1.0);
       u += share * step.change;
       linear.take(step, share);
-      // The next step is not trusted to be smaller than the linear solve has made sure.
+      // The next step is not trusted to be smaller than the linear solve has made sure. A check
+      // does not rely on that either.
+      const double first_share = system.space().accuracy.is_check ? 1 : kLoosestForcing;
       const double next =
-          step.size * (last < kInfinity ? std::clamp(step.size / last, forcing, 1.0) : 1);
+          step.size * (last < kInfinity ? std::clamp(step.size / last, forcing, 1.0) : first_share);
       if (next <= tolerance) outcome.residual = next;
       if (step.size > last * (1 - kStaleStep) && ++setbacks == kMostSetbacks) {
         if (step.size > kNoisyStep) return outcome;
@@ -134,12 +139,15 @@ Outcome relax(System& system, const State& state, double longest) {
   Outcome outcome{state};
   double length = 0;
   double speed = 0;
-  for (bool has_moved = true; outcome.steps < kMostRelaxingSteps; ++outcome.steps) {
+  Index budget = kMostRelaxedUnknowns[state.space.axes.size() > 2];
+  for (bool has_moved = true; outcome.steps < kMostRelaxingSteps && budget > 0; ++outcome.steps) {
+    budget -= u.size();
     try {
       if (has_moved) {
         const std::optional<Space> next = system.adapted(u, accuracy, true);
-        if (!next) outcome.limited = true;
-        if (next) switch_to(system, *next, {&u, &before});
+        outcome.limited = !next;
+        if (!next) break;
+        switch_to(system, *next, {&u, &before});
         linear.move_to(u);
       }
       const double pace = system.pace();

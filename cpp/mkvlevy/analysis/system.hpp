@@ -31,7 +31,8 @@ struct Border {
   double gap = 0;
 };
 
-/// Where a law is, for each axis.
+/// Where a law is, for each coordinate: its mean, or its median under tails that are too heavy; and
+/// its rough scale.
 struct Whereabouts {
   Vector centers, widths;
 };
@@ -79,8 +80,6 @@ class System {
   [[nodiscard]] virtual std::vector<Border> own_borders() { return {}; }
 
   [[nodiscard]] virtual Whereabouts whereabouts() const = 0;
-  /// That of the first coordinate, or its centre under tails that are too heavy.
-  [[nodiscard]] virtual double first_mean() const = 0;
   /// From another law, up to rotations: about one if they have nothing in common.
   [[nodiscard]] virtual double distance(const State& other) = 0;
   /// From a nearby vector, in the terms of `tol`.

@@ -52,7 +52,7 @@ def _realised(series: Array, scale: float, cut: float) -> tuple[Array, Array, Ar
     shift, one = basis[:, inputs:] @ basis[:, :-inputs].T, np.eye(len(basis))
     return (
         -scale * np.linalg.solve(one - shift, one + shift),
-        2 * scale * np.linalg.solve(one - shift, basis[:, :inputs]),
+        np.linalg.solve(one - shift, basis[:, :inputs]),
         np.hstack(list(series)) @ basis.T,
     )
 

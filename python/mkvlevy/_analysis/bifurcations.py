@@ -13,9 +13,10 @@ from numpy.polynomial import polynomial
 
 from .. import _core
 from .._checks import Array
-from .equilibrium import Equilibrium, disturbance_by
+from .equilibrium import Equilibrium
 from .family import Chord, Family, Point
 from .problem import Modes
+from .rates import disturbance_by
 from .verification import MOST_TRIES, TIGHTENING_MARGIN, compared, two_spaces
 
 Kind: TypeAlias = Literal["fold", "branch", "hopf"]
@@ -240,8 +241,7 @@ class _Locator:
         if self._chord.holds_parameter:
             left *= abs(self._chord.rise) / self._chord.length / max(abs(parameter), 1)
 
-        rough = _core.State(self._chord.space, problem.carried(state, self._chord.space))
-        modes = problem.rough_modes(rough, self._rank + 1)
+        modes = problem.rough_modes(state, self._rank + 1)
         gaps = np.abs(modes.rates.real + 1j * np.abs(modes.rates.imag) - at.rate)
         critical = np.flatnonzero(gaps <= gaps.min() + _TOGETHER * modes.pace).tolist()
         slopes = [
@@ -254,7 +254,7 @@ class _Locator:
         stable = not (np.delete(modes.rates, critical).real > 0).any()
         return Crossing(
             kind,
-            Point(parameter, rough, modes),
+            Point(parameter, state, modes),
             critical,
             place,
             at.rate.imag if kind == "hopf" else 0.0,

@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import _core
 from .family import Chord, Family, Point, on_plane
-from .problem import NO_CHANGE
+from .problem import NO_CHANGE, Modes
 from .search import same_within
-from .verification import is_stationary
+from .verification import is_stationary, rough_accuracy, with_modes
 
 #: Why a branch ends: at the span's end, at its own start, on another branch, or for no good reason.
 Ending: TypeAlias = Literal["span", "loop", "tip", "stuck"]
@@ -25,25 +25,20 @@ _AIMED_BEND, _REJECTED_BEND = 0.16, 0.45
 _FIRST_CHANGE = 0.1
 #: A branch has at most this many points.
 _MOST_POINTS = 1000
-#: The parameter of a rough point is found to this share of its tolerance.
-_PARAMETER_SHARE = 1.0
 #: A point within a chord is closed in on at most this often.
 _MOST_HALVINGS = 12
 
 
-def completed(family: Family, point: Point | None) -> Point | None:
-    """On a space that holds it, and with its modes."""
-    if point is None:
-        return None
+def completed(family: Family, point: Point, near: Modes | None) -> Point | None:
+    """On a space that holds it, and with its modes, which may be like those of a nearby point."""
     problem = family.problem(point.parameter)
-    outcome = problem.system.resolve(point.state, problem.rough, True, NO_CHANGE)
-    if not is_stationary(outcome):
-        return None
-    return Point(point.parameter, outcome.state, problem.rough_modes(outcome.state))
+    outcome = problem.system.resolve(point.state, rough_accuracy(problem, near), True, NO_CHANGE)
+    found = with_modes(problem, outcome)
+    return found and Point(point.parameter, *found)
 
 
 def parameter_tolerance(family: Family) -> float:
-    return _PARAMETER_SHARE * family.plan.rough_tolerance * family.unit
+    return family.plan.rough_tolerance * family.unit
 
 
 def first_step(family: Family, seed: Point, side: int) -> Point | None:
@@ -55,7 +50,7 @@ def first_step(family: Family, seed: Point, side: int) -> Point | None:
         if is_stationary(outcome):
             change = system.weights(outcome.state) * (outcome.state.values - seed.state.values)
             if np.linalg.norm(change) < _FIRST_CHANGE:
-                return completed(family, Point(parameter, outcome.state))
+                return completed(family, Point(parameter, outcome.state), seed.modes)
         length /= 4
     return None
 
@@ -76,7 +71,7 @@ def _step(chord: Chord, length: float) -> tuple[Point | None, float]:
         return None, np.inf
     miss = chord.size(found.state.values - guess.state.values, found.parameter - guess.parameter)
     bend = 2 * miss / (length + chord.length)
-    return (completed(family, found) if miss < _REJECTED_BEND * length else None), bend
+    return (completed(family, found, last.modes) if miss < _REJECTED_BEND * length else None), bend
 
 
 def _meets_a_branch(points: list[Point]) -> bool:
@@ -108,11 +103,12 @@ def follow(family: Family, points: list[Point], report: Callable[[float], object
     return "span" if points[-1].parameter in (family.lo, family.hi) else "stuck"
 
 
-def _within(family: Family, first: Point, second: Point, parameter: float) -> _core.State | None:
+def _within(family: Family, first: Point, second: Point, parameter: float) -> _core.State:
     """The chord is halved until Newton's method stays on it, since either end may be singular."""
     system = family.problem(parameter).system
     for _ in range(_MOST_HALVINGS):
-        chord = Chord(family, first, second, second.state.space)
+        spaces = first.state.space, second.state.space
+        chord = Chord(family, first, second, min(spaces, key=lambda own: own.accuracy.tolerance))
         place = (parameter - first.parameter) / chord.rise
         guess = chord.at(place).state
         if chord.holds_parameter or 0.25 <= place <= 0.75:
@@ -151,8 +147,7 @@ def states_at(family: Family, points: list[Point], parameter: float) -> Iterator
         if point.parameter == parameter:
             yield point.state
         elif k and (points[k - 1].parameter - parameter) * (point.parameter - parameter) < 0:
-            if state := _within(family, points[k - 1], point, parameter):
-                yield state
+            yield _within(family, points[k - 1], point, parameter)
 
 
 def holds(family: Family, points: list[Point], point: Point) -> bool:

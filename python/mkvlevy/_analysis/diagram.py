@@ -80,7 +80,7 @@ def _state_at(family: Family, curve: Curve, k: int) -> Equilibrium | None:
     assert point.modes
     state = equilibrium_near(family.problem(point.parameter), point.state, point.modes)
     # A step may land all but on a bifurcation, which then stands for it.
-    is_beside = any(id(other) in curve.crossings for other in curve.points[max(k - 1, 0) : k + 2])
+    is_beside = any(id(other) in curve.crossings for other in curve.points[max(k - 2, 0) : k + 3])
     return (
         None
         if state and state.error > tol and is_beside and 0 < k < len(curve.points) - 1
@@ -105,6 +105,7 @@ class Diagram:
             parameters.flags.writeable = False
             if len(parameters):
                 self._branches.append(Branch(parameters, [state for state in states if state]))
+        family.forget_models()
         self._bifurcations = [
             Bifurcation(
                 own.kind,
@@ -164,6 +165,7 @@ class Diagram:
                 f"a state at {p:g} was lost, as it is all but at a fold; move away from it"
             )
         found = in_order(problem, [state for state in states if state])
+        family.forget_models()
         warn_of_misses("at", found, family.plan.tol)
         return found
 

@@ -47,19 +47,30 @@ class Family:
         self.lo, self.hi = sorted(span)
         self.unit = (self.hi - self.lo) / SPAN_LENGTH
         self._problems: dict[float, Problem] = {}
+        self._models: dict[float, Model] = {}
 
     def clipped(self, parameter: float) -> float:
         return min(max(parameter, self.lo), self.hi)
 
     def problem(self, parameter: float) -> Problem:
         if parameter not in self._problems:
+            if len(self._problems) == _KEPT_PROBLEMS:
+                del self._problems[next(iter(self._problems))]
+            self._problems[parameter] = Problem(self._model(parameter), self.plan)
+        return self._problems[parameter]
+
+    def _model(self, parameter: float) -> Model:
+        if parameter not in self._models:
             model = model_at(self.function, parameter)
             if change := self._structural_change(model):
                 raise ValueError(f"family changes {change} at {parameter:g}")
-            if len(self._problems) == _KEPT_PROBLEMS:
-                del self._problems[next(iter(self._problems))]
-            self._problems[parameter] = Problem(model, self.plan)
-        return self._problems[parameter]
+            if not self.plan.is_affine:
+                equation_of(model).borrow_grid_jumps(equation_of(self._typical))
+            self._models[parameter] = model
+        return self._models[parameter]
+
+    def forget_models(self) -> None:
+        self._problems, self._models = {}, {}
 
     def _structural_change(self, model: Model) -> str:
         plan, typical = self.plan, self._typical
@@ -81,7 +92,8 @@ class Family:
     def __getstate__(self) -> dict[str, object]:
         import cloudpickle
 
-        return vars(self) | {"function": cloudpickle.dumps(self.function), "_problems": {}}
+        function = cloudpickle.dumps(self.function)
+        return vars(self) | {"function": function, "_problems": {}, "_models": {}}
 
     def __setstate__(self, state: dict[str, bytes]) -> None:
         import pickle

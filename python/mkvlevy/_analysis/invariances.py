@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,6 +22,10 @@ _SAME, _SLANTED, _NULL = 1e-10, 1e-6, 1e-6
 _DIFFERENCE = 1e-5
 #: Rotations of planes are tried up to this dimension, by the next angle.
 _HIGHEST_SPUN_DIM, _ANGLE = 4, 0.83
+
+
+#: Directions along which a force holds the law's mean, and the places of that mean.
+Held: TypeAlias = Sequence[tuple[Array, float]]
 
 
 class Invariances(NamedTuple):
@@ -48,14 +53,20 @@ class Invariances(NamedTuple):
             *((w, 0 * w) for w in kept[paired:]),
         ]
 
-    def for_core(self, initial: _core.Law, jumps: _core.Law) -> _core.Invariances:
+    def for_core(self, initial: _core.Law, jumps: _core.Law, held: Held = ()) -> _core.Invariances:
         pins, dim = [], len(initial.center)
-        for weights, move in self.pins():
-            start = initial.mapped(weights[None])
-            place = start.mean()[0] if start.tail_index > 1 else start.center[0]
+        for weights, move, place in [
+            *((*pin, None) for pin in self.pins()),
+            *((w, w, at) for w, at in held),
+        ]:
+            if place is None:
+                start = initial.mapped(weights[None])
+                place = start.mean()[0] if start.tail_index > 1 else start.center[0]
             reach = np.inf if jumps.mapped(weights[None]).tail_index > 1 else 1.0
             pins.append(_core.Pin(weights, place, reach, np.c_[np.zeros((dim, dim)), move]))
-        return _core.Invariances(pins, self.rotations)
+        # A mean that is held leaves no plane to rotate.
+        rotations = [own for own in self.rotations if not held or own[:, -1].any()]
+        return _core.Invariances(pins, rotations)
 
 
 def _null_rows(matrix: Array, columns: Array) -> Array:
@@ -170,9 +181,9 @@ class _Trials:
         )
 
 
-def invariances_of(clouds: Clouds, held: Array) -> Invariances:
-    """The coordinates in `held` keep their law by other means."""
-    dim, free = clouds.dim, ~held
+def invariances_of(clouds: Clouds, frozen: Array) -> Invariances:
+    """Frozen coordinates keep their law by other means."""
+    dim, free = clouds.dim, ~frozen
     with np.errstate(all="ignore"):
         trials = _Trials(clouds)
         rotations = [np.c_[np.zeros((dim, dim)), w] for w in trials.shifts(clouds.is_circle & free)]

@@ -29,10 +29,10 @@ _SMOOTHING, _MOST_LABELS = 12, 8
 
 
 def _default_measure(state: Equilibrium) -> tuple[Callable[[Equilibrium], Any], str]:
-    model, invariances = state.model, parts_of(state)[0].invariances
+    model, invariances = state.model, parts_of(state).plan.invariances
     name = "X" if model.dim == 1 else "X_0"
-    for motion in invariances.rotations:
-        turned = np.flatnonzero(motion.any(axis=1))
+    if invariances.rotations:
+        turned = np.flatnonzero(invariances.rotations[0].any(axis=1))
         x = [X if model.dim == 1 else X[int(i)] for i in turned]
         if isinstance(circle := equation_of(model).extents[turned[0]], Circle):
             angle = 2 * np.pi / (circle.hi - circle.lo) * x[0]
@@ -40,7 +40,7 @@ def _default_measure(state: Equilibrium) -> tuple[Callable[[Equilibrium], Any], 
         order = np.hypot(E(x[0]), E(x[1]))
         return lambda own: own.law.expect(order), "order parameter"
     if any(weights[0] for weights, _ in invariances.pins()):
-        return lambda own: parts_of(own)[3][0], f"width of ${name}$"
+        return lambda own: parts_of(own).widths[0], f"width of ${name}$"
     if equation_of(model).jumps.tail_index <= 1:
         return lambda own: own.law.marginal(0).median(), f"median of ${name}$"
     return lambda own: own.law.expect(X if model.dim == 1 else X[0]), rf"$\mathrm{{E}}\,{name}$"

@@ -14,7 +14,7 @@ from .._model import Model, compiled, equation_of
 from ..domain import Interval
 from .affine_rates import affine_modes
 from .clouds import Clouds
-from .invariances import Invariances, invariances_of
+from .invariances import Held, Invariances, invariances_of
 
 #: The search and the branches hold a law to this, and its rates to the next share of its pace.
 ROUGH_TOLERANCE, _ROUGH_RATES = 1e-5, 1e-3
@@ -57,7 +57,10 @@ def plan_for(model: Model, clouds: Clouds, tol: float, name: str) -> Plan:
             f"{name} has no noise, so mixtures of its rest points are stationary too, without end; "
             "add sigma or jumps"
         )
-    if any(isinstance(own, Interval) and all(own.absorbing) for own in equation.extents):
+    if any(
+        isinstance(own, Interval) and all(own.absorbing) and own.hi - own.lo < np.inf
+        for own in equation.extents
+    ):
         raise ConvergenceError(
             f"{name} has two absorbing walls, so any split of the mass between them is stationary; "
             "use solve with a long T"
@@ -79,6 +82,11 @@ class Modes(NamedTuple):
     def unstable(self) -> int:
         return int((self.rates.real > 0).sum())
 
+    @property
+    def slowest(self) -> float:
+        """The least size of a rate, over the pace. Errors of the law grow as its inverse."""
+        return float(np.abs(self.rates).min(initial=self.pace) / self.pace)
+
     def is_real(self, k: int) -> bool:
         return bool(abs(self.rates[k].imag) <= _REAL_SHARE * self.pace)
 
@@ -90,10 +98,10 @@ class Modes(NamedTuple):
 
 
 class Problem:
-    def __init__(self, model: Model, plan: Plan) -> None:
+    def __init__(self, model: Model, plan: Plan, held: Held = ()) -> None:
         self.model, self.plan, equation = model, plan, equation_of(model)
         self.rough = _core.Accuracy(plan.rough_tolerance, False)
-        invariances = plan.invariances.for_core(built(model.initial), equation.jumps)
+        invariances = plan.invariances.for_core(built(model.initial), equation.jumps, held)
         self.system: _core.System
         if plan.is_affine:
             self.system = _core.AffineSystem(compiled(model), invariances, plan.reshapes)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from .._errors import ConvergenceError
 from .clouds import Clouds
 from .problem import NO_CHANGE, Modes, Problem
 from .rest_points import rest_points
-from .verification import is_solved, is_stationary
+from .verification import Rough, is_solved, is_stationary, with_modes
 
 #: Rough laws are the same within this many of their tolerances.
 _SAME_TOLERANCES = 100
@@ -30,23 +29,33 @@ _FAR_WIDTHS, _FAR_PLACES = 3, (1.0, 10.0)
 _PUSH, _MOST_PUSHES, _PUSH_LENGTH = 0.15, 4, 0.5
 #: The way between two laws is walked in this many steps, for at most this many pairs.
 _WALK_STEPS, _MOST_WALKS = 8, 24
+#: Laws that are this many widths apart are walked between by their means, in this many halvings.
+_APART_WIDTHS, _HALVINGS = 1.5, 6
+#: A rate below this share of the pace is all but zero.
+_NEUTRAL_SHARE = 1e-4
 #: The search ends at this many laws.
 MOST_LAWS = 64
 
 
-class Found(NamedTuple):
-    state: _core.State
-    modes: Modes
+def is_doubtful(modes: Modes) -> bool:
+    """Whether a law is unstable, and so nearly singular that a rough space may have made it up."""
+    return modes.unstable > 0 and modes.slowest < _NEUTRAL_SHARE
 
 
 def same_within(problem: Problem) -> float:
     return _SAME_TOLERANCES * problem.plan.rough_tolerance
 
 
+def _complement(directions: list[Array], dim: int) -> Array:
+    """Orthonormal rows."""
+    _, sizes, right = np.linalg.svd(np.array([*directions, np.zeros(dim)]))
+    return np.asarray(right[int((sizes > 1e-9).sum()) :])
+
+
 class Search:
     def __init__(self, problem: Problem, clouds: Clouds) -> None:
         self._problem, self._system, self._clouds = problem, problem.system, clouds
-        self.found: list[Found] = []
+        self.found: list[Rough] = []
         self._failures: list[str] = []
         self._velocity: Array | None = None
         invariances, dim = problem.plan.invariances, clouds.dim
@@ -55,12 +64,18 @@ class Search:
             *(weights for weights, _ in invariances.pins()),
             *(own[:, -1] for own in invariances.rotations),
         ]
-        _, sizes, right = np.linalg.svd(np.reshape([*held, np.zeros(dim)], (-1, dim)))
-        #: The directions along which a start can move without changing only what is held.
-        self._free = right[int((sizes > 1e-9).sum()) :]
+        #: The directions along which a start can move without changing only what is held; and
+        #: those of them that meet no wall and no circle.
+        self._free = _complement(held, dim)
+        self._holdable = _complement([*held, *np.eye(dim)[~clouds.is_line]], dim)
 
-    def run(self, guesses: Iterable[_core.Law]) -> list[Found]:
-        for guess in itertools.chain(guesses, self._starts()):
+    def run(self, guesses: Iterable[_core.Law]) -> list[Rough]:
+        for guess in guesses:
+            self._relax_from(guess)
+        points = rest_points(self._clouds, self._free)
+        for point in points:
+            self._settle_at(point)
+        for guess in self._starts(points):
             self._relax_from(guess)
         walked: set[tuple[int, int]] = set()
         for k in range(MOST_LAWS):
@@ -88,12 +103,11 @@ class Search:
         variances = np.broadcast_to(np.square(widths), self._clouds.dim)
         return _core.Law.normal(self._clouds.confined(center), np.diag(variances))
 
-    def _starts(self) -> Iterator[_core.Law]:
+    def _starts(self, points: Array) -> Iterator[_core.Law]:
         clouds, center = self._clouds, self._clouds.center
-        initial, points = built(self._problem.model.initial), rest_points(clouds, self._free)
+        initial = built(self._problem.model.initial)
         if not initial.is_normal or not any(np.allclose(point, center) for point in points):
             yield initial
-        yield from map(self._normal, points)
         if clouds.is_circle.any():
             yield self._normal(center, np.where(clouds.is_circle, clouds.hi - clouds.lo, 0))
             yield self._normal(center)
@@ -112,12 +126,39 @@ class Search:
         for side in (-1, 1) if diagonal.any() else ():
             yield self._normal(middle + side * reach * diagonal, widths.min(axis=0))
 
-    def _relax_from(self, guess: _core.Law) -> None:
+    def _started(self, guess: _core.Law) -> _core.State | None:
         try:
-            start = self._system.start(self._problem.admitted(guess), self._problem.rough)
-            self._take(self._system.relax(start, np.inf))
+            return self._system.start(self._problem.admitted(guess), self._problem.rough)
         except ConvergenceError as error:
             self._failures.append(str(error).split(";")[0])
+            return None
+
+    def _relax_from(self, guess: _core.Law) -> None:
+        if start := self._started(guess):
+            self._take(self._system.relax(start, np.inf))
+
+    def _held_at(self, state: _core.State, directions: Array, point: Array) -> _core.Outcome:
+        """Relaxes while a force holds the mean. The outcome's velocity is what the force undoes."""
+        held = [(w, float(w @ point)) for w in directions]
+        return Problem(self._problem.model, self._problem.plan, held).system.relax(state, np.inf)
+
+    def _released(self, state: _core.State) -> _core.Outcome:
+        return self._system.resolve(state, self._problem.rough, True, NO_CHANGE)
+
+    def _settle_at(self, point: Array) -> None:
+        """A law would slide off an unstable point while it takes shape, so it is held there."""
+        if (start := self._started(self._normal(point))) is None:
+            return
+        if len(self._holdable) and is_solved(held := self._held_at(start, self._holdable, point)):
+            if is_stationary(outcome := self._released(held.state)):
+                self._take(outcome)
+                return
+            start = held.state
+        self._take(self._system.relax(start, np.inf))
+
+    def _is_new(self, state: _core.State) -> bool:
+        distances = self._system.distances(state, [own.state for own in self.found])
+        return len(self.found) < MOST_LAWS and not (distances < same_within(self._problem)).any()
 
     def _take(self, outcome: _core.Outcome) -> bool:
         """Whether it is a new stationary law."""
@@ -126,21 +167,25 @@ class Search:
                 self._velocity = outcome.velocity
             elif outcome.fault:
                 self._failures.append(outcome.fault.split(";")[0])
+            elif outcome.limited:
+                self._failures.append("the law outgrows the limit on unknowns")
             return False
-        distances = self._system.distances(outcome.state, [own.state for own in self.found])
-        if len(self.found) == MOST_LAWS or (distances < same_within(self._problem)).any():
+        found = with_modes(self._problem, outcome) if self._is_new(outcome.state) else None
+        if found is None or not self._is_new(found.state):
             return False
-        self.found.append(Found(outcome.state, self._problem.rough_modes(outcome.state)))
+        self.found.append(found)
         return True
 
-    def _lies_between_others(self, own: Found) -> bool:
+    def _lies_between_others(self, own: Rough) -> bool:
         places = [self._system.whereabouts(other.state) for other in (own, *self.found)]
         sides = np.array([(centers - places[0][0]) / places[0][1] for centers, _ in places])
         return bool(((sides.min(axis=0) < -_PUSH) & (sides.max(axis=0) > _PUSH)).any())
 
-    def _leave(self, own: Found) -> None:
+    def _leave(self, own: Rough) -> None:
         state, modes = own
-        if not modes.unstable or (modes.unstable == 1 and self._lies_between_others(own)):
+        if not modes.unstable or is_doubtful(modes):
+            return
+        if modes.unstable == 1 and self._lies_between_others(own):
             return
         growing = [k for k in range(modes.unstable) if modes.is_real(k)]
         is_turned = bool(self._problem.plan.invariances.rotations)
@@ -157,7 +202,7 @@ class Search:
     def _neighbours(self) -> set[tuple[int, int]]:
         """Pairs with as many growing modes each, and no other law nearer to both."""
         states, n = [own.state for own in self.found], len(self.found)
-        counts = [own.modes.unstable for own in self.found]
+        counts = [-1 if is_doubtful(own.modes) else own.modes.unstable for own in self.found]
         if len(set(counts)) == n:
             return set()
         apart = np.array([self._system.distances(state, states) for state in states])
@@ -168,11 +213,32 @@ class Search:
         return {
             (i, j)
             for i, j in itertools.combinations(range(n), 2)
-            if counts[i] == counts[j] and np.maximum(apart[i], apart[j]).min() >= apart[i, j]
+            if counts[i] == counts[j] >= 0 and np.maximum(apart[i], apart[j]).min() >= apart[i, j]
         }
 
-    def _look_between(self, first: Found, second: Found) -> None:
+    def _look_between(self, first: Rough, second: Rough) -> None:
         """Forces the law from one to the other. Where the force changes sign, it needs none."""
+        (start, widths), (end, others) = (
+            self._system.whereabouts(own.state) for own in (first, second)
+        )
+        way = self._holdable.T @ self._holdable @ (end - start)
+        if np.linalg.norm(way / (widths + others + 1e-300)) > _APART_WIDTHS:
+            self._walk_mean(first, start, way)
+        else:
+            self._walk_mixture(first, second)
+
+    def _walk_mean(self, first: Rough, start: Array, way: Array) -> None:
+        lo, hi, state = 0.0, 1.0, first.state
+        for _ in range(_HALVINGS):
+            middle, direction = (lo + hi) / 2, way / np.linalg.norm(way)
+            held = self._held_at(state, direction[None], start + middle * way)
+            if not is_solved(held) or self._take(self._released(state := held.state)):
+                return
+            # A stable law draws others back, and an unstable one drives them off.
+            is_before = (held.velocity @ way < 0) == (first.modes.unstable == 0)
+            lo, hi = (middle, hi) if is_before else (lo, middle)
+
+    def _walk_mixture(self, first: Rough, second: Rough) -> None:
         problem, system = self._problem, self._system
         try:
             space = system.joined(first.state.space, second.state.space)
@@ -181,7 +247,7 @@ class Search:
         values, end = (problem.carried(own.state, space) for own in (first, second))
         step = (end - values) / _WALK_STEPS
         middle = _core.State(space, (values + end) / 2)
-        if self._take(system.resolve(middle, problem.rough, True, NO_CHANGE)):
+        if self._take(self._released(middle)):
             return
         way = _core.Border(step, system.weights(middle) ** 2 * step, 0)
         force = 0.0
@@ -191,7 +257,5 @@ class Search:
                 return
             if force * forced.slack < 0:
                 guess = values + force / (force - forced.slack) * (forced.state.values - values)
-                self._take(
-                    system.resolve(_core.State(space, guess), problem.rough, True, NO_CHANGE)
-                )
+                self._take(self._released(_core.State(space, guess)))
             values, force = forced.state.values, forced.slack

@@ -17,7 +17,7 @@ from .curves import Ending, completed, first_step, follow, holds, parameter_tole
 from .family import Chord, Family, Point, on_plane
 from .invariances import invariances_of
 from .problem import require_autonomous
-from .search import Search, same_within
+from .search import Search, is_doubtful, same_within
 from .verification import is_stationary
 
 #: Searches are at the span's ends and at this share of it, where no parameter is likely special.
@@ -104,7 +104,7 @@ class Tracer:
                 ):
                     continue
                 search = Search(problem, clouds)
-                if found := search.run([]):
+                if found := [own for own in search.run([]) if not is_doubtful(own.modes)]:
                     harvests.append([Point(parameter, *each) for each in found])
                     break
                 failure = search.failure()
@@ -154,7 +154,9 @@ class Tracer:
         self._tips.append(_Tip(curve, kept[-1], estimate))
         beyond = family.clipped(estimate.parameter + bulge)
         outcome = family.problem(beyond).system.correct(state, None)
-        if is_stationary(outcome) and (seed := completed(family, Point(beyond, outcome.state))):
+        if is_stationary(outcome) and (
+            seed := completed(family, Point(beyond, outcome.state), middle.modes)
+        ):
             self._seeds.insert(0, seed)
         return kept
 
@@ -235,7 +237,7 @@ class Tracer:
                 )
                 if found is None or abs(found.parameter - parameter) > 20 * step * family.unit:
                     continue
-                if (point := completed(family, found)) is None:
+                if (point := completed(family, found, modes)) is None:
                     continue
                 if not self._is_known(point):
                     yield point

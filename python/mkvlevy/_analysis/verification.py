@@ -13,7 +13,12 @@ from .problem import NO_CHANGE, Modes, Problem
 #: The finer space has this share of the coarser one's tolerance, and none has less than the next.
 FINER_SHARE, TIGHTEST = 1 / 16, 1e-14
 #: Each further try aims this far below what the last one suggests.
-MOST_TRIES, TIGHTENING_MARGIN = 3, 0.2
+MOST_TRIES, TIGHTENING_MARGIN = 4, 0.2
+#: An error of this many times `tol` that two spaces share is not mended by finer ones.
+_HOPELESS_TOLERANCES = 100
+#: A rough law gets more digits for each by which its slowest rate is below this share of the pace,
+#: up to the last number.
+_BRISK_SHARE, _DIGITS_PER_SLOWNESS, _MOST_ADDED_DIGITS = 0.05, 1.5, 4
 #: A rate below this share of the pace amplifies rounding, of the next size, enough to count.
 _SLOW_SHARE, _ROUNDING = 1e-3, 1e-14
 #: Such a rate is found to this share of the pace, and is no smaller than that for all one knows.
@@ -71,23 +76,49 @@ def verified(problem: Problem, state: _core.State) -> Verified | None:
             break
         coarse, fine = pair
         found = compared(problem, coarse.state, fine.state, fine.residual)
-        found = found._replace(limited=fine.limited)
         if fine.limited and coarse.limited:
             # Neither space has met its tolerance, so the finer is hardly the better.
             found = found._replace(error=max(4 * found.error, problem.plan.rough_tolerance))
-        gains = best is None or found.error < best.error / 2
-        best = found if best is None or found.error < best.error else best
-        if found.error <= tol or found.limited or not gains or found.shared_error > 100 * tolerance:
+        if best is None or found.error < best.error:
+            best = found._replace(limited=fine.limited)
+        is_hopeless = fine.limited or found.shared_error > _HOPELESS_TOLERANCES * tol
+        if found.error <= tol or is_hopeless or FINER_SHARE * tolerance <= TIGHTEST:
             break
-        state, tolerance = coarse.state, tolerance * TIGHTENING_MARGIN * tol / found.error
+        state = coarse.state
+        tolerance *= min(TIGHTENING_MARGIN * tol / found.error, FINER_SHARE)
     return best
+
+
+class Rough(NamedTuple):
+    state: _core.State
+    modes: Modes
+
+
+def rough_accuracy(problem: Problem, modes: Modes | None) -> _core.Accuracy:
+    """A slow mode amplifies errors, so it has the law held more tightly."""
+    slowness = np.log10(_BRISK_SHARE / max(modes.slowest, _SLOW_RATES)) if modes else 0
+    digits = np.clip(np.ceil(_DIGITS_PER_SLOWNESS * slowness), 0, _MOST_ADDED_DIGITS)
+    return _core.Accuracy(
+        max(problem.plan.rough_tolerance / 10**digits, TIGHTEST / FINER_SHARE), False
+    )
+
+
+def with_modes(problem: Problem, outcome: _core.Outcome) -> Rough | None:
+    """A stationary law that is held as tightly as its modes ask."""
+    while is_stationary(outcome):
+        modes = problem.rough_modes(outcome.state)
+        accuracy = rough_accuracy(problem, modes)
+        # One digit less than is wished for saves most second tries.
+        if outcome.limited or outcome.state.space.accuracy.tolerance <= 11 * accuracy.tolerance:
+            return Rough(outcome.state, modes)
+        outcome = problem.system.resolve(outcome.state, accuracy, False, NO_CHANGE)
+    return None
 
 
 def with_slow_mode(problem: Problem, found: Verified, modes: Modes) -> tuple[Verified, Modes]:
     """Near a bifurcation, or behind a high barrier, rough modes do not tell how ill-posed it is."""
-    if np.abs(modes.rates).min(initial=np.inf) > _SLOW_SHARE * modes.pace:
+    if modes.slowest > _SLOW_SHARE:
         return found, modes
     modes = problem.modes(found.fine, modes.unstable + 1, _SLOW_RATES)
-    slowest = np.abs(modes.rates).min(initial=np.inf) / modes.pace
-    added = _ROUNDING / max(slowest, _SLOW_RATES)
+    added = _ROUNDING / max(modes.slowest, _SLOW_RATES)
     return found._replace(error=found.error + added, shared_error=found.shared_error + added), modes

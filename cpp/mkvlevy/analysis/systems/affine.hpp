@@ -38,7 +38,6 @@ class AffineSystem final : public System {
   [[nodiscard]] Border pinned(const Pin& pin) override;
 
   [[nodiscard]] Whereabouts whereabouts() const override { return {u_.head(dim()), widths_}; }
-  [[nodiscard]] double first_mean() const override { return u_[0]; }
   [[nodiscard]] double distance(const State& other) override;
   [[nodiscard]] double error(const Vector& other) override;
   [[nodiscard]] double shared_error() override;

@@ -193,13 +193,13 @@ Vector NodalSystem::features(const Nodal& law, bool up_to_rotations) const {
   return to_vector(all);
 }
 
-double NodalSystem::first_mean() const {
+Whereabouts NodalSystem::whereabouts() const {
   Vector means = where_.centers;
   for (Index i = 0; i < means.size(); ++i) {
     if (domain_[i].periodic || gauge(i).power > 0)
       means[i] = law_.nodes[i].dot(law_.masses.marginal(i));
   }
-  return frame_.row(0).dot(means);
+  return {frame_ * means, frame_.cwiseAbs() * where_.widths};
 }
 
 double NodalSystem::distance(const State& other) {

@@ -25,8 +25,7 @@ class NodalSystem : public System {
   [[nodiscard]] double pace() override;
   [[nodiscard]] Matrix disturbances() override;
   [[nodiscard]] Border pinned(const Pin& pin) override;
-  [[nodiscard]] Whereabouts whereabouts() const override { return where_; }
-  [[nodiscard]] double first_mean() const override;
+  [[nodiscard]] Whereabouts whereabouts() const override;
   [[nodiscard]] double distance(const State& other) override;
   [[nodiscard]] double error(const Vector& other) override;
 
@@ -50,6 +49,7 @@ class NodalSystem : public System {
   double tail_index_;
   Vector u_;
   Nodal law_;
+  /// Along the axes, with medians as centres.
   Whereabouts where_;
   /// That of the last law for which it was asked.
   double pace_ = 1;
