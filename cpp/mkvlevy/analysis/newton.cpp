@@ -34,9 +34,12 @@ constexpr double kMostLengthening = 5;
 constexpr double kNewtonLength = 30;
 constexpr double kHandover = 0.05;
 constexpr int kMostRelaxingSteps = 160;
-/// A law that spreads for ever is given up once its steps have had these many unknowns in all, up
-/// to two dimensions and in three.
-constexpr std::array<Index, 2> kMostRelaxedUnknowns{400'000, 4'000'000};
+/// Nodes are costly on a box, and the way need not be accurate.
+constexpr double kBoxOnTheWay = 1e-3;
+/// A law that spreads for ever is given up at these many unknowns, up to two dimensions and in
+/// three, or at the next number of times its first ones if that is more.
+constexpr std::array<Index, 2> kMostRelaxedUnknowns{16'000, 150'000};
+constexpr Index kMostRelaxedGrowth = 8;
 
 /// Goes to another space, and carries the vectors along.
 void switch_to(System& system, const Space& next, std::initializer_list<Vector*> vectors) {
@@ -133,21 +136,22 @@ Outcome resolve(System& system, const State& state, Accuracy accuracy, bool trim
 Outcome relax(System& system, const State& state, double longest) {
   system.use(state.space);
   const Accuracy accuracy = state.space.accuracy;
+  const Accuracy on_the_way{state.space.axes.size() > 1 ? kBoxOnTheWay : accuracy.tolerance};
   Linearisation linear(system);
   Vector u = state.values;
   Vector before = u;
   Outcome outcome{state};
   double length = 0;
   double speed = 0;
-  Index budget = kMostRelaxedUnknowns[state.space.axes.size() > 2];
-  for (bool has_moved = true; outcome.steps < kMostRelaxingSteps && budget > 0; ++outcome.steps) {
-    budget -= u.size();
+  const Index most =
+      std::max(kMostRelaxedUnknowns[state.space.axes.size() > 2], kMostRelaxedGrowth * u.size());
+  for (bool has_moved = true; outcome.steps < kMostRelaxingSteps; ++outcome.steps) {
     try {
       if (has_moved) {
-        const std::optional<Space> next = system.adapted(u, accuracy, true);
-        outcome.limited = !next;
-        if (!next) break;
-        switch_to(system, *next, {&u, &before});
+        const std::optional<Space> next = system.adapted(u, on_the_way, true);
+        if (next) switch_to(system, *next, {&u, &before});
+        outcome.limited = !next || u.size() > most;
+        if (outcome.limited) break;
         linear.move_to(u);
       }
       const double pace = system.pace();

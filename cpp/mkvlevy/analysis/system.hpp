@@ -44,7 +44,7 @@ class System {
   System(const System&) = delete;
   System& operator=(const System&) = delete;
 
-  /// A resolved law near the guess, whose space it then uses.
+  /// A resolved law near a smooth guess, whose space it then uses.
   [[nodiscard]] virtual Vector start(const Law& guess, Accuracy accuracy) = 0;
   /// Vectors belong to this space, as it fits the model.
   virtual void use(const Space& space) = 0;

@@ -10,8 +10,7 @@ import numpy as np
 from .. import _core
 from .family import Chord, Family, Point, on_plane
 from .problem import NO_CHANGE, Modes
-from .search import same_within
-from .verification import is_stationary, rough_accuracy, with_modes
+from .verification import is_among, is_stationary, rough_accuracy, with_modes
 
 #: Why a branch ends: at the span's end, at its own start, on another branch, or for no good reason.
 Ending: TypeAlias = Literal["span", "loop", "tip", "stuck"]
@@ -71,7 +70,9 @@ def _step(chord: Chord, length: float) -> tuple[Point | None, float]:
         return None, np.inf
     miss = chord.size(found.state.values - guess.state.values, found.parameter - guess.parameter)
     bend = 2 * miss / (length + chord.length)
-    return (completed(family, found, last.modes) if miss < _REJECTED_BEND * length else None), bend
+    # However short a step is, it leaves a long chord at half the angle by which that one bent.
+    is_near = miss < _REJECTED_BEND * length * (4 if 4 * length < chord.length else 1)
+    return (completed(family, found, last.modes) if is_near else None), bend
 
 
 def _meets_a_branch(points: list[Point]) -> bool:
@@ -153,5 +154,4 @@ def states_at(family: Family, points: list[Point], parameter: float) -> Iterator
 def holds(family: Family, points: list[Point], point: Point) -> bool:
     """Whether a branch passes through a point."""
     states = list(states_at(family, points, point.parameter))
-    problem = family.problem(point.parameter)
-    return bool((problem.system.distances(point.state, states) < same_within(problem)).any())
+    return is_among(family.problem(point.parameter), point.state, states)

@@ -17,11 +17,9 @@ from .._described import built
 from .._errors import ConvergenceError
 from .clouds import Clouds
 from .problem import NO_CHANGE, Modes, Problem
-from .rest_points import rest_points
-from .verification import Rough, is_solved, is_stationary, with_modes
+from .starts import natural_widths, rest_points
+from .verification import Rough, is_among, is_solved, is_stationary, with_modes
 
-#: Rough laws are the same within this many of their tolerances.
-_SAME_TOLERANCES = 100
 #: Further starts lie this many widths beyond the laws found, or at the next distances if none is.
 _FAR_WIDTHS, _FAR_PLACES = 3, (1.0, 10.0)
 #: An unstable law is left by this share of itself, along at most this many modes, in steps of this
@@ -40,10 +38,6 @@ MOST_LAWS = 64
 def is_doubtful(modes: Modes) -> bool:
     """Whether a law is unstable, and so nearly singular that a rough space may have made it up."""
     return modes.unstable > 0 and modes.slowest < _NEUTRAL_SHARE
-
-
-def same_within(problem: Problem) -> float:
-    return _SAME_TOLERANCES * problem.plan.rough_tolerance
 
 
 def _complement(directions: list[Array], dim: int) -> Array:
@@ -127,6 +121,9 @@ class Search:
             yield self._normal(middle + side * reach * diagonal, widths.min(axis=0))
 
     def _started(self, guess: _core.Law) -> _core.State | None:
+        if not self._problem.plan.is_affine:
+            widths = natural_widths(self._clouds, self._clouds.confined(guess.center))
+            guess = guess.plus(_core.Law.normal(0 * widths, np.diag(widths**2)))
         try:
             return self._system.start(self._problem.admitted(guess), self._problem.rough)
         except ConvergenceError as error:
@@ -157,8 +154,8 @@ class Search:
         self._take(self._system.relax(start, np.inf))
 
     def _is_new(self, state: _core.State) -> bool:
-        distances = self._system.distances(state, [own.state for own in self.found])
-        return len(self.found) < MOST_LAWS and not (distances < same_within(self._problem)).any()
+        known = [own.state for own in self.found]
+        return len(known) < MOST_LAWS and not is_among(self._problem, state, known)
 
     def _take(self, outcome: _core.Outcome) -> bool:
         """Whether it is a new stationary law."""

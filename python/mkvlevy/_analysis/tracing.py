@@ -17,8 +17,8 @@ from .curves import Ending, completed, first_step, follow, holds, parameter_tole
 from .family import Chord, Family, Point, on_plane
 from .invariances import invariances_of
 from .problem import require_autonomous
-from .search import Search, is_doubtful, same_within
-from .verification import is_stationary
+from .search import Search, is_doubtful
+from .verification import is_stationary, same_within
 
 #: Searches are at the span's ends and at this share of it, where no parameter is likely special.
 TYPICAL_SHARE = 0.4817

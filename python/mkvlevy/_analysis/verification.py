@@ -23,6 +23,9 @@ _BRISK_SHARE, _DIGITS_PER_SLOWNESS, _MOST_ADDED_DIGITS = 0.05, 1.5, 4
 _SLOW_SHARE, _ROUNDING = 1e-3, 1e-14
 #: Such a rate is found to this share of the pace, and is no smaller than that for all one knows.
 _SLOW_RATES = 1e-10
+#: Rough laws are the same within this many of their tolerances. Up to the next number of those
+#: distances, spaces with the last share of the tolerance decide.
+_SAME_TOLERANCES, _DOUBTFUL_DISTANCES, _DECIDING_SHARE = 100, 30, 1e-3
 #: A law stands still if it travels by less than this many tolerances in its own time.
 _STILL_TOLERANCES = 300
 
@@ -34,6 +37,23 @@ def is_solved(outcome: _core.Outcome) -> bool:
 def is_stationary(outcome: _core.Outcome) -> bool:
     allowed = _STILL_TOLERANCES * max(outcome.state.space.accuracy.tolerance, outcome.residual)
     return is_solved(outcome) and outcome.travel <= allowed
+
+
+def same_within(problem: Problem) -> float:
+    return _SAME_TOLERANCES * problem.plan.rough_tolerance
+
+
+def is_among(problem: Problem, state: _core.State, others: list[_core.State]) -> bool:
+    """For rough laws. Two that are nearly the same are compared again on finer spaces."""
+    distances, within = problem.system.distances(state, others), same_within(problem)
+    if not within < distances.min(initial=np.inf) < _DOUBTFUL_DISTANCES * within:
+        return bool((distances <= within).any())
+    finer = _core.Accuracy(max(_DECIDING_SHARE * problem.plan.rough_tolerance, TIGHTEST), False)
+    pair = [
+        problem.system.resolve(own, finer, False, NO_CHANGE)
+        for own in (state, others[distances.argmin()])
+    ]
+    return all(map(is_solved, pair)) and problem.distance(pair[0].state, pair[1].state) <= within
 
 
 class Verified(NamedTuple):

@@ -2,21 +2,13 @@
 
 #include "mkvlevy/analysis/systems/box_layout.hpp"
 #include "mkvlevy/engines/grid/box/march.hpp"
-#include "mkvlevy/law/moments.hpp"
-#include "mkvlevy/law/structure.hpp"
 
 namespace mkvlevy::analysis {
 namespace {
 
 namespace box = grid::box;
 
-/// A guess is marched for this many openings, which is half of the drift's own time or else the
-/// next time, and to the last tolerance.
-constexpr double kMarchedOpenings = 8;
-constexpr double kMarchedTime = 0.5;
-constexpr double kMarchedTolerance = 1e-3;
-/// Beside jumps, a guess without a density first gets this share of their variance.
-constexpr double kSmoothingVariance = 0.25;
+constexpr double kGuessTolerance = 1e-3;
 
 }  // namespace
 
@@ -25,43 +17,17 @@ BoxSystem::BoxSystem(const box::Model& model, Invariances own, double tol)
       model_(model),
       tol_(tol) {}
 
-box::Still BoxSystem::marched(const Law& guess, double openings) const {
+box::Still BoxSystem::opened(const Law& guess) const {
   const bool has_frozen = std::ranges::count(model_.is_frozen, true) > 0;
-  const double tolerance = has_frozen ? grid::kFinerShare * tol_ : kMarchedTolerance;
-  const box::Start start(model_, guess);
-  box::Settings settings{2 * kMarchedTime,           tolerance, kInfinity,
-                         grid::terms_for(tolerance), 1,         model_.has_elements};
-  while (true) {
-    try {
-      box::March march(model_, settings);
-      march.open(start);
-      const double end = openings * march.course().opening;
-      while (march.time() < end) march.advance(end);
-      return march.law();
-    } catch (const box::NeedsElements& need) {
-      settings.elements[need.axis] = true;
-    }
-  }
-}
-
-box::Still BoxSystem::smoothed(Law guess) const {
-  if (!model_.jumps.sources.empty() && is_singular(guess))
-    guess.gauss.diagonal() += kSmoothingVariance * spread(model_.jumps).diagonal();
-  box::Still law = marched(guess, kMarchedOpenings);
-  if (law.box->frame == model_.frame) return law;
-  // A thin, tilted law would take many nodes, so a normal one without its correlations stands in.
-  const box::Moments moments(*law.box, law.masses);
-  Vector moves(model_.dim());
-  for (Index i = 0; i < model_.dim(); ++i) moves[i] = model_.is_frozen[i] ? 0 : 1;
-  Law plain = guess.mapped(Matrix((1 - moves.array()).matrix().asDiagonal()));
-  plain.center += moves.cwiseProduct(law.offset + product(law.box->frame, moments.mean));
-  plain.gauss.diagonal() +=
-      moves.cwiseProduct(congruence(law.box->frame, moments.covariance).diagonal());
-  return marched(plain, 0).without_shear();
+  const double tolerance = has_frozen ? grid::kFinerShare * tol_ : kGuessTolerance;
+  box::March march(model_,
+                   {1, tolerance, kInfinity, grid::terms_for(tolerance), 1, model_.has_elements});
+  march.open(box::Start(model_, guess));
+  return march.law().without_shear();
 }
 
 Vector BoxSystem::start(const Law& guess, Accuracy accuracy) {
-  const box::Still law = smoothed(guess);
+  const box::Still law = opened(guess);
   const Vector offset = solve_linear(model_.frame, law.offset);
   Space space{accuracy};
   for (Index i = 0; i < model_.dim(); ++i)

@@ -42,8 +42,7 @@ class BoxSystem final : public NodalSystem {
 
   [[nodiscard]] grid::box::Still still(const Vector& u) const;
   [[nodiscard]] grid::box::Course course(double tolerance) const;
-  [[nodiscard]] grid::box::Still marched(const Law& guess, double openings) const;
-  [[nodiscard]] grid::box::Still smoothed(Law guess) const;
+  [[nodiscard]] grid::box::Still opened(const Law& guess) const;
   /// Numbers the nodes by those of the frozen axes, and by those of the others.
   void group_nodes();
 

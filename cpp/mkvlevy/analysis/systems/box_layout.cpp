@@ -90,6 +90,9 @@ Layout next_waves(const Survey& survey, Index i, Accuracy accuracy, bool trims) 
   if (!has_means) band = std::max(band, kBandGrowthForMeans * axis.band());
   const double room = std::max(kRoomMargin * (span.hi - span.lo), axis.spacing());
   span = {span.lo - room, span.hi + room};
+  // A law that spreads needs more room, and less band than its cut tails make it seem to.
+  if (trims && !has_room)
+    band = std::min(band, kMostBandGrowth * axis.band() * axis.length() / (span.hi - span.lo));
   if (!trims || is_frozen) {
     span = {std::min(span.lo, axis.lo), std::max(span.hi, axis.hi)};
     if (has_room) span = {axis.lo, axis.hi};

@@ -3,7 +3,6 @@
 #include "mkvlevy/analysis/systems/meshing.hpp"
 #include "mkvlevy/analysis/systems/wells.hpp"
 #include "mkvlevy/engines/grid/march.hpp"
-#include "mkvlevy/law/structure.hpp"
 
 namespace mkvlevy::analysis {
 namespace {
@@ -32,10 +31,7 @@ Space LineSystem::space_of(std::vector<double> edges, Index terms, Accuracy accu
 }
 
 Vector LineSystem::start(const Law& guess, Accuracy accuracy) {
-  Law smooth = guess;
-  // Jumps would leave a spike for many steps.
-  if (is_singular(guess)) smooth.gauss(0) += model_.jumps.scale * model_.jumps.scale;
-  const grid::Start start(smooth, model_.extent);
+  const grid::Start start(guess, model_.extent);
   grid::March march(model_, start,
                     {.horizon = kSmoothedHorizon,
                      .tolerance = std::sqrt(accuracy.tolerance),

@@ -1,4 +1,4 @@
-"""Where a law that is one point would stay. Under weak noise, stationary laws lie near these."""
+"""Where a search starts, and how wide."""
 
 from __future__ import annotations
 
@@ -14,6 +14,11 @@ _STEPS, _STARTS, _SCALES = 25, 16, (0.3, 1.0, 3.0, 30.0)
 _DIFFERENCE, _CONVERGED, _SAME = 1e-7, 1e-6, 1e-3
 #: Starts thin out beyond this dimension, and only this many of the nearest points are kept.
 _CHEAP_DIM, _MOST_POINTS = 8, 24
+#: A start is as wide as the noise makes it in this share of the drift's own time, or in the next
+#: time if that is shorter. That takes these many rounds, from the last width.
+_OWN_TIMES, _LONGEST_TIME, _ROUNDS, _FIRST_WIDTH = 0.4, 1e4, 6, 1e-3
+#: It spans at most this share of a circle, or of the room between walls.
+_WIDEST_SHARE = 1 / 12
 
 
 def _velocities(clouds: Clouds, x: Array) -> Array:
@@ -68,9 +73,37 @@ def _in_space(clouds: Clouds, free: Array) -> Array:
 
 
 def rest_points(clouds: Clouds, free: Array) -> Array:
-    """In rows, the nearest to the start first. It moves along the orthonormal rows of `free`."""
+    """Where a law that is one point would stay: under weak noise, stationary laws lie near these.
+
+    They are rows, the nearest to the start first. It moves along the orthonormal rows of `free`.
+    """
     if not len(free):
         return np.zeros((0, clouds.dim))
     with np.errstate(all="ignore"):
         points = _on_line(clouds) if clouds.dim == 1 else _in_space(clouds, free)
     return np.asarray(points[np.abs(points - clouds.center).max(axis=1).argsort()[:_MOST_POINTS]])
+
+
+def natural_widths(clouds: Clouds, point: Array) -> Array:
+    """Those of a law about a point that the noise has had time to reach."""
+    dim, widest = clouds.dim, _WIDEST_SHARE * (clouds.hi - clouds.lo)
+    widths = np.minimum(_FIRST_WIDTH * (np.abs(point) + _FIRST_WIDTH), widest)
+    for round_ in range(_ROUNDS):
+        steps = np.diag(widths)
+        values = clouds.coefficients(clouds.confined(point + np.vstack([steps, -steps]))[None])[0]
+        if not np.isfinite(values).all():
+            widths /= 4
+            continue
+        slopes = (values[:dim, :dim] - values[dim:, :dim]).T / (2 * widths)
+        variances = (clouds.sigma(values) ** 2).sum(axis=2).mean(axis=0)
+        variances -= 2 * clouds.jumps.exponent(np.diag(1 / widths)).real * widths**2
+        rate = np.abs(np.linalg.eigvals(slopes)).max()
+        time = _OWN_TIMES / max(rate, _OWN_TIMES / _LONGEST_TIME)
+        wished = np.sqrt(time * variances)
+        driving = np.abs(slopes - np.diag(np.diag(slopes))) * time / _OWN_TIMES
+        for _ in range(dim - 1):
+            wished = np.where(wished > 0, wished, driving @ wished)
+        wished = np.where(wished > 0, np.minimum(wished, widest), widths)
+        # A steep drift would make the widths swing.
+        widths = np.sqrt(wished * widths) if round_ else np.minimum(wished, np.abs(point) + 1)
+    return np.asarray(widths)
