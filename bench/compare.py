@@ -149,6 +149,24 @@ def boxes() -> str:
     )
 
 
+def equilibria() -> str:
+    rows = []
+    for name, family, tol in (
+        ("the double well, tol = 1e-8", models.dawson, 1e-8),
+        ("with inertia, d = 2, tol = 1e-6", models.kinetic_dawson, 1e-6),
+    ):
+        solve, *others = best(
+            partial(mk.solve, family(0.7), 4, tol=tol),
+            partial(mk.stationary, family(0.7), tol=tol),
+            partial(mk.continuation, family, (0.5, 1.3), tol=tol),
+            budget=8,
+        )
+        rows.append((name, ms(solve), *(f"{ms(own)}, {own / solve:.1f} solves" for own in others)))
+    return table(
+        "Stationary laws", "model | a solve to T = 4 | its three states | its phase diagram", rows
+    )
+
+
 def growth() -> str:
     rows = []
     cases: dict[str, Callable[[], mk.Model]] = {
@@ -251,6 +269,7 @@ def main() -> None:
         against_peers(docs / "images" / "error-time.png"),
         solves(),
         boxes(),
+        equilibria(),
         growth(),
         particles(),
         others(),

@@ -82,6 +82,18 @@ def forced_well() -> mk.Model:
     return mk.Model(drift=double_well().drift + np.cos(mk.t), sigma=0.8, jumps=KOU, initial=0.5)
 
 
+def dawson(sigma: float) -> mk.Model:
+    """The double well whose critical noise is known."""
+    return mk.Model(drift=E(X) - X**3, sigma=sigma, initial=law.Normal(0.5, 0.6))
+
+
+def kinetic_dawson(sigma: float) -> mk.Model:
+    """The same with inertia."""
+    x, v = X[0], X[1]
+    start = law.Normal([0.5, 0], 0.35)
+    return mk.Model(drift=[v, E(x) - x**3 - v], sigma=[0, sigma], initial=start)
+
+
 def kuramoto() -> mk.Model:
     """Noisy rotors above their critical coupling."""
     drift, start = 2.5 * E(np.sin(Y - X)), law.Normal(0.5, 1)

@@ -161,3 +161,10 @@ def turning_reference(T):
         return np.exp(-((x - [0.8, 0.4]) ** 2).sum(1) / 0.98) / (0.98 * np.pi)
 
     return forward_equation(turning_a, turning_b, exponent, density, 8.5, 90, 2, T)
+
+
+def gibbs_mean(field, sigma):
+    """That of the stationary law of dX = (field - X^3) dt + sigma dW."""
+    x = np.linspace(-7, 7, 5601)
+    energy = x**4 / 4 - field * x
+    return np.average(x, weights=np.exp(-2 * (energy - energy.min()) / sigma**2))

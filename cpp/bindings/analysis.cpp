@@ -62,7 +62,6 @@ void register_states(py::module_& module) {
       .def_readonly("slack", &Outcome::slack)
       .def_readonly("travel", &Outcome::travel)
       .def_readonly("velocity", &Outcome::velocity)
-      .def_readonly("steps", &Outcome::steps)
       .def_readonly("fault", &Outcome::fault);
   py::class_<analysis::Pin>(module, "Pin").def(py::init<Vector, double, double, Matrix>());
   py::class_<analysis::Invariances>(module, "Invariances")

@@ -1,19 +1,10 @@
 #include "mkvlevy/engines/grid/observe.hpp"
 #include "mkvlevy/engines/grid/solve.hpp"
 #include "references.hpp"
+#include "relaxing.hpp"
 
 namespace mkvlevy::tests {
 namespace {
-
-/// dX = -X dt + dW + dJ.
-grid::Model relaxing(const Law& jumps, const Extent& extent) {
-  const auto coefficients =
-      std::make_shared<const Program>(1, 1,
-                                      std::vector{Instruction{.arguments = {0}, .weights = {-1}},
-                                                  Instruction{.arguments = {}, .constant = 0.5}},
-                                      std::vector<Index>{2, 3});
-  return {{extent, {jumps, extent}, {}}, {}, coefficients, nullptr, {}, false, true};
-}
 
 grid::Snapshot relaxed(const grid::Model& model, double time, double tol) {
   Law point = Law::zero(1);

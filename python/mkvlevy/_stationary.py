@@ -54,8 +54,8 @@ def stationary(
 
     No search can promise them all. This one relaxes from the initial law, from the points where the
     drift rests and from wider and displaced laws. It leaves each unstable law along its growing
-    modes, and looks between neighbouring laws. Laws that differ by a rotation or a translation count
-    once. Where the dynamics conserve a mean, or leave it open, it is the initial law's.
+    modes, and looks between neighbouring laws. Laws that differ by a rotation or a translation
+    count once. Where the dynamics conserve a mean, or leave it open, it is the initial law's.
 
     Parameters
     ----------
@@ -108,7 +108,8 @@ def _span(span: object) -> tuple[float, float]:
         raise ValueError(f"span has shape {ends.shape}; give a pair (lo, hi)")
     if not np.ptp(ends) > _NARROWEST_SPAN * np.abs(ends).max():
         raise ValueError(
-            f"span is {ends.tolist()}; give ends that differ by more than {_NARROWEST_SPAN:g} of their size, or use stationary"
+            f"span is {ends.tolist()}; give ends that differ by more than {_NARROWEST_SPAN:g} of "
+            "their size, or use stationary"
         )
     return float(ends.min()), float(ends.max())
 
@@ -176,8 +177,8 @@ def continuation(
     for own in diagram.bifurcations:
         if not own.error <= tol:
             warn_accuracy(
-                f"the {own.kind} point at {own.parameter:.10g} has an error of {own.error:.1e}, not "
-                f"tol = {tol:g}; loosen tol"
+                f"the {own.kind} point at {own.parameter:.10g} has an error of {own.error:.1e}, "
+                f"not tol = {tol:g}; loosen tol"
             )
     warn_of_misses("continuation", (s for branch in diagram.branches for s in branch.states), tol)
     return diagram

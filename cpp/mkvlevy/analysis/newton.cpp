@@ -10,7 +10,7 @@ namespace {
 constexpr double kNewtonShare = 0.03;
 constexpr double kNewtonRounding = 2e-14;
 /// It gives up after these many steps, or once they have failed to shrink for the next number.
-constexpr Index kMostNewtonSteps = 30;
+constexpr int kMostNewtonSteps = 30;
 constexpr int kMostSetbacks = 3;
 /// Steps that stall below this are noise, which a nearly singular F' amplifies.
 constexpr double kNoisyStep = 1e-5;
@@ -56,13 +56,12 @@ Outcome iterate(System& system, Linearisation& linear, Vector u) {
   Outcome outcome{{system.space(), u}};
   try {
     double last = kInfinity;
-    for (int setbacks = 0; outcome.steps < kMostNewtonSteps && outcome.residual == kInfinity;) {
+    for (int k = 0, setbacks = 0; k < kMostNewtonSteps && outcome.residual == kInfinity; ++k) {
       linear.move_to(u);
       if (last > kStaleStep) linear.factor(0);
       const double expected = last * std::min(last, kLoosestForcing);
       const double forcing = std::clamp(tolerance / expected, kTightestForcing, kLoosestForcing);
       const Linearisation::Step step = linear.step(0, forcing);
-      ++outcome.steps;
       if (!(step.size < kInfinity)) return outcome;
       const double share = std::min(kLargestStep / step.size, 1.0);
       u += share * step.change;
@@ -145,7 +144,8 @@ Outcome relax(System& system, const State& state, double longest) {
   double speed = 0;
   const Index most =
       std::max(kMostRelaxedUnknowns[state.space.axes.size() > 2], kMostRelaxedGrowth * u.size());
-  for (bool has_moved = true; outcome.steps < kMostRelaxingSteps; ++outcome.steps) {
+  bool has_moved = true;
+  for (int k = 0; k < kMostRelaxingSteps; ++k) {
     try {
       if (has_moved) {
         const std::optional<Space> next = system.adapted(u, on_the_way, true);

@@ -16,7 +16,6 @@ struct Outcome {
   /// How fast the law travels, over its pace; and its velocity, if a symmetry lets it.
   double travel = 0;
   Vector velocity = {};
-  Index steps = 0;
   /// What was not finite, if that stopped it.
   std::string fault = {};
 };

@@ -195,4 +195,5 @@ class Diagram:
         points = [f"{own.kind} at {own.parameter:.6g}" for own in self._bifurcations]
         shown = ", ".join(points[:6] + ["..."] * (len(points) > 6)) or "no bifurcation"
         n = len(self._branches)
-        return f"<Diagram on [{self.span[0]:g}, {self.span[1]:g}]: {n} branch{'es' * (n != 1)}; {shown}>"
+        lo, hi = self.span
+        return f"<Diagram on [{lo:g}, {hi:g}]: {n} branch{'es' * (n != 1)}; {shown}>"

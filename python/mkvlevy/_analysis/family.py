@@ -63,7 +63,7 @@ class Family:
         if parameter not in self._models:
             model = model_at(self.function, parameter)
             if change := self._structural_change(model):
-                raise ValueError(f"family changes {change} at {parameter:g}")
+                raise ValueError(f"at {parameter:g} the family changes {change}")
             if not self.plan.is_affine:
                 equation_of(model).borrow_grid_jumps(equation_of(self._typical))
             self._models[parameter] = model
@@ -75,17 +75,17 @@ class Family:
     def _structural_change(self, model: Model) -> str:
         plan, typical = self.plan, self._typical
         if model.dim != typical.dim:
-            return "its dimension, which it must keep,"
+            return "its dimension; keep that the same"
         form = equation_of(model).fourier
         if plan.is_affine and (isinstance(form, str) or form.core.reshapes > plan.reshapes):
-            return "the form of its equation, so split the span"
+            return "the form of its equation; split the span there"
         if plan.frozen.any():
             u = np.outer([0.01, 0.7, 30], plan.frozen * np.arange(1, model.dim + 1))
             own, other = (built(each.initial).cf(u)[0] for each in (model, typical))
             if np.abs(own - other).max() > plan.tol:
                 return (
-                    "the law of a coordinate that never moves; keep that law, and put the parameter "
-                    "in the drift, as in p * X[1]. It differs"
+                    "the law of a coordinate that never moves; keep that law, and put the "
+                    "parameter in the drift, as in p * X[1]"
                 )
         return ""
 

@@ -70,8 +70,8 @@ class Invariances(NamedTuple):
 
 
 def _null_rows(matrix: Array, columns: Array) -> Array:
-    """A basis, in echelon form, of the vectors that vanish outside those columns and that the matrix
-    takes to zero. Its rows must be of size one."""
+    """A basis, in echelon form, of the null vectors that vanish outside those columns. The matrix's
+    rows must be of size one."""
     own = matrix[np.isfinite(matrix).all(axis=1)][:, columns]
     if not own.size:
         return np.zeros((0, len(columns)))

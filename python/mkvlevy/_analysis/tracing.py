@@ -81,7 +81,7 @@ class Tracer:
         ]
 
     def _advance(self, distance: float) -> None:
-        """No one knows how many branches there are, so each span's length does a third of the rest."""
+        """The number of branches is not known, so each span's length does a third of the rest."""
         self._traced += distance / (self._family.hi - self._family.lo)
         if self._report:
             self._report(1 - (2 / 3) ** self._traced)
@@ -137,8 +137,8 @@ class Tracer:
         """Deals with how a run of points has ended, and returns those that stay."""
         if ending == "stuck":
             self.troubles.append(
-                f"a branch cannot be continued beyond {points[-1].parameter:.6g}, where its law may "
-                "cease to exist or become too rough"
+                f"a branch cannot be continued beyond {points[-1].parameter:.6g}, where its law "
+                "may cease to exist or become too rough"
             )
         if ending != "tip":
             return points
@@ -171,8 +171,8 @@ class Tracer:
                     point.parameter for point in (curve.points[k], curve.points[k + 1 + len(found)])
                 )
                 self.troubles.append(
-                    f"stability changes between {lo:.6g} and {hi:.6g}, at a point that could not be "
-                    "located"
+                    f"stability changes between {lo:.6g} and {hi:.6g}, at a point that could not "
+                    "be located"
                 )
         self._attach_tips()
 

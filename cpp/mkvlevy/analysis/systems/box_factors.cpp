@@ -12,6 +12,8 @@ namespace box = grid::box;
 
 /// Jumps count as the diffusion that damps a wave of this many radians over the law's width alike.
 constexpr double kJumpRadians = 2;
+/// Of what goes down a plane. It saves a third of the products; nearer to one, transport suffers.
+constexpr double kReturningShare = 0.7;
 
 /// Finite volumes do worst on elements, on circles and on transport, so those axes come first.
 std::vector<Index> axes_by_need(const box::Model& model, const box::Forward& forward,
@@ -104,6 +106,12 @@ BoxFactors::BoxFactors(const box::Model& model, box::Forward& forward, const box
   if (box.dim() > 2) {
     across_ = exchange(model, forward, box, order[2], widths[order[2]]);
     losses += across_.up + across_.down;
+    // Most of what goes down a plane comes back, and is taken to come back where it left.
+    const Index above = (planes_ - 1) * lines_;
+    const auto up = across_.up.leftCols(above).array();
+    losses.rightCols(above).array() -=
+        kReturningShare * across_.down.rightCols(above).array() * up /
+        (up + shift + (1 - kReturningShare) * across_.down.leftCols(above).array() + kTiny);
   }
   inverses_.resize(n, box.size());
   for (Index j = 0; j < n; ++j) {

@@ -1,0 +1,63 @@
+"""Points of a branch with one of their rates, and polynomials through them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from .._checks import Array
+
+
+class Sample(NamedTuple):
+    #: Along a chord of the branch.
+    place: float
+    parameter: float
+    values: Array
+    #: In the upper half plane.
+    rate: complex
+
+
+def upper(rate: complex) -> complex:
+    return complex(rate.real, abs(rate.imag))
+
+
+def nearest(samples: list[Sample], place: float, n: int) -> list[Sample]:
+    return sorted(samples, key=lambda sample: abs(sample.place - place))[:n]
+
+
+def blend(samples: list[Sample], place: float) -> Sample:
+    places = np.array([sample.place for sample in samples])
+    gaps = np.subtract.outer(places, places) + np.eye(len(places))
+    factors = np.where(np.eye(len(places), dtype=bool), 1, (place - places) / gaps)
+    _, *parts = zip(*samples, strict=True)
+    return Sample(place, *(factors.prod(axis=1) @ np.array(part) for part in parts))
+
+
+def corrected(guides: list[Sample], known: list[Sample], place: float) -> Sample:
+    """The guides' blend, less the error that it has at the nearest sample that is known."""
+    guess = blend(guides, place)
+    if not known:
+        return guess
+    (right,) = nearest(known, place, 1)
+    parts = zip(guess[1:], right[1:], blend(guides, right.place)[1:], strict=True)
+    return Sample(place, *(own + true - wrong for own, true, wrong in parts))
+
+
+def on_axis(samples: list[Sample], near: float) -> Sample:
+    """Where the rate's real part vanishes."""
+    places = np.array([sample.place for sample in samples]) - near
+    scale = np.abs(places).max()
+    fit = polynomial.polyfit(places / scale, [own.rate.real for own in samples], len(places) - 1)
+    roots = polynomial.polyroots(fit)
+    return blend(
+        samples, near + scale * roots[np.abs(roots).argmin()].real if len(roots) else np.nan
+    )
+
+
+def slopes(samples: list[Sample], place: float) -> tuple[float, float]:
+    """The sizes of those of the parameter, and of the rate's real part."""
+    step = 1e-3 * np.ptp([sample.place for sample in samples])
+    lo, hi = blend(samples, place - step), blend(samples, place + step)
+    return abs(hi.parameter - lo.parameter) / (2 * step), abs((hi.rate - lo.rate).real) / (2 * step)
