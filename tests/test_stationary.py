@@ -192,17 +192,25 @@ def test_an_affine_coordinate_that_never_moves_keeps_its_law():
 
 
 DECAYS = {
-    "line": (dict(drift=E(X) - X**3, sigma=0.7), X, 5, 1e-10),
-    "jumps": (dict(drift=E(X) - X**3 + 0.1, sigma=0.5, jumps=levy.Kou(1, 0.4, 4, 3)), X, 4, 1e-10),
+    "line": ({"drift": E(X) - X**3, "sigma": 0.7}, X, 5, 1e-10),
+    "jumps": (
+        {"drift": E(X) - X**3 + 0.1, "sigma": 0.5, "jumps": levy.Kou(1, 0.4, 4, 3)},
+        X,
+        4,
+        1e-10,
+    ),
     "affine": (
-        dict(
-            a=-1 - coef.Cos() / 2, b=1.5 * coef.Tanh() + 1, sigma=0.5, jumps=levy.Kou(1, 0.3, 3, 2)
-        ),
+        {
+            "a": -1 - coef.Cos() / 2,
+            "b": 1.5 * coef.Tanh() + 1,
+            "sigma": 0.5,
+            "jumps": levy.Kou(1, 0.3, 3, 2),
+        },
         X,
         7,
         1e-11,
     ),
-    "plane": (dict(drift=[v, E(x) - x**3 - 3 * v], sigma=[0, 1.2]), x, 9, 1e-8),
+    "plane": ({"drift": [v, E(x) - x**3 - 3 * v], "sigma": [0, 1.2]}, x, 9, 1e-8),
 }
 
 
@@ -211,7 +219,9 @@ def test_a_nearby_start_decays_at_the_leading_rate(parts, f, wait, tol):
     state = mk.stationary(Model(**parts), tol=tol)[-1]
     mean, cov = state.law.mean(), state.law.cov()
     solution = mk.solve(
-        Model(**parts, initial=law.Normal(mean + 0.01, cov=cov)), wait + 1, tol=max(tol, 1e-9)
+        Model(**parts, initial=law.MultivariateNormal(mean + 0.01, cov)),
+        wait + 1,
+        tol=max(tol, 1e-9),
     )
     gaps = solution.expect(f, [wait, wait + 1]) - state.law.expect(f)
     np.testing.assert_allclose(np.log(gaps[1] / gaps[0]), state.rates[0].real, rtol=0.02)
@@ -270,8 +280,8 @@ def test_three_dimensions():
 @pytest.mark.parametrize(
     "parts",
     [
-        dict(drift=E(X) - X**3, sigma=0.7),
-        dict(a=-1, b=2 * coef.Tanh(), sigma=0.5, jumps=levy.Kou(1, 0.5, 3, 3)),
+        {"drift": E(X) - X**3, "sigma": 0.7},
+        {"a": -1, "b": 2 * coef.Tanh(), "sigma": 0.5, "jumps": levy.Kou(1, 0.5, 3, 3)},
     ],
 )
 def test_a_state_starts_a_model_and_survives_a_pickle(parts):

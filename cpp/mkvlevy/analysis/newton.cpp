@@ -41,6 +41,14 @@ constexpr double kBoxOnTheWay = 1e-3;
 constexpr std::array<Index, 2> kMostRelaxedUnknowns{16'000, 150'000};
 constexpr Index kMostRelaxedGrowth = 8;
 
+/// Every space holds a density down to this share of its peak.
+constexpr double kPartingFloor = 1e-5;
+
+Outcome parted(const Outcome& outcome) {
+  return {.state = outcome.state,
+          .fault = "weak noise leaves open how the mass is shared between wells"};
+}
+
 /// Goes to another space, and carries the vectors along.
 void switch_to(System& system, const Space& next, std::initializer_list<Vector*> vectors) {
   const Space last = system.space();
@@ -98,6 +106,7 @@ Outcome resolve(System& system, Linearisation& linear, Vector u, Accuracy accura
   try {
     for (int round = 0; round < kMostSpaces; ++round) {
       u = outcome.state.values;
+      if (system.has_parted(u, std::max(accuracy.tolerance, kPartingFloor))) return parted(outcome);
       const std::optional<Space> next = system.adapted(
           disturbance.size() > 0 ? Vector(u + disturbance) : u, accuracy, trims && round == 0);
       if (!next) break;
@@ -148,6 +157,7 @@ Outcome relax(System& system, const State& state, double longest) {
   for (int k = 0; k < kMostRelaxingSteps; ++k) {
     try {
       if (has_moved) {
+        if (system.has_parted(u, on_the_way.tolerance)) return parted(outcome);
         const std::optional<Space> next = system.adapted(u, on_the_way, true);
         if (next) switch_to(system, *next, {&u, &before});
         outcome.limited = !next || u.size() > most;

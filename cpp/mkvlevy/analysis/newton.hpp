@@ -16,7 +16,7 @@ struct Outcome {
   /// How fast the law travels, over its pace; and its velocity, if a symmetry lets it.
   double travel = 0;
   Vector velocity = {};
-  /// What was not finite, if that stopped it.
+  /// What stopped it, if a formula or the law did.
   std::string fault = {};
 };
 

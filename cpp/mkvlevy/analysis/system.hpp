@@ -58,6 +58,11 @@ class System {
   [[nodiscard]] virtual std::optional<Space> adapted(const Vector& u, Accuracy accuracy,
                                                      bool trims) = 0;
 
+  /// Whether u sits in wells between which no space can tell how the mass is shared.
+  [[nodiscard]] virtual bool has_parted(const Vector& /*u*/, double /*tolerance*/) const {
+    return false;
+  }
+
   /// Makes u a law, and what follows about it. Returns F(u).
   virtual Vector settle(Vector& u) = 0;
   /// F near that law. Throws NotFinite where it is not defined.

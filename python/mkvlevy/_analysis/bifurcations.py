@@ -32,7 +32,7 @@ _INTERPOLATION_SHARE, _RATE_SHARE = 0.3, 0.1
 #: A sample's parameter is right to the square of its last change, which is this share of the root.
 _PARAMETER_SHARE = 2e-3
 #: A rate is found to a share of the pace between these.
-_RATE_TOLERANCES = 1e-11, 1e-5
+_RATE_TOLERANCES = 1e-12, 1e-5
 #: At a fold, the parameter's slope is below this share of that at the samples.
 _FLAT_SHARE = 0.05
 #: Rates within this share of the pace cross together.

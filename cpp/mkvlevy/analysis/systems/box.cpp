@@ -1,6 +1,7 @@
 #include "mkvlevy/analysis/systems/box.hpp"
 
 #include "mkvlevy/analysis/systems/box_layout.hpp"
+#include "mkvlevy/analysis/systems/wells.hpp"
 #include "mkvlevy/engines/grid/box/march.hpp"
 
 namespace mkvlevy::analysis {
@@ -116,6 +117,16 @@ std::optional<Space> BoxSystem::adapted(const Vector& u, Accuracy accuracy, bool
         next_layout({model_, *forward_, space_, law, outlook, own}, i, accuracy, trims));
   if (is_affordable(next)) return next;
   return {};
+}
+
+bool BoxSystem::has_parted(const Vector& u, double tolerance) const {
+  // Jumps cross any barrier, and a frozen coordinate decides the shares.
+  if (!model_.jumps.sources.empty() || groups_.back() > 0) return false;
+  const Tensor masses{box_->shape(), u};
+  for (Index i = 0; i < model_.dim(); ++i) {
+    if (has_high_barrier(box_->axes[i], masses.marginal(i), tolerance)) return true;
+  }
+  return false;
 }
 
 Vector BoxSystem::settle(Vector& u) {

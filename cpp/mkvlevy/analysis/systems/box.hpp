@@ -19,6 +19,7 @@ class BoxSystem final : public NodalSystem {
   [[nodiscard]] Space joined(const Space& first, const Space& second) const override;
   [[nodiscard]] std::optional<Space> adapted(const Vector& u, Accuracy accuracy,
                                              bool trims) override;
+  [[nodiscard]] bool has_parted(const Vector& u, double tolerance) const override;
 
   Vector settle(Vector& u) override;
   [[nodiscard]] Vector rates(const Vector& u) override;
