@@ -90,8 +90,8 @@ def _cumulant_rates(own: ComplexArray, tail_index: float, pace: float) -> Comple
     slowest = own[np.argsort(-own.real)][:_SLOWEST]
     is_zero = np.abs(slowest) < _ZERO * pace
     # A coordinate that never moves gives copies of the other rates, of which one is enough.
-    sums = _orders(len(slowest))
-    sums = sums[sums @ is_zero < 2] @ slowest
+    orders = _orders(len(slowest))
+    sums = orders[orders @ is_zero < 2] @ slowest
     if tail_index < 2 and not is_zero.all():
         sums = np.append(sums, tail_index * slowest[~is_zero][0].real)
     return np.asarray(sums[np.abs(sums) > _ZERO * pace], complex)

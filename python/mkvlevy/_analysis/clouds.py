@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Flags
 from .._described import built
 from .._extents import core_extent
 from .._formulas.graph import TIME, Formula
@@ -65,16 +65,16 @@ class Clouds:
         return any(f.uses & TIME for f in (*self._levels.formulas, *self._levels.integrands))
 
     @cached_property
-    def has_jumps(self) -> Array:
+    def has_jumps(self) -> Flags:
         """For each coordinate."""
         return np.asarray(self.jumps.exponent(0.737 * np.eye(self.dim)) != 0)
 
     @property
-    def has_noise(self) -> Array:
+    def has_noise(self) -> Flags:
         return np.asarray(self._levels.noisy.any(axis=1) | self.has_jumps)
 
     @property
-    def is_frozen(self) -> Array:
+    def is_frozen(self) -> Flags:
         return np.asarray(~(self.has_noise | self._levels.has_drift))
 
     @cached_property
@@ -94,7 +94,9 @@ class Clouds:
             between = hi - np.abs((x - lo) % (2 * length) - length)
             beside = np.where(np.isinf(lo), hi - np.abs(hi - x), lo + np.abs(x - lo))
             walled = np.where(np.isinf(length), beside, between)
-            return np.select([self.is_circle, self.is_line], [lo + (x - lo) % length, x], walled)
+            return np.where(
+                self.is_circle, lo + (x - lo) % length, np.where(self.is_line, x, walled)
+            )
 
     def coefficients(self, x: Array) -> Array:
         """The drift and then the entries of sigma at each point. They are NaN where a formula is

@@ -87,7 +87,7 @@ def follow(family: Family, points: list[Point], report: Callable[[float], object
     start, length = points[0], FIRST_STEP
     outward = points[1].parameter - start.parameter
     while len(points) < _MOST_POINTS and points[-1].parameter not in (family.lo, family.hi):
-        chord = Chord(family, *points[-2:], points[-1].state.space)
+        chord = Chord(family, points[-2], points[-1], points[-1].state.space)
         length = min(max(length, _SHORTEST_STEP), _MOST_GROWTH * chord.length, _LONGEST_STEP)
         while (found := _step(chord, length))[0] is None:
             if (length := length / 2.5) < _SHORTEST_STEP:

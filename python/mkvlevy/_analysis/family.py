@@ -80,7 +80,7 @@ class Family:
         if plan.is_affine and (isinstance(form, str) or form.core.reshapes > plan.reshapes):
             return "the form of its equation; split the span there"
         if plan.frozen.any():
-            u = np.outer([0.01, 0.7, 30], plan.frozen * np.arange(1, model.dim + 1))
+            u = np.array([[0.01], [0.7], [30]]) * plan.frozen * np.arange(1.0, model.dim + 1)
             own, other = (built(each.initial).cf(u)[0] for each in (model, typical))
             if np.abs(own - other).max() > plan.tol:
                 return (

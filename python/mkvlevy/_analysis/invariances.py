@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .. import _core
-from .._checks import Array
+from .._checks import Array, Flags
 from .clouds import Clouds
 
 #: Clouds have this many points, and these sizes in turn.
@@ -69,7 +69,7 @@ class Invariances(NamedTuple):
         return _core.Invariances(pins, rotations)
 
 
-def _null_rows(matrix: Array, columns: Array) -> Array:
+def _null_rows(matrix: Array, columns: Flags) -> Array:
     """A basis, in echelon form, of the null vectors that vanish outside those columns. The matrix's
     rows must be of size one."""
     own = matrix[np.isfinite(matrix).all(axis=1)][:, columns]
@@ -111,7 +111,7 @@ class _Trials:
         values[np.isnan(values) & np.isfinite(self.values)] = np.inf
         return np.asarray((values - self.values) / self.sizes)
 
-    def shifts(self, columns: Array) -> Array:
+    def shifts(self, columns: Flags) -> Array:
         """The directions within these coordinates that change no coefficient."""
         if columns.sum() < 2:
             candidates = np.eye(len(columns))[columns]
@@ -134,7 +134,7 @@ class _Trials:
             )
             for w in candidates
         ]
-        return candidates[np.array(kept, bool)]
+        return np.compress(kept, candidates, axis=0)
 
     def _is_quiet_at_walls(self, i: int) -> bool:
         clouds, x = self.clouds, self.x[:1].copy()
@@ -143,11 +143,11 @@ class _Trials:
         noise = clouds.sigma(clouds.coefficients(x))[0, : len(walls), i]
         return not clouds.has_jumps[i] and not noise.any()
 
-    def conserved(self, columns: Array) -> Array:
+    def conserved(self, columns: Flags) -> Array:
         """The combinations of these coordinates whose mean drift is zero under any law."""
         clouds, dim = self.clouds, self.clouds.dim
         columns = columns & ~clouds.is_circle
-        for i in np.flatnonzero(columns & ~clouds.is_line):
+        for i in np.flatnonzero(columns & ~clouds.is_line).tolist():
             columns[i] = self._is_quiet_at_walls(i)
         if clouds.jump_mean is None:
             columns &= ~clouds.has_jumps
@@ -155,7 +155,7 @@ class _Trials:
         sizes = (self.sizes[..., :dim] + np.abs(pushes)).max(axis=-1, keepdims=True)
         drifts = (self.values[..., :dim].mean(axis=1, keepdims=True) + pushes) / sizes
         candidates = _null_rows(drifts[:, 0], columns)
-        return candidates[np.array([self.vanishes(drifts @ w[:, None]) for w in candidates], bool)]
+        return np.compress([self.vanishes(drifts @ w[:, None]) for w in candidates], candidates, 0)
 
     def spins(self, i: int, j: int) -> bool:
         """Whether the model commutes with rotations of this plane about the origin."""
@@ -181,13 +181,13 @@ class _Trials:
         )
 
 
-def invariances_of(clouds: Clouds, frozen: Array) -> Invariances:
+def invariances_of(clouds: Clouds, frozen: Flags) -> Invariances:
     """Frozen coordinates keep their law by other means."""
     dim, free = clouds.dim, ~frozen
     with np.errstate(all="ignore"):
         trials = _Trials(clouds)
         rotations = [np.c_[np.zeros((dim, dim)), w] for w in trials.shifts(clouds.is_circle & free)]
-        lines = np.flatnonzero(clouds.is_line & free) if dim <= _HIGHEST_SPUN_DIM else []
+        lines = np.flatnonzero(clouds.is_line & free & (dim <= _HIGHEST_SPUN_DIM)).tolist()
         translations = trials.shifts(clouds.is_line & free)
         for i, j in itertools.combinations(lines, 2):
             if trials.spins(i, j):

@@ -33,7 +33,7 @@ def _default_measure(state: Equilibrium) -> tuple[Callable[[Equilibrium], Any], 
     name = "X" if model.dim == 1 else "X_0"
     if invariances.rotations:
         turned = np.flatnonzero(invariances.rotations[0].any(axis=1))
-        x = [X if model.dim == 1 else X[int(i)] for i in turned]
+        x: list[Any] = [X if model.dim == 1 else X[int(i)] for i in turned]
         if isinstance(circle := equation_of(model).extents[turned[0]], Circle):
             angle = 2 * np.pi / (circle.hi - circle.lo) * x[0]
             x = [np.cos(angle), np.sin(angle)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._checks import Array, ComplexArray
+from .._checks import Array, ComplexArray, Flags
 from .._described import built
 from .._errors import ConvergenceError
 from .._model import Model, compiled, equation_of
@@ -36,7 +36,7 @@ class Plan(NamedTuple):
     reshapes: bool
     invariances: Invariances
     #: The coordinates of a box that never move, and so keep their initial law.
-    frozen: Array
+    frozen: Flags
     tol: float
     rough_tolerance: float = ROUGH_TOLERANCE
 

@@ -41,8 +41,13 @@ def corrected(guides: list[Sample], known: list[Sample], place: float) -> Sample
     if not known:
         return guess
     (right,) = nearest(known, place, 1)
-    parts = zip(guess[1:], right[1:], blend(guides, right.place)[1:], strict=True)
-    return Sample(place, *(own + true - wrong for own, true, wrong in parts))
+    wrong = blend(guides, right.place)
+    return Sample(
+        place,
+        guess.parameter + right.parameter - wrong.parameter,
+        guess.values + right.values - wrong.values,
+        guess.rate + right.rate - wrong.rate,
+    )
 
 
 def on_axis(samples: list[Sample], near: float) -> Sample:
