@@ -12,6 +12,7 @@
 #include <thread>
 
 #include "mkvlevy/numeric/context.hpp"
+#include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy::bindings {
 
@@ -49,12 +50,15 @@ class Held {
   PyGILState_STATE state_;
 };
 
+struct PythonFailure : py::error_already_set, UserFailure {};
+
 template <class... Arguments>
 py::object call_python(py::handle function, const Arguments&... arguments) {
   const py::tuple values = surviving_shutdown(
       [&] { return py::make_tuple<py::return_value_policy::copy>(arguments...); });
   PyObject* result =
       surviving_shutdown([&] { return PyObject_CallObject(function.ptr(), values.ptr()); });
+  if (result == nullptr && PyErr_ExceptionMatches(PyExc_Exception) != 0) throw PythonFailure();
   if (result == nullptr) throw py::error_already_set();
   return py::reinterpret_steal<py::object>(result);
 }

@@ -149,7 +149,7 @@ Modes leading_modes(System& system, const State& state, const ModeRequest& reque
   Arnoldi arnoldi(linear, weights, shift);
   for (Index k = 0; k < request.hints.cols(); ++k) arnoldi.add(request.hints.col(k));
   // One start finds one copy of an eigenvalue, and each rotation may double it.
-  const Index copies = Index{1} << std::min<Index>(count(system.invariances.rotations), 2);
+  const Index copies = std::clamp<Index>(2 * count(system.invariances.rotations), 1, 4);
   Random random(1, 0);
   for (Index k = 0; k < copies && request.explores(); ++k) {
     Vector mixture(disturbances.cols());

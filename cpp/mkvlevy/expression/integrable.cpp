@@ -58,7 +58,8 @@ Split Integrable::law_transform(Laws laws, const Matrix& u) const {
 LineKernel Integrable::line_kernel() const {
   return {.k = [this](const Vector& u) { return ComplexVector(2 * weights(u)); },
           .width = std::sqrt(widths_[0]),
-          .monotone = !traits.callback};
+          .monotone = !traits.callback,
+          .is_of_mean = !traits.callback};
 }
 
 Cubature Integrable::integrate(Laws laws, double tolerance) const {
@@ -82,7 +83,7 @@ Cubature Integrable::integrate(Laws laws, double tolerance) const {
 }
 
 std::optional<Rule> Integrable::rule(Laws laws, double tolerance) const {
-  if (traits.dim == 1) return Spectrum(laws, line_kernel(), tolerance).rule(laws);
+  if (traits.dim == 1) return Spectrum(extremes(laws), line_kernel(), tolerance).rule(laws);
   // Kinks turn with the flow, and a rule would have to turn with them.
   if (traits.dim <= kTensorDimension && has_kinks(laws.back())) return std::nullopt;
   const Cubature found = integrate(representatives(laws), tolerance);

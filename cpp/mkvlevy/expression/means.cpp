@@ -4,6 +4,8 @@
 
 #include "mkvlevy/expression/hops.hpp"
 #include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/history/condensed.hpp"
+#include "mkvlevy/law/history/self_similar.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/transform/cubature/frame.hpp"
@@ -17,6 +19,10 @@ constexpr Index kFewTerms = 3;
 constexpr Index kStreamedNodes = 256;
 /// A rule still serves a tolerance this much tighter than its own: its error is what is reported.
 constexpr double kToleranceSlack = 0.5;
+/// The share of the tolerance for what becomes of a history on a line.
+constexpr double kHistoryShare = 0.03;
+/// A history that takes more nanoseconds for one value is worth condensing.
+constexpr double kCostlyHistory = 150;
 /// A direction counts as at least this share of a coordinate's deviation.
 constexpr double kThinnestSpread = 1e-6;
 /// A typical rule's nodes, and the nanoseconds to move the centre of one.
@@ -84,6 +90,12 @@ Laws Means::laws_of(Slot& slot) {
   if (slot.laws.empty()) {
     project();
     slot.laws = coordinates(identity_ ? laws_ : projected_, slot.first_row, slot.centers.rows());
+    for (Law& law : slot.laws) {
+      for (Source& source : law.sources) {
+        if (source.spans && law.dim() == 1 && source.primitive->traits.self_similar)
+          source = integrated_by_sign(source, std::max(kHistoryShare * tolerance_, kRounding));
+      }
+    }
   }
   for (Index j = 0; j < count(slot.laws); ++j) slot.laws[j].center = slot.centers.col(j);
   return slot.laws;
@@ -121,7 +133,8 @@ void Means::transform_together() {
     u.middleRows(first, slot.rule->nodes.rows()) = product(slot.rule->nodes, slot.term->map);
     first += slot.rule->nodes.rows();
   }
-  const Split all = centered_characteristic(laws_, u);
+  const auto fewer = condensed(laws_, largest(u), total, kHistoryShare * tolerance_);
+  const Split all = centered_characteristic(fewer ? *fewer : laws_, u);
   first = 0;
   for (Slot& slot : slots_) {
     if (!waiting(slot)) continue;
@@ -138,10 +151,17 @@ void Means::finish(Slot& slot, const Vector& times, double tolerance, Estimate& 
   auto values = all.values.middleRows(slot.first_output, function.traits.outputs);
   auto scale = all.scale.segment(slot.first_output, function.traits.outputs);
   if (slot.rule) {
-    if (!slot.centered && !streams(slot))
-      slot.centered = centered_characteristic(laws_of(slot), slot.rule->nodes);
-    values = slot.centered ? slot.rule->apply(*slot.centered, slot.centers)
-                           : slot.rule->apply(laws_of(slot));
+    if (!slot.centered) {
+      const Matrix& nodes = slot.rule->nodes;
+      const auto fewer =
+          condensed(laws_of(slot), largest(nodes), nodes.rows(), kHistoryShare * tolerance);
+      const Laws laws = fewer ? *fewer : slot.laws;
+      if (streams(slot))
+        values = slot.rule->apply(laws);
+      else
+        slot.centered = centered_characteristic(laws, nodes);
+    }
+    if (slot.centered) values = slot.rule->apply(*slot.centered, slot.centers);
     scale = slot.rule->scale;
     slot.error = slot.rule->error;
   } else {
@@ -153,6 +173,7 @@ void Means::finish(Slot& slot, const Vector& times, double tolerance, Estimate& 
 }
 
 Estimate Means::at(const Vector& times, const Matrix& centers, double tolerance) {
+  tolerance_ = tolerance;
   Matrix projected = identity_ ? centers : product(map_, centers);
   projected.colwise() += shift_;
   for (Slot& slot : slots_)
@@ -172,9 +193,11 @@ Estimate Means::at(const Vector& times, const Matrix& centers, double tolerance)
     });
   } else {
     for (Slot& slot : slots_) plan(slot, tolerance);
-    // Projecting the laws costs more than it saves in few dimensions, unless stable increments
-    // merge.
-    if (last.dim() <= kFewTerms && last.tail_index() > 2) transform_together();
+    // Projecting the laws costs more than it saves in few dimensions, unless a history then
+    // shrinks.
+    const bool shrinks =
+        last.tail_index() <= 2 || (along_lines() && last.dim() > 1 && last.cost() > kCostlyHistory);
+    if (last.dim() <= kFewTerms && !shrinks) transform_together();
     for (Slot& slot : slots_) finish(slot, times, tolerance, all);
   }
   reshaped_ = false;

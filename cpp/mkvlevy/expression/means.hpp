@@ -30,6 +30,8 @@ class Means {
   [[nodiscard]] Band band() const { return band_; }
   /// The highest moment that does.
   [[nodiscard]] int moments() const { return moments_; }
+  /// Whether every term looks along one direction. Then stable jumps may come in spans.
+  [[nodiscard]] bool along_lines() const { return map_.rows() == count(slots_); }
   /// The most nodes that the rules have had together.
   [[nodiscard]] Index most_nodes() const { return most_nodes_; }
 
@@ -68,6 +70,8 @@ class Means {
   /// The last law's spread, after the maps.
   Matrix spread_;
   bool reshaped_ = true;
+  /// That of the last call.
+  double tolerance_ = 0;
 };
 
 /// The means under one law that may have spans, with an error for each. `thorough` takes the slow

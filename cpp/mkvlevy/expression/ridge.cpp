@@ -1,8 +1,7 @@
 // Built-in bounded functions of one variable.
 #include "mkvlevy/expression/function.hpp"
+#include "mkvlevy/expression/line_rule.hpp"
 #include "mkvlevy/law/tails.hpp"
-#include "mkvlevy/numeric/polynomial.hpp"
-#include "mkvlevy/transform/cubature/spectrum.hpp"
 #include "mkvlevy/transform/inversion/line.hpp"
 
 namespace mkvlevy {
@@ -10,15 +9,6 @@ namespace {
 
 /// A kernel is below rounding after this many of its decay lengths.
 constexpr double kKernelDecays = 32;
-/// The range of frequencies is this much wider than its bound, for a slightly narrower law.
-constexpr double kRangeMargin = 1.01;
-/// Sweeps move a centre by about this share of the width of f. Room for that costs less than a new
-/// rule.
-constexpr double kRoomToMove = 0.6;
-/// Gauss's rule needs a node for this many radians, and a few more to settle: so the largest grid
-/// serves kLargestGridPhase nodes' worth.
-constexpr double kRadiansPerNode = 4;
-constexpr double kLargestGridPhase = 36;
 
 using simd::Profile;
 
@@ -83,12 +73,15 @@ class Ridge final : public Function {
   explicit Ridge(RidgeShape shape)
       : Function({.band = shape.decay > 0 ? Band::up_to(kKernelDecays / shape.decay) : Band::all(),
                   .localised = shape.profile == Profile::lorentzian}),
-        shape_(std::move(shape)) {}
+        shape_(std::move(shape)) {
+    shape_.kernel.is_of_mean = true;
+  }
 
   [[nodiscard]] std::optional<Rule> rule(Laws laws, double tolerance) const override {
-    if (auto bounded = rule_from_bounds(laws, tolerance)) return bounded;
+    if (auto bounded = bounded_line_rule(laws, shape_.kernel, bounds(laws, tolerance), tolerance))
+      return bounded;
     if (is_step() && have_parts(laws)) return std::nullopt;
-    return Spectrum(laws, shape_.kernel, tolerance).rule(laws);
+    return Spectrum(extremes(laws), shape_.kernel, tolerance).rule(laws);
   }
 
   [[nodiscard]] Estimate direct(Laws laws, double tolerance) const override {
@@ -116,42 +109,13 @@ class Ridge final : public Function {
  private:
   [[nodiscard]] bool is_step() const { return shape_.profile == Profile::step; }
 
-  /// For light tails. The range is where the kernel and the normal part have died out. The midpoint
-  /// rule sums copies of f a period apart, so the period must carry them clear of the law.
-  [[nodiscard]] std::optional<Rule> rule_from_bounds(Laws laws, double tolerance) const {
+  [[nodiscard]] LineBounds bounds(Laws laws, double tolerance) const {
     const double log_odds = -std::log(tolerance / 2);
     const double root =
         std::sqrt(shape_.decay * shape_.decay + 2 * log_odds * least_normal_variance(laws));
-    const double range = kRangeMargin * 2 * log_odds / (shape_.decay + root);
-    if (range == kInfinity) return std::nullopt;
-    const bool smooth = shape_.approach > 0;
-    const Matrix tails =
-        reach(laws, Vector::Ones(1), tolerance / 2, {.rate = smooth ? shape_.approach : kInfinity});
-    const Matrix middles = centers(laws);
-    const double room = kRoomToMove * shape_.kernel.width;
-    const double period =
-        room + kRuleMargin * std::max({(tails.row(0) - middles).maxCoeff(),
-                                       (tails.row(1) + middles).maxCoeff(), 1 / range});
-
-    const double phase = range * std::hypot(period, shape_.decay) / kRadiansPerNode;
-    const double needed = smooth ? range * period / (2 * kPi) + 0.5
-                                 : phase + std::cbrt(phase * log_odds * log_odds) / 2 + 2;
-    if (!(needed <= kUniformLineNodes)) return std::nullopt;
-    const Index n = std::max<Index>(static_cast<Index>(needed), 1);
-    Quadrature rule;
-    if (smooth) {
-      const double spacing = 2 * kPi / period;
-      rule = {spacing * Vector::LinSpaced(n, 0.5, static_cast<double>(n) - 0.5),
-              Vector::Constant(n, spacing)};
-    } else if (n <= kLargestGrid) {
-      rule = composite_gauss({0, range}, n);
-    } else {
-      rule = composite_gauss(
-          even_edges(0, range, static_cast<Index>(phase / kLargestGridPhase) + 1), kLargestGrid);
-    }
-    return Rule::scalar(
-        rule.nodes, shape_.kernel.k(rule.nodes).cwiseProduct(rule.weights), shape_.kernel.constant,
-        Matrix::Constant(1, 1, 1 / (room + (kRuleMargin - 1) / 2 * (period - room))), tolerance);
+    return {.range = 2 * log_odds / (shape_.decay + root),
+            .approach = shape_.approach,
+            .decay = shape_.decay};
   }
 
   RidgeShape shape_;

@@ -92,20 +92,23 @@ class BlockEvaluator {
       sources = std::max(sources, count(law.sources));
     }
     for (Index s = 0; s < sources; ++s) {
-      const Matrix* evaluated = nullptr;
-      simd::Pair values{};
-      for (Index i = 0; i < count(laws); ++i) {
+      for (Index i = 0, run = 1; i < count(laws); i += std::exchange(run, 1)) {
         if (s >= count(laws[i].sources)) continue;
         const Source& source = laws[i].sources[s];
         if (is_factor(source)) {
           has_factors = true;
           continue;
         }
-        if (source.loadings.get() != evaluated) values = increments(source);
-        evaluated = source.loadings.get();
-        for_parts(values, column(i), [&](const double* from, double* to) {
-          kernels_.multiply(n_, source.increments(), 1, {from, n_}, {source.weights.data(), 1},
-                            {to, n_}, true);
+        // Laws that share their loadings take one product.
+        while (i + run < count(laws) && s < count(laws[i + run].sources) &&
+               laws[i + run].sources[s].loadings == source.loadings)
+          ++run;
+        Matrix weights(source.increments(), run > 1 ? run : 0);
+        for (Index k = 0; k < weights.cols(); ++k) weights.col(k) = laws[i + k].sources[s].weights;
+        for_parts(increments(source), column(i), [&](const double* from, double* to) {
+          kernels_.multiply(n_, source.increments(), run, {from, n_},
+                            {run > 1 ? weights.data() : source.weights.data(), source.increments()},
+                            {to, stride}, true);
         });
       }
     }

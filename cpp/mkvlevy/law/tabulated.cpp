@@ -18,6 +18,7 @@ constexpr int kTaylorTerms = 20;
 constexpr Index kMomentNodes = 32;
 /// Nanoseconds for one value from the cache, roughly.
 constexpr double kTableCost = 30;
+constexpr double kUniformCost = 3;
 /// The absolute error of a probability table's transform: one ulp of its mass.
 constexpr double kTableRounding = 2e-16;
 /// For |x| below the first number, e^x - 1 - x is at most the second times x^2.
@@ -84,12 +85,18 @@ struct DensityPanel {
   }
 };
 
+/// One flat step about zero, whose transform is a sinc.
+bool is_uniform(const DensityTable& table) {
+  return table.kind == DensityTable::Kind::probability && table.lo.size() == 1 &&
+         table.lo[0] == -table.hi[0] && (table.values.array() == table.values(0)).all();
+}
+
 class Tabulated final : public Primitive {
  public:
   explicit Tabulated(const DensityTable& table)
       : Primitive({.process = table.kind != DensityTable::Kind::probability,
                    .tail_index = table.whole.tail_index,
-                   .cost = kTableCost,
+                   .cost = is_uniform(table) ? kUniformCost : kTableCost,
                    .activity = table.whole.activity}),
         table_(table),
         exact_sampling_(table.kind <= DensityTable::Kind::finite_activity),
@@ -102,7 +109,16 @@ class Tabulated final : public Primitive {
   }
 
   void transform(const double* u, Index n, simd::Pair out) const override {
-    cache_.evaluate(u, n, out);
+    if (!is_uniform(table_)) {
+      cache_.evaluate(u, n, out);
+      return;
+    }
+    Eigen::Map<Eigen::ArrayXd> re(out.re, n);
+    const Eigen::ArrayXd angles =
+        (table_.hi[0] * Eigen::Map<const Eigen::ArrayXd>(u, n)).abs().max(kTiny);
+    simd::kernels().waves({angles.data()}, n, out);
+    re /= angles;
+    std::fill_n(out.im, n, 0);
   }
 
   // e^{theta y} - 1 - theta y is convex, so on a panel its chord bounds it.

@@ -20,6 +20,9 @@ class NotFinite : public std::invalid_argument {
   using std::invalid_argument::invalid_argument;
 };
 
+/// A second base of whatever stands for an error in the user's own code, but not for an interrupt.
+struct UserFailure {};
+
 template <class... Parts>
 std::string message(const Parts&... parts) {
   std::ostringstream text;

@@ -6,6 +6,8 @@
 #include "mkvlevy/engines/fourier/flow/replay.hpp"
 #include "mkvlevy/engines/fourier/start.hpp"
 #include "mkvlevy/engines/fourier/stepper.hpp"
+#include "mkvlevy/expression/stand_ins/stand_ins.hpp"
+#include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy {
 namespace {
@@ -36,12 +38,19 @@ Solution without_signals(const Model& model, double horizon) {
   return solution;
 }
 
-Solution solve_along(const Model& model, const Course& course, double tol,
-                     const std::optional<Doubt>& doubt) {
-  const auto marches_of = [&](const Model& own) {
-    return [&, own = centred_on_break(own).value_or(own)](Resolution resolution, const March* guide,
-                                                          Stats& stats) {
-      FourierStepper stepper(own, course.horizon, resolution, stats);
+Solution agreed(const Model& model, const Course& course, double tol,
+                const std::optional<Doubt>& doubt, stand_ins::StandIns* unconfirmed) {
+  const auto marches_of = [&](const Model& given) {
+    const std::optional<Model> centred = centred_on_break(given);
+    const Vector origin = centred ? given.initial.center : Vector::Zero(given.dynamics.dim());
+    return [&, origin, own = centred.value_or(given)](Resolution resolution, const March* guide,
+                                                      Stats& stats) {
+      const auto confirm = [&](const Matrix& centers, const Matrix& spread) {
+        unconfirmed->confirm(centers.colwise() + origin, spread);
+      };
+      FourierStepper stepper(
+          own, course.horizon, resolution, stats,
+          unconfirmed != nullptr && guide == nullptr ? Witness(confirm) : Witness());
       return march(stepper, course, resolution, guide, stats);
     };
   };
@@ -53,6 +62,25 @@ Solution solve_along(const Model& model, const Course& course, double tol,
     refinement.shared_error = doubt->shared_error;
   }
   return march_until_agreed(refinement, tol);
+}
+
+/// With stand-ins for the sampled functions, unless anything goes wrong that way.
+Solution solve_along(const Model& model, const Course& course, double tol,
+                     const std::optional<Doubt>& doubt) {
+  stand_ins::StandIns learnt(model.terms, model.initial.center, tol);
+  if (learnt.empty()) return agreed(model, course, tol, doubt, nullptr);
+  std::optional<Solution> quick;
+  try {
+    quick = agreed({model.dynamics, model.initial, learnt.terms(), model.feedback}, course, tol,
+                   doubt, &learnt);
+  } catch (const stand_ins::Mismatch&) {
+    quick.reset();
+  } catch (const ConvergenceError&) {
+    if (!learnt.may_be_coarse()) throw;
+  }
+  if (quick && (quick->error <= tol || !learnt.may_be_coarse())) return std::move(*quick);
+  Solution sampled = agreed(model, course, tol, doubt, nullptr);
+  return quick && quick->error < sampled.error ? std::move(*quick) : std::move(sampled);
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "mkvlevy/engines/fourier/start.hpp"
+#include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 #include "mkvlevy/stepping/sweep_monitor.hpp"
@@ -37,8 +38,9 @@ double flow_growth(const Dynamics& dynamics, const Matrix& signals, const Trial&
 }  // namespace
 
 FourierStepper::FourierStepper(const Model& model, double horizon, Resolution resolution,
-                               Stats& stats)
+                               Stats& stats, Witness witness)
     : model_(model),
+      witness_(std::move(witness)),
       horizon_(horizon),
       resolution_(resolution),
       stats_(stats),
@@ -103,8 +105,8 @@ Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& no
   if (model_.initial.has_spans())
     start_.prepare(state_, flow_growth(model_.dynamics, guess, trial));
 
-  const Window window{model_.dynamics, state_, radau_grid(resolution_.nodes), trial.clock,
-                      tolerance};
+  const Window window{model_.dynamics, state_,    radau_grid(resolution_.nodes),
+                      trial.clock,     tolerance, means_.along_lines()};
   flow_ = trial.stiff ? stiff_flow(window) : explicit_flow(window);
   Attempt result{.signals = std::move(guess), .norm = norm};
   SweepMonitor monitor(result.convergence, tolerance, trial.shortest);
@@ -161,8 +163,11 @@ Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& no
 }
 
 void FourierStepper::accept(const Matrix& signals, double end) {
+  Matrix centers(model_.dynamics.dim(), witness_ ? signals.cols() + 1 : 0);
+  if (witness_) centers << state_.accrued.center, flow_->centers(signals);
   state_ = flow_->end(signals);
   state_.check_finite(end);
+  if (witness_) witness_(centers, spread(state_.accrued) + spread(state_.carried));
   if (end < horizon_) state_.compress_history(kCompressionShare * resolution_.tolerance);
 }
 

@@ -8,11 +8,15 @@
 
 namespace mkvlevy {
 
+/// Is told of each accepted window: the centres at its start and its nodes, and the last spread.
+using Witness = std::function<void(const Matrix&, const Matrix&)>;
+
 /// Picard's iteration on each window: from signals to the laws of the linear SDE, and from their
 /// characteristic functions back to signals.
 class FourierStepper final : public Stepper {
  public:
-  FourierStepper(const Model& model, double horizon, Resolution resolution, Stats& stats);
+  FourierStepper(const Model& model, double horizon, Resolution resolution, Stats& stats,
+                 Witness witness = {});
 
   [[nodiscard]] Start probe_start(Norm& norm, const Vector& guess, double instant) override;
   [[nodiscard]] double rounding_forgotten(const Vector& signals, double aim) const override;
@@ -27,6 +31,7 @@ class FourierStepper final : public Stepper {
                                       double tolerance);
 
   const Model& model_;
+  Witness witness_;
   double horizon_;
   Resolution resolution_;
   Stats& stats_;

@@ -141,7 +141,15 @@ Source joined(const Source* earlier, const Matrix* flow, const Source& later) {
   Vector weights(earlier->increments() + later.increments());
   weights.head(earlier->increments()) = earlier->weights;
   weights.tail(later.increments()) = later.weights;
-  return later.with(std::move(loadings), std::move(weights));
+  Source both = later.with(std::move(loadings), std::move(weights));
+  if (!earlier->spans && !later.spans) return both;
+  std::vector<Index> sizes;
+  for (const Source* part : {earlier, &later}) {
+    const std::vector<Index> single(part->spans ? 0 : part->increments(), 1);
+    std::ranges::copy(part->spans ? *part->spans : single, std::back_inserter(sizes));
+  }
+  both.spans = std::make_shared<const std::vector<Index>>(std::move(sizes));
+  return both;
 }
 
 }  // namespace mkvlevy

@@ -19,7 +19,7 @@ Source compressed(const Law& law, const Source& whole, double tolerance);
 Source compressed_in_turns(const Law& law, const Source& whole, double tolerance);
 
 /// A source with the increments of `earlier`, if any, carried by `flow` unless that is null, and
-/// then those of `later`.
+/// then those of `later`. If only one is in spans, each increment of the other becomes a span.
 Source joined(const Source* earlier, const Matrix* flow, const Source& later);
 
 }  // namespace mkvlevy

@@ -111,13 +111,9 @@ Source with_forgotten(const Source& source, double time) {
   Matrix loadings(last.rows(), 2 * last.cols());
   // Two that differ, since a loading that stands still would make a lattice.
   loadings << last / 2, last / 4;
-  Source result = joined(&source, nullptr, source.with(loadings, Vector::Constant(2, time / 2)));
-  if (source.spans) {
-    std::vector<Index> sizes = *source.spans;
-    sizes.push_back(2);
-    result.spans = std::make_shared<const std::vector<Index>>(std::move(sizes));
-  }
-  return result;
+  Source rest = source.with(loadings, Vector::Constant(2, time / 2));
+  if (source.spans) rest.spans = std::make_shared<const std::vector<Index>>(1, 2);
+  return joined(&source, nullptr, rest);
 }
 
 Matrix extreme_loadings(const Source& source) {

@@ -61,6 +61,8 @@ MKVLEVY_INLINE Vec load(const double* from, std::ptrdiff_t count) {
   if (count >= kLanes) return load(from);
 #ifdef __AVX512F__
   return _mm512_maskz_loadu_pd(static_cast<__mmask8>((1U << count) - 1), from);
+#elif defined(__AVX2__)
+  return _mm256_maskload_pd(from, _mm256_set_epi64x(3, 2, 1, 0) < count);
 #else
   Vec x{};
   for (std::ptrdiff_t i = 0; i < kLanes - 1; ++i) x[i] = i < count ? from[i] : 0.0;

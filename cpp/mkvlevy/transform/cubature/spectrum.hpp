@@ -16,6 +16,8 @@ struct LineKernel {
   double width = 0;
   /// Whether |k| only falls, so that where it is small it stays small.
   bool monotone = true;
+  /// Whether f is of about unit size, and only its mean is wanted.
+  bool is_of_mean = false;
 
   /// f(z) = 1 for z > 0, and 1/2 at 0.
   static LineKernel step();
@@ -24,6 +26,10 @@ struct LineKernel {
   /// A point mass at 0.
   static LineKernel delta(double mass);
 };
+
+/// Those of the laws that a rule for all of them can be planned on: the first, the middle, the
+/// last, the narrowest and the widest.
+std::vector<Law> extremes(Laws laws);
 
 /// k times the centred characteristic function, on adaptive panels. The centre's phase is then
 /// integrated exactly, so one table serves every centre.
@@ -55,8 +61,10 @@ class Spectrum {
   void tabulate(Laws laws, const Range& range, double tolerance);
   bool separate_point_masses(Laws laws, const Range& range, double tolerance);
 
+  [[nodiscard]] Index gauss_order(const Panel& panel, double phase, Index pieces) const;
+
   LineKernel kernel_;
-  double scale_;
+  double tolerance_, scale_;
   Index most_panels_;
   std::vector<Panel> panels_;
   /// The error of the panels that only have the noise of their samples, all other error, and the

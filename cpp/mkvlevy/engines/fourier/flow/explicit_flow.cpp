@@ -94,14 +94,15 @@ class ExplicitFlow final : public WindowFlow {
   }
 
   void resolve_jumps(Band band, double tolerance) override {
-    if (trajectories_.empty()) return;
-    Law fresh{Vector::Zero(d_),
-              congruence(square(forward_, p_ - 1, d_), square(gathered_, p_ - 1, d_)),
-              {}};
+    Law fresh;
     for (Index s = 0; s < count(trajectories_); ++s) {
+      if (keeps_spans(s)) continue;
       fresh.sources.push_back(
           increments(s, at_end(trajectories_[s]), window_.grid.nodes, window_.grid.weights));
     }
+    if (fresh.sources.empty()) return;
+    fresh.center = Vector::Zero(d_);
+    fresh.gauss = congruence(square(forward_, p_ - 1, d_), square(gathered_, p_ - 1, d_));
     const Index probes = fresh.sources.front().copies >= kManyCopies ? kProbesOfManyCopies
                          : d_ == 1                                   ? kProbesOnLine
                                                                      : kProbesInSpace;
@@ -119,8 +120,7 @@ class ExplicitFlow final : public WindowFlow {
     }
     // The pace of a bent window raises the integrand's degree.
     if (window_.clock.bent()) ++order_;
-    rule_ = composite_gauss(even_edges(0, 1, pieces_), order_);
-    to_increments_.resize(0, 0);
+    resolved_ = {composite_gauss(even_edges(0, 1, pieces_), order_)};
   }
 
   Matrix centers(const Matrix& signals) override {
@@ -142,7 +142,7 @@ class ExplicitFlow final : public WindowFlow {
       result[i].sources.reserve(trajectories_.size() + carried.sources.size());
     });
     for (Index s = 0; s < count(trajectories_); ++s) {
-      if (by_lag() && pieces_ == 1) {
+      if (by_lag() && pieces_ == 1 && !keeps_spans(s)) {
         add_shared_history(s, result);
       } else {
         add_histories(s, result);
@@ -174,15 +174,33 @@ class ExplicitFlow final : public WindowFlow {
     const Matrix flow = square(forward_, p_ - 1, d_);
     State state = end_without_jumps(signals);
     for (Index s = 0; s < count(trajectories_); ++s) {
-      const Matrix values = product(trajectories_[s], window_.grid.interpolation(rule_.nodes));
-      state.accrued.sources.push_back(
-          joined(past(s), by_lag() ? nullptr : &flow,
-                 increments(s, at_end(values), rule_.nodes, rule_.weights)));
+      const Quadrature& rule = rule_for(s).rule;
+      const Matrix values = product(trajectories_[s], window_.grid.interpolation(rule.nodes));
+      Source fresh = increments(s, at_end(values), rule.nodes, rule.weights);
+      if (keeps_spans(s)) fresh.spans = std::make_shared<const std::vector<Index>>(1, p_);
+      state.accrued.sources.push_back(joined(past(s), by_lag() ? nullptr : &flow, fresh));
     }
     return state;
   }
 
  private:
+  /// A quadrature of a window; and, once asked for, the map from the nodes to its copy before each.
+  struct HistoryRule {
+    Quadrature rule;
+    Matrix to_increments = {};
+  };
+
+  [[nodiscard]] bool keeps_spans(Index s) const {
+    return window_.along_lines && d_ > 1 &&
+           window_.dynamics.jumps.sources[s].primitive->traits.self_similar;
+  }
+
+  HistoryRule& rule_for(Index s) {
+    if (!keeps_spans(s)) return resolved_;
+    if (spanned_.rule.nodes.size() == 0) spanned_ = {composite_gauss({0, 1}, p_)};
+    return spanned_;
+  }
+
   State end_without_jumps(const Matrix& signals) {
     const State& start = window_.start;
     const Matrix flow = square(forward_, p_ - 1, d_);
@@ -316,11 +334,11 @@ class ExplicitFlow final : public WindowFlow {
 
   /// For each node, the past and the rule scaled to the time since the window's start.
   void add_histories(Index s, std::vector<Law>& laws) {
-    const Index n = rule_.nodes.size();
+    auto& [rule, to_increments] = rule_for(s);
+    const Index n = rule.nodes.size();
     const Vector& nodes = window_.grid.nodes;
-    if (to_increments_.size() == 0) {
-      to_increments_ =
-          window_.grid.interpolation(product(rule_.nodes, nodes.transpose()).reshaped());
+    if (to_increments.size() == 0) {
+      to_increments = window_.grid.interpolation(product(rule.nodes, nodes.transpose()).reshaped());
     }
     const Source& jumps = window_.dynamics.jumps.sources[s];
     const Source* old = past(s);
@@ -331,15 +349,23 @@ class ExplicitFlow final : public WindowFlow {
       loadings.leftCols(old->loadings->cols()) = *old->loadings;
       weights.head(old_increments) = old->weights;
     }
+    std::shared_ptr<std::vector<Index>> spans;
+    if (keeps_spans(s)) {
+      spans = old != nullptr && old->spans
+                  ? std::make_shared<std::vector<Index>>(*old->spans)
+                  : std::make_shared<std::vector<Index>>(old_increments, 1);
+      spans->push_back(n);
+    }
     const Matrix& path = trajectories_[s];
     for (Index i = 0; i < p_; ++i) {
       simd::kernels().multiply(
-          path.rows(), p_, n, {path.data(), path.rows()}, {&to_increments_(0, i * n), p_},
+          path.rows(), p_, n, {path.data(), path.rows()}, {&to_increments(0, i * n), p_},
           {loadings.data() + old_increments * path.rows(), path.rows()}, false);
       weights.tail(n) = window_.clock.length * jumps.weights[0] * nodes[i] *
-                        rule_.weights.cwiseProduct(window_.clock.pace(nodes[i] * rule_.nodes));
+                        rule.weights.cwiseProduct(window_.clock.pace(nodes[i] * rule.nodes));
       laws[i].sources.push_back(
           jumps.with(by_lag() ? loadings : product(square(forward_, i, d_), loadings), weights));
+      laws[i].sources.back().spans = spans;
     }
   }
 
@@ -352,8 +378,7 @@ class ExplicitFlow final : public WindowFlow {
   /// For each source of the jumps, its flattened loadings along the window.
   std::vector<Matrix> trajectories_;
   Index pieces_ = 1, order_ = 1;
-  Quadrature rule_;
-  Matrix to_increments_;
+  HistoryRule resolved_, spanned_;
 };
 
 }  // namespace

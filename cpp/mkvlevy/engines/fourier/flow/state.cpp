@@ -1,6 +1,7 @@
 #include "mkvlevy/engines/fourier/flow/state.hpp"
 
 #include "mkvlevy/law/history/compress.hpp"
+#include "mkvlevy/law/history/self_similar.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy {
@@ -19,10 +20,16 @@ Law State::law() const {
 
 void State::compress_history(double tolerance) {
   const Index allowed = std::max(kShortHistory, 2 * compressed_increments);
-  const auto too_long = [&](const Source& source) { return source.increments() > allowed; };
+  for (Source& source : accrued.sources) {
+    if (source.spans) source = with_fewer_spans(source, tolerance);
+  }
+  const auto too_long = [&](const Source& source) {
+    return !source.spans && source.increments() > allowed;
+  };
   if (std::ranges::none_of(accrued.sources, too_long)) return;
   compressed_increments = 0;
   for (Source& source : accrued.sources) {
+    if (source.spans) continue;
     source = compressed(accrued, source, tolerance);
     compressed_increments = std::max(compressed_increments, source.increments());
   }

@@ -18,6 +18,8 @@ struct Window {
   /// Stiff flows do not bend.
   Clock clock;
   double tolerance;
+  /// Whether the laws will only be looked at along lines.
+  bool along_lines = false;
 };
 
 class WindowFlow {
