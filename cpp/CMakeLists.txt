@@ -55,7 +55,7 @@ if(MKVLEVY_PYTHON)
   if(MKVLEVY_GLIBC AND CMAKE_SIZEOF_VOID_P EQUAL 8 AND NOT MKVLEVY_SANITIZE)
     # See bindings/recycling.cpp.
     target_compile_definitions(_core PRIVATE MKVLEVY_RECYCLING)
-    foreach(symbol malloc free _Znwm _Znam _ZdlPv _ZdaPv _ZdlPvm)
+    foreach(symbol malloc calloc free _Znwm _Znam _ZdlPv _ZdaPv _ZdlPvm)
       target_link_options(_core PRIVATE "LINKER:--wrap=${symbol}")
     endforeach()
   endif()

@@ -9,58 +9,57 @@
 #include <array>
 #include <bit>
 #include <cstddef>
+#include <cstring>
 #include <new>
 #include <utility>
 
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming): the linker's names.
 extern "C" {
 void* __real_malloc(std::size_t size);
+void* __real_calloc(std::size_t items, std::size_t size);
 void __real_free(void* block);
 }
 
 namespace {
 
-/// Blocks up to the first size are kept, until a thread holds the second number of bytes.
+/// Blocks up to this size are kept, until a thread holds the next number of bytes in their class.
 constexpr std::size_t kLargestBlock = std::size_t{1} << 17U;
-constexpr std::size_t kMostKeptBytes = std::size_t{1} << 21U;
-constexpr std::size_t kSmallestBlock = 32;
+constexpr std::size_t kShelfBytes = std::size_t{1} << 18U;
+/// glibc's blocks hold a number of these grains, and half a one.
+constexpr std::size_t kGrain = 16;
 
-/// Four classes to an octave: that of a size, rounded down.
-constexpr std::size_t class_of(std::size_t size) {
-  const std::size_t shift = std::bit_width(size) - 3;
-  return 4 * shift + (size >> shift) - 4;
+/// There are four classes to an octave. This is that of a number of grains, rounded down.
+constexpr std::size_t class_of(std::size_t grains) {
+  const std::size_t shift = std::bit_width(grains | 4U) - 3;
+  return 4 * shift + (grains >> shift);
 }
 
-constexpr std::size_t size_of_class(std::size_t index) { return (4 + index % 4) << (index / 4); }
+constexpr std::size_t size_of_class(std::size_t index) {
+  return kGrain * (index < 4 ? index : (4 + index % 4) << (index / 4 - 1)) + kGrain / 2;
+}
 
 struct FreeBlock {
   FreeBlock* next;
 };
 
-/// It needs no constructor, which keeps the way to it short.
-struct Shelves {
-  std::array<FreeBlock*, class_of(kLargestBlock) + 1> first;
+struct Shelf {
+  FreeBlock* first;
   /// The bytes that it may still take: none before it is opened, and none once it is closed.
   std::size_t room;
-  bool was_opened;
 };
 
-constinit thread_local Shelves shelves{};
+/// They need no constructor, which keeps the way to them short.
+constinit thread_local std::array<Shelf, class_of(kLargestBlock / kGrain) + 1> shelves{};
 
-struct Closer {
-  ~Closer() {
-    shelves.room = 0;
-    for (FreeBlock*& block : shelves.first) {
+struct Keeper {
+  Keeper() { shelves.fill({nullptr, kShelfBytes}); }
+  ~Keeper() {
+    for (auto& [block, room] : shelves) {
       while (block != nullptr) __real_free(std::exchange(block, block->next));
+      room = 0;
     }
   }
 };
-
-void open_shelves() {
-  shelves.was_opened = true;
-  thread_local const Closer closer;
-  shelves.room = kMostKeptBytes;
-}
 
 }  // namespace
 
@@ -68,27 +67,33 @@ extern "C" {
 
 void* __wrap_malloc(std::size_t size) {
   if (size > kLargestBlock) return __real_malloc(size);
-  const std::size_t index = class_of(std::max(size, kSmallestBlock) - 1) + 1;
-  Shelves& own = shelves;
-  if (FreeBlock* const block = own.first[index]) {
-    own.first[index] = block->next;
-    own.room += size_of_class(index);
-    return block;
+  const std::size_t index = class_of((std::max(size, kGrain) - kGrain / 2 - 1) / kGrain) + 1;
+  if (Shelf& shelf = shelves[index]; shelf.first != nullptr) {
+    shelf.room += size_of_class(index);
+    return std::exchange(shelf.first, shelf.first->next);
   }
-  if (!own.was_opened) open_shelves();
+  thread_local const Keeper keeper;
   return __real_malloc(size_of_class(index));
 }
 
+void* __wrap_calloc(std::size_t items, std::size_t size) {
+  if (items > kLargestBlock || size > kLargestBlock || items * size > kLargestBlock)
+    return __real_calloc(items, size);
+  void* const block = __wrap_malloc(items * size);
+  return block != nullptr ? std::memset(block, 0, items * size) : nullptr;
+}
+
 void __wrap_free(void* block) {
+  if (block == nullptr) return;
   const std::size_t size = malloc_usable_size(block);
-  Shelves& own = shelves;
-  if (size < kSmallestBlock || size > kLargestBlock || size > own.room) {
-    __real_free(block);
-    return;
+  if (size >= size_of_class(1) && size <= kLargestBlock + kGrain / 2) {
+    const std::size_t index = class_of((size - kGrain / 2) / kGrain);
+    if (Shelf& shelf = shelves[index]; size <= shelf.room) {
+      shelf = {new (block) FreeBlock{shelf.first}, shelf.room - size_of_class(index)};
+      return;
+    }
   }
-  const std::size_t index = class_of(size);
-  own.first[index] = new (block) FreeBlock{own.first[index]};
-  own.room -= size_of_class(index);
+  __real_free(block);
 }
 
 // Operators new and delete.

@@ -30,8 +30,8 @@ constexpr Index kTypicalNodes = 80;
 constexpr double kRecentringCost = 10;
 
 /// Whether a spread differs from the planned one by more than a rule's margin allows.
-bool outgrown(const Matrix& planned, const MatrixView& now) {
-  const double allowed = (kRuleMargin - 1) / 2;
+bool outgrown(const Matrix& planned, const MatrixView& now, double slack) {
+  const double allowed = slack * (kRuleMargin - 1) / 2;
   if (now.size() == 1) return !(std::abs(now(0, 0) - planned(0)) <= allowed * planned(0));
   const Vector floor = (kThinnestSpread * planned.diagonal().cwiseSqrt()).cwiseMax(kSmallestScale);
   return !(largest(congruence(whitening(planned, floor), now - planned)) <= allowed);
@@ -108,9 +108,9 @@ void Means::plan(Slot& slot, double tolerance) {
   const bool holds =
       slot.tolerance && tolerance >= kToleranceSlack * *slot.tolerance &&
       (!slot.rule ||
-       largest(product(slot.rule->slack, slot.centers - slot.planned_centers)) <= 1) &&
+       largest(product(slot.rule->slack, slot.centers - slot.planned_centers)) <= slack_) &&
       !(reshaped_ &&
-        outgrown(slot.planned_spread, spread_.block(slot.first_row, slot.first_row, dim, dim)));
+        outgrown(slot.planned_spread, spread_.block(slot.first_row, slot.first_row, dim, dim), slack_));
   if (holds) return;
   slot.rule = slot.term->function->rule(laws_of(slot), tolerance);
   slot.tolerance = tolerance;

@@ -16,6 +16,8 @@ class Means {
   void start(std::vector<Law> laws);
   /// Laws close to the last ones.
   void reshape(std::vector<Law> laws);
+  /// Keeps rules for changes this many times larger than they allow for, at a loss of accuracy.
+  void set_slack(double slack) { slack_ = slack; }
   /// The means, with the laws moved to these centres, at these times.
   [[nodiscard]] Estimate at(const Vector& times, const Matrix& centers, double tolerance);
   /// The means under these laws as they are.
@@ -72,6 +74,7 @@ class Means {
   bool reshaped_ = true;
   /// That of the last call.
   double tolerance_ = 0;
+  double slack_ = 1;
 };
 
 /// The means under one law that may have spans, with an error for each. `thorough` takes the slow

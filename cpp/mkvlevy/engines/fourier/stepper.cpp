@@ -16,6 +16,8 @@ constexpr double kCubatureShare = 0.25;
 constexpr double kCompressionShare = 0.03;
 /// Rules for the first sweeps need be no better than the guess.
 constexpr double kRoughRules = 1e-6;
+/// So they may be kept for changes this many times larger than they were planned for.
+constexpr double kRoughRulesSlack = 8;
 /// Planning twice pays only if the final rules are this much finer.
 constexpr double kRoughRulesGain = 30;
 /// The final rules take over at this many times the rough ones' error, a sweep before it shows.
@@ -122,6 +124,7 @@ Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& no
       }
       if (fresh_rules) flow_->resolve_jumps(band, rough ? kRoughRules : tolerance);
     }
+    means_.set_slack(rough ? kRoughRulesSlack : 1);
     const double wanted = rough ? kRoughRules : kCubatureShare * tolerance;
     std::optional<Estimate> estimate;
     try {
