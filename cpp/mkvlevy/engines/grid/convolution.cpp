@@ -10,6 +10,10 @@ namespace {
 /// On one of a table's panels, the coefficients fall by at least this factor a degree.
 constexpr double kPanelFall = 5;
 
+/// Widths that differ by rounding have the same overlaps, and these many are kept.
+constexpr double kSameRatio = 64 * kEpsilon;
+constexpr std::size_t kMostOverlaps = 96;
+
 Index count_within(const std::vector<double>& places, double lo, double hi) {
   return std::max<Index>(
       std::ranges::lower_bound(places, hi) - std::ranges::upper_bound(places, lo), 0);
@@ -45,43 +49,59 @@ Matrix Convolution::by_nodes(const Pair& pair, Index nodes) const {
 
 // The distance runs over three stretches, on each of which the overlap of two polynomials is a
 // polynomial. So the kernel's moments there give an exact rule, whatever its singularities.
-Matrix Convolution::by_distance(const Pair& pair) const {
+Matrix Convolution::by_distance(const Pair& pair) {
   const Index terms = mesh_->terms;
   const Grid& outer = gauss_grid(2 * terms);
-  const Grid& inner = gauss_grid(terms);
   const double small = std::min(pair.target, pair.source);
   const double large = std::max(pair.target, pair.source);
   const std::array starts{pair.nearest, std::min(pair.between_los, pair.between_his),
                           std::max(pair.between_los, pair.between_his)};
   const std::array lengths{small, large - small, small};
   Matrix sum = Matrix::Zero(terms, terms);
-  Vector in_small(outer.size() * terms);
-  Vector in_large(in_small.size());
-  Vector weights(in_small.size());
   for (int stretch = 0; stretch < 3; ++stretch) {
     if (lengths[stretch] == 0) continue;
     const Vector moments = kernel_.moments(starts[stretch], lengths[stretch], outer.size());
     if (moments.isZero(0)) continue;
     const Vector rule = lengths[stretch] / large * product(outer.analysis, moments);
-    for (Index i = 0; i < outer.size(); ++i) {
-      const double along = outer.nodes[i];
-      const double share = stretch == 0 ? along : stretch == 1 ? 1 : 1 - along;
-      const double distance = (stretch == 0   ? 0
-                               : stretch == 1 ? small
-                                              : large) +
-                              along * lengths[stretch];
-      auto own = in_small.segment(i * terms, terms);
-      own = (stretch == 2 ? along : 0) + share * inner.nodes.array();
-      in_large.segment(i * terms, terms) = (distance - small * own.array()) / large;
-      weights.segment(i * terms, terms) = rule[i] * share * inner.weights;
-    }
-    sum += product(legendre_rows(terms, in_small, weights.data()).transpose(),
-                   legendre_rows(terms, in_large));
+    sum.reshaped() += product(overlaps(small / large, stretch), rule);
   }
   return sum;
 }
 
-Matrix Convolution::make_block(Index source, Index target) const {
+const Matrix& Convolution::overlaps(double ratio, int stretch) {
+  const Index terms = mesh_->terms;
+  const auto known = std::ranges::find_if(overlaps_, [&](const Overlaps& own) {
+    return own.stretch == stretch && std::abs(own.ratio - ratio) <= kSameRatio * ratio &&
+           own.values.rows() == terms * terms;
+  });
+  if (known != overlaps_.end()) return known->values;
+  const Grid& outer = gauss_grid(2 * terms);
+  const Grid& inner = gauss_grid(terms);
+  const std::array starts{0.0, ratio, 1.0};
+  Vector in_small(outer.size() * terms);
+  Vector in_large(in_small.size());
+  Vector weights(in_small.size());
+  for (Index i = 0; i < outer.size(); ++i) {
+    const double along = outer.nodes[i];
+    const double share = stretch == 0 ? along : stretch == 1 ? 1 : 1 - along;
+    const double distance = starts.at(stretch) + along * (stretch == 1 ? 1 - ratio : ratio);
+    auto own = in_small.segment(i * terms, terms);
+    own = (stretch == 2 ? along : 0) + share * inner.nodes.array();
+    in_large.segment(i * terms, terms) = distance - ratio * own.array();
+    weights.segment(i * terms, terms) = share * inner.weights;
+  }
+  const Matrix left = legendre_rows(terms, in_small, weights.data()).transpose();
+  const Matrix right = legendre_rows(terms, in_large);
+  Matrix values(terms * terms, outer.size());
+  for (Index i = 0; i < outer.size(); ++i) {
+    simd::kernels().multiply(terms, terms, terms, {&left(0, i * terms), terms},
+                             {&right(i * terms, 0), right.rows()}, {&values(0, i), terms}, false);
+  }
+  if (overlaps_.size() == kMostOverlaps) overlaps_.pop_front();
+  return overlaps_.emplace_back(Overlaps{ratio, stretch, std::move(values)}).values;
+}
+
+Matrix Convolution::make_block(Index source, Index target) {
   const std::vector<double>& x = mesh_->edges;
   const Basis& basis = mesh_->basis();
   Matrix block;

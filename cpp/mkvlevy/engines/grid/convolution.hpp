@@ -1,5 +1,7 @@
 #pragma once
 
+#include <deque>
+
 #include "mkvlevy/engines/grid/mesh.hpp"
 #include "mkvlevy/model/domain.hpp"
 #include "mkvlevy/numeric/piecewise.hpp"
@@ -34,13 +36,21 @@ class Convolution {
     double nearest, between_los, between_his, target, source;
   };
 
-  [[nodiscard]] Matrix make_block(Index source, Index target) const;
+  struct Overlaps {
+    double ratio;
+    int stretch;
+    Matrix values;
+  };
+
+  [[nodiscard]] Matrix make_block(Index source, Index target);
   /// How many nodes on the smaller element resolve the kernel, or zero if it is too rough.
   [[nodiscard]] Index nodes_for(const Pair& pair, double farthest) const;
   // The kernel's means against the smaller element's polynomials, in rows, and the larger one's.
   // The source's run backwards.
   [[nodiscard]] Matrix by_nodes(const Pair& pair, Index nodes) const;
-  [[nodiscard]] Matrix by_distance(const Pair& pair) const;
+  [[nodiscard]] Matrix by_distance(const Pair& pair);
+  /// Those of the polynomials of two elements, flattened, at the nodes of one stretch of distances.
+  [[nodiscard]] const Matrix& overlaps(double ratio, int stretch);
 
   const Piecewise& kernel_;
   std::vector<double> turns_;
@@ -50,6 +60,7 @@ class Convolution {
   MeshPtr mesh_;
   /// For each source within each target. Between far or unequal elements a corner is enough.
   std::vector<Matrix> blocks_;
+  std::deque<Overlaps> overlaps_;
 };
 
 }  // namespace mkvlevy::grid

@@ -65,6 +65,10 @@ class Integrator {
   [[nodiscard]] Matrix sample(std::span<const Piece> pieces) const;
   [[nodiscard]] Vector misfits(const Matrix& values) const;
   [[nodiscard]] Pieces first_pieces(Index row) const;
+  [[nodiscard]] auto entries(const Piece& piece, Index output) {
+    return result_.rows.row(output * errors_.rows() + piece.row)
+        .segment(piece.element * mesh_.terms, mesh_.terms);
+  }
   void add(const Piece& piece, Index output, const double* values);
   void add_or_cut(std::span<const Piece> pieces, int cuts, Pieces& rough);
   /// For a crowd of rough pieces of one element. Whether it has dealt with them.
@@ -150,17 +154,12 @@ Pieces Integrator::first_pieces(Index row) const {
 
 void Integrator::add(const Piece& piece, Index output, const double* values) {
   const Eigen::Map<const Vector> own(values, basis_.nodes);
-  auto to = result_.rows.row(output * errors_.rows() + piece.row)
-                .segment(piece.element * mesh_.terms, mesh_.terms);
-  if (piece.share == 1) {
-    to += own.transpose().lazyProduct(basis_.to_masses);
-  } else {
-    const Vector weights = piece.share * basis_.weights.cwiseProduct(own);
-    to += legendre_rows(mesh_.terms, piece.s + piece.share * basis_.places.array(), weights.data())
-              .colwise()
-              .sum()
-              .cwiseProduct(basis_.norms.transpose());
-  }
+  const Vector weights = piece.share * basis_.weights.cwiseProduct(own);
+  entries(piece, output) +=
+      legendre_rows(mesh_.terms, piece.s + piece.share * basis_.places.array(), weights.data())
+          .colwise()
+          .sum()
+          .cwiseProduct(basis_.norms.transpose());
 }
 
 void Integrator::add_or_cut(std::span<const Piece> pieces, int cuts, Pieces& rough) {
@@ -176,6 +175,7 @@ void Integrator::add_or_cut(std::span<const Piece> pieces, int cuts, Pieces& rou
       sizes_[k] = std::max(sizes_[k], peaks[k * n + i] * pieces[i].share *
                                           std::min(masses_[pieces[i].element], 1.0));
   }
+  const Matrix as_whole = product(basis_.to_masses.transpose(), values.topRows(basis_.nodes));
   for (Index i = 0; i < n; ++i) {
     const Piece& piece = pieces[i];
     double error = 0;
@@ -197,7 +197,11 @@ void Integrator::add_or_cut(std::span<const Piece> pieces, int cuts, Pieces& rou
     }
     errors_(piece.row, piece.element) += error;
     for (Index k = 0; k < outputs_; ++k) {
-      if (peaks[k * n + i] > 0) add(piece, k, &values(0, k * n + i));
+      if (piece.share == 1) {
+        entries(piece, k) += as_whole.col(k * n + i).transpose();
+      } else if (peaks[k * n + i] > 0) {
+        add(piece, k, &values(0, k * n + i));
+      }
     }
   }
 }

@@ -8,7 +8,9 @@
 namespace mkvlevy::grid {
 
 /// Thrown by a march that would meet a limit, and has no haze yet.
-struct NeedsHaze : std::exception {};
+struct NeedsHaze : std::runtime_error {
+  NeedsHaze() : std::runtime_error("the march needs a haze") {}
+};
 
 class March {
  public:

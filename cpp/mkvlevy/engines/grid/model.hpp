@@ -34,6 +34,15 @@ struct Model : Coordinate {
   bool reads_time, has_sigma;
 
   [[nodiscard]] bool has_fields() const { return std::ranges::any_of(levels, &Level::is_field); }
+  [[nodiscard]] bool calls_back() const {
+    const auto holds = [](const ProgramPtr& program) {
+      return program && program->holds_callback();
+    };
+    return holds(coefficients) || holds(anchor) ||
+           std::ranges::any_of(levels, [&](const Level& level) {
+             return holds(level.integrand) || holds(level.breaks);
+           });
+  }
   [[nodiscard]] bool is_noiseless() const {
     return !has_sigma && jumps.empty() && jumps.diffusion == 0;
   }
