@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -29,8 +29,15 @@ MAX_VALUES = 5 * 10**8
 MAX_MAGNITUDE = 1e50
 
 
+def _is_plain(value: object) -> TypeGuard[float]:
+    """Most arguments are such numbers, and NumPy's checks would cost more than a small solve."""
+    return isinstance(value, (float, int)) and abs(value) <= MAX_MAGNITUDE
+
+
 def real_array(value: object, name: str) -> Array:
     """Copy `value` to a float64 array without NaN."""
+    if _is_plain(value):
+        return np.array(value, np.float64)
     try:
         raw = unmasked(value)
     except ValueError:
@@ -52,6 +59,10 @@ def real_array(value: object, name: str) -> Array:
 
 def finite_array(value: object, name: str, max_ndim: int = 2) -> Array:
     """Copy `value` to a read-only, finite and non-empty float64 array."""
+    if _is_plain(value):
+        array = np.array(value, np.float64)
+        array.setflags(write=False)
+        return array
     array = real_array(value, name)
     if array.size == 0:
         raise ValueError(f"{name} is empty; give at least one number")
@@ -66,8 +77,7 @@ def finite_array(value: object, name: str, max_ndim: int = 2) -> Array:
 
 def number(value: object, name: str, low: float = -math.inf, high: float = math.inf) -> float:
     """Check for a finite number in [low, high]."""
-    plain = type(value) is float and abs(value) <= MAX_MAGNITUDE
-    x = value if plain and isinstance(value, float) else float(finite_array(value, name, 0))
+    x = float(value if _is_plain(value) else finite_array(value, name, 0))
     if not low <= x <= high:
         bounds = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise ValueError(f"{name} must be {bounds}, not {x:g}")

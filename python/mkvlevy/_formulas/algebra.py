@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
@@ -36,6 +35,19 @@ def _worked_out(op: str, values: list[Any]) -> float:
         return float((getattr(np, op, None) or getattr(math, op))(*values))
 
 
+class _Blame:
+    """A class, since a generator is slow to enter."""
+
+    def __init__(self, algebra: Algebra, formula: Formula) -> None:
+        self._algebra, self._outer, self._own = algebra, algebra.origin, formula.origin
+
+    def __enter__(self) -> None:
+        self._algebra.origin = self._own
+
+    def __exit__(self, *_: object) -> None:
+        self._algebra.origin = self._outer
+
+
 class Algebra:
     def __init__(self, dim: int) -> None:
         self.dim = dim
@@ -64,14 +76,9 @@ class Algebra:
     def one(self) -> Formula:
         return self.lift(1.0)
 
-    @contextmanager
-    def deriving_from(self, formula: Formula) -> Iterator[None]:
+    def deriving_from(self, formula: Formula) -> _Blame:
         """What is made meanwhile is blamed on the same part of the user's expression."""
-        outer, self.origin = self.origin, formula.origin
-        try:
-            yield
-        finally:
-            self.origin = outer
+        return _Blame(self, formula)
 
     def node(
         self, op: str, args: tuple[Formula, ...], data: Hashable = None, uses: int | None = None

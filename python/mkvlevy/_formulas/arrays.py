@@ -38,6 +38,8 @@ class Kept(NamedTuple):
 
 
 def entrywise(function: Callable[..., Formula], *arrays: Any) -> Formulas:
+    if all(getattr(array, "shape", None) == () for array in arrays):
+        return np.array(function(*[array[()] for array in arrays]), object)
     entries = np.broadcast(*arrays)
     return array_of((function(*row) for row in zip(*entries.iters, strict=True)), entries.shape)
 
@@ -48,6 +50,8 @@ def as_formulas(
     """Each leaf stands for its means, unless `values_of` says otherwise."""
     if not isinstance(value, Linear):
         return value
+    if not value.parts and not value.shape:
+        return np.array(algebra.lift(float(value.constant)), object)
     terms: list[list[tuple[float, Formula]]] = [[] for _ in range(value.constant.size)]
     for leaf, slopes in value.parts:
         assert isinstance(leaf, Leaf)

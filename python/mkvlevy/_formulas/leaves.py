@@ -12,6 +12,14 @@ from .. import _core
 from .._checks import Array
 from .graph import Formula
 
+_ONE = np.ones((1, 1))
+_ONE.setflags(write=False)
+
+
+def identity(n: int) -> Array:
+    """Read-only, and for a small model far quicker than np.eye."""
+    return _ONE if n == 1 else np.eye(n)
+
 
 class Box:
     """A function of several numbers that is no formula: the core's own, or a user's."""
@@ -97,7 +105,7 @@ class Linear(NamedTuple):
 
     @classmethod
     def of(cls, leaf: Leaf) -> Linear:
-        return cls(np.zeros(leaf.shape), ((leaf, np.eye(leaf.size).reshape(-1, *leaf.shape)),))
+        return cls(np.zeros(leaf.shape), ((leaf, identity(leaf.size).reshape(-1, *leaf.shape)),))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -123,7 +123,9 @@ def _bump(exponent: Formula, space: Space, mean: Mean) -> Formula | None:
         forms += pair
     if not forms or (basis := independent(forms, MAX_BUMP_DIM)) is None:
         return None
-    coordinates = np.array([f.weights for f in forms]) @ np.linalg.pinv([f.weights for f in basis])
+    spanning = np.array([f.weights for f in basis])
+    dual = spanning.T / (spanning**2).sum() if len(basis) == 1 else np.linalg.pinv(spanning)
+    coordinates = np.array([f.weights for f in forms]) @ dual
     for form, own in zip(forms, coordinates, strict=True):
         if any(form.shift is b.shift and np.array_equal(form.weights, b.weights) for b in basis):
             continue

@@ -84,7 +84,8 @@ class Signals:
         columns: dict[int, Array] = {}
         for source, own in linear.parts:
             for row, slope in enumerate(own, self._rows[source].start):
-                if slope.any():
-                    columns[row] = columns.get(row, 0.0) + slope.ravel(order="F")
+                if np.count_nonzero(slope):
+                    flat = slope.ravel(order="F")
+                    columns[row] = columns[row] + flat if row in columns else flat
         slopes = np.array(list(columns.values())).reshape(len(columns), linear.constant.size)
         return _core.Affine(linear.constant.ravel(order="F"), list(columns), slopes.T)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._formulas.arrays import Value
-from .._formulas.leaves import Box, Leaf, Linear, Step
+from .._formulas.leaves import Box, Leaf, Linear, Step, identity
 from .._language.node import Setting
 from .._plans.built_ins import MAX_BUMP_DIM, bump_box
 from .._transforms import UserTransform
@@ -43,6 +44,8 @@ class _BumpNode(Named):
         self._whitening(max(self.dims, default=1))
 
     def _whitening(self, dim: int) -> _checks.Array:
+        if self._cov.ndim == 0 and float(self._cov) > 0:
+            return identity(dim) / math.sqrt(self._cov)
         try:
             root = np.linalg.cholesky(_checks.covariance(self._cov, "cov", dim))
         except np.linalg.LinAlgError:

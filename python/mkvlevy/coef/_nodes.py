@@ -20,6 +20,8 @@ _AMBIGUOUS = (
 
 
 def _broadcast(name: str, left: tuple[int, ...], right: tuple[int, ...]) -> tuple[int, ...]:
+    if left == right or not left or not right:
+        return left or right
     try:
         return np.broadcast_shapes(left, right)
     except ValueError:
@@ -62,8 +64,8 @@ class Sum(Node):
         for shape in shapes:
             common = _broadcast(name, common, shape)
         for term, shape in zip(terms, shapes, strict=True):
-            zero = isinstance(term, Constant) and not term.value.any()
-            if len(common) == 2 and common != (1, 1) and shape in ((), (1,)) and not zero:
+            is_spread = len(common) == 2 and common != (1, 1) and shape in ((), (1,))
+            if is_spread and not (isinstance(term, Constant) and not term.value.any()):
                 raise ValueError(f"in {name}, {_AMBIGUOUS}")
         return common
 

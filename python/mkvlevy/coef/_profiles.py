@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._checks import Array
 from .._formulas.arrays import Value
-from .._formulas.leaves import Box, Leaf, Linear, Step
+from .._formulas.leaves import Box, Leaf, Linear, Step, identity
 from .._language.node import Setting
 from .._plans.built_ins import power_box, ridge_box
 from ._callables import UserFunction
@@ -76,7 +76,7 @@ class RidgeNode(Named):
             self.dims = frozenset(self._shift.shape)
 
     def lower(self, setting: Setting, values: list[Value]) -> Value:
-        rows = np.atleast_2d(self._w) if self._w.ndim else self._w * np.eye(setting.dim)
+        rows = np.atleast_2d(self._w) if self._w.ndim else self._w * identity(setting.dim)
         shifts = self._shift + np.zeros(len(rows))
         key, box = self._profile.compiled(setting, rows[:1] @ setting.center + shifts[0])
         steps = [Step(rows[i : i + 1], shifts[i : i + 1], box) for i in range(len(rows))]

@@ -26,7 +26,7 @@ class LocationScale(Law):
     def __init__(self, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> None:
         given_loc = _checks.finite_array(loc, "loc", 1)
         given_scale = _checks.finite_array(scale, "scale", 1)
-        _checks.positive(given_scale.min(), "scale")
+        _checks.positive(min(given_scale.flat), "scale")
         dim = max(given_loc.size, given_scale.size)
         if {given_loc.size, given_scale.size} - {1, dim}:
             sizes = f"{given_loc.size} and {given_scale.size}"

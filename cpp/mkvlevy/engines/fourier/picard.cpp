@@ -1,4 +1,5 @@
 #include "mkvlevy/engines/fourier/carried_start.hpp"
+#include "mkvlevy/engines/fourier/flow/many_steps.hpp"
 #include "mkvlevy/engines/fourier/flow/replay.hpp"
 #include "mkvlevy/engines/fourier/solve.hpp"
 #include "mkvlevy/expression/means.hpp"
@@ -14,6 +15,12 @@ namespace {
 constexpr double kPicardCubature = 1e-12;
 /// Consecutive steps that share one rule.
 constexpr Index kStepsPerRule = 16;
+/// A run of steps has at most this many, this rate times length, and this many numbers.
+constexpr Index kLongestRun = 1 << 15;
+constexpr double kRunReach = 1.2;
+constexpr double kRunNumbers = 1e6;
+/// Its rate is checked this often.
+constexpr Index kRateSamples = 4;
 
 void require_finite(const Matrix& signals, double time) {
   if (signals.allFinite()) return;
@@ -21,6 +28,121 @@ void require_finite(const Matrix& signals, double time) {
                                  "; take more steps, shorten T or use solve"),
                          time);
 }
+
+/// One iteration: from the signals on each step to the means at its end.
+class Iteration {
+ public:
+  /// `dynamics` takes the place of the model's own.
+  Iteration(const Model& model, const Dynamics& dynamics, Means& means, const Vector& times)
+      : dynamics_(dynamics),
+        means_(means),
+        times_(times),
+        flow_(dynamics, means.band(), means.moments()),
+        carried_(model.initial, means, kFullResolution),
+        state_(State::start(model.initial)),
+        may_run_(std::ranges::all_of(
+            model.terms, [](const Term& term) { return term.function->traits.pointwise; })) {}
+
+  /// The means at the ends of the next few steps.
+  Estimate advance(const Matrix& signals) {
+    const Index left = signals.cols() - done_;
+    for (Index run = run_for(signals);
+         may_run_ && plain_left_ <= 0 && run >= ChosenSteps::kShortestRun; run /= 2) {
+      if (std::optional<Estimate> means = by_run(signals.middleCols(done_, run))) {
+        wished_run_ = std::max(wished_run_, run) + run / 4;
+        plain_wait_ = ChosenSteps::kShortestRun;
+        return std::move(*means);
+      }
+      wished_run_ = std::max(run / 2, ChosenSteps::kShortestRun);
+      if (run / 2 < ChosenSteps::kShortestRun)
+        plain_left_ = std::exchange(plain_wait_, 2 * plain_wait_);
+    }
+    plain_left_ -= std::min(kStepsPerRule, left);
+    return step_by_step(signals.middleCols(done_, std::min(kStepsPerRule, left)));
+  }
+
+  /// That of the laws themselves.
+  [[nodiscard]] double unresolved() const { return flow_.unresolved() + carried_.error(); }
+
+ private:
+  [[nodiscard]] double step() const {
+    return times_[times_.size() - 1] / static_cast<double>(times_.size() - 1);
+  }
+
+  /// Runs are made equal, so that no short rest is left.
+  [[nodiscard]] Index run_for(const Matrix& signals) const {
+    const auto left = static_cast<double>(signals.cols() - done_);
+    const double longest = std::min(
+        {static_cast<double>(wished_run_),
+         kRunReach / (dynamics_.rate(signals.col(done_)) * step()),
+         kRunNumbers / static_cast<double>(dynamics_.alpha.constant.size() + ChosenSteps::kCount)});
+    if (!(longest >= ChosenSteps::kShortestRun)) return 0;
+    const double runs =
+        std::min(std::ceil(left / longest), std::floor(left / ChosenSteps::kShortestRun));
+    return runs > 0 ? static_cast<Index>(std::ceil(left / runs)) : 0;
+  }
+
+  Estimate step_by_step(const Matrix& signals) {
+    std::vector<Law> laws;
+    for (Index i = 0; i < signals.cols(); ++i) {
+      const double end = times_[++done_];
+      state_ = state_.followed_by(flow_.stretch(signals.col(i), step(), end));
+      state_.check_finite(end);
+      state_.compress_history(kFullResolution);
+      carried_.prepare(state_, 1);
+      laws.push_back(state_.law());
+      poll();
+    }
+    const Vector ends = times_.segment(done_ + 1 - count(laws), count(laws));
+    return at_time(times_[done_], [&] { return means_.of(ends, laws, kPicardCubature); });
+  }
+
+  std::optional<Estimate> by_run(const Matrix& signals) {
+    const Index run = signals.cols();
+    // The flow within the run must stay invertible.
+    if (!(dynamics_.rate(signals(Eigen::all, Eigen::seq(0, run - 1, run / kRateSamples))) * step() *
+              static_cast<double>(run) <=
+          2 * kRunReach))
+      return std::nullopt;
+    const ChosenSteps chosen(run);
+    carried_.prepare(state_, std::exp(2 * kRunReach));
+    const Band band = means_.moments() > 0 ? Band::all() : means_.band();
+    auto states = states_after(chosen, dynamics_, state_, signals, step(), band, kPicardCubature);
+    if (!states ||
+        !(largest(states->back().accrued.center) + largest(states->back().accrued.gauss) <
+          kBlownUp))
+      return std::nullopt;
+    std::vector<Law> laws;
+    for (const State& state : *states) laws.push_back(state.law());
+    const Vector ends = times_.segment(done_ + 1, run)(chosen.steps);
+    Estimate means;
+    try {
+      means = means_.of(ends, laws, kPicardCubature);
+    } catch (const NotFinite&) {
+      return std::nullopt;
+    }
+    if (!chosen.resolves(means.values, kPicardCubature * means.scale) ||
+        means_.hops_over_a_term(chosen.grid, laws.front().center))
+      return std::nullopt;
+    state_ = std::move(states->back());
+    state_.check_finite(times_[done_ += run]);
+    if (done_ + 1 < times_.size()) state_.compress_history(kFullResolution);
+    return Estimate{product(means.values, chosen.to_all), means.scale,
+                    means.error + kPicardCubature};
+  }
+
+  const Dynamics& dynamics_;
+  Means& means_;
+  const Vector& times_;
+  ConstantSteps flow_;
+  CarriedStart carried_;
+  State state_;
+  /// A term that reads the time may change between any two steps.
+  bool may_run_;
+  Index done_ = 0, wished_run_ = kLongestRun;
+  /// The steps to take singly before the next run is tried; and that number, if it fails too.
+  Index plain_left_ = 0, plain_wait_ = ChosenSteps::kShortestRun;
+};
 
 }  // namespace
 
@@ -43,27 +165,15 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
   }
 
   for (Index iteration = 0; iteration < iterations; ++iteration) {
-    ConstantSteps flow(iteration == 0 ? first : model.dynamics, means.band(), means.moments());
-    CarriedStart carried(model.initial, means, kFullResolution);
-    State state = State::start(model.initial);
+    Iteration pass(model, iteration == 0 ? first : model.dynamics, means, times);
     double residual = 0;
     solution.cubature_error = 0;
-    for (Index done = 0; done < steps; done += kStepsPerRule) {
-      const Index n = std::min(kStepsPerRule, steps - done);
-      std::vector<Law> laws;
-      for (Index i = done; i < done + n; ++i) {
-        state = state.followed_by(
-            flow.stretch(signals.col(i), horizon / static_cast<double>(steps), times[i + 1]));
-        state.check_finite(times[i + 1]);
-        state.compress_history(kFullResolution);
-        carried.prepare(state, 1);
-        laws.push_back(state.law());
-        report_progress(static_cast<double>(iteration * steps + i) /
-                        static_cast<double>(iterations * steps));
-      }
+    for (Index done = 0, n = 0; done < steps; done += n) {
+      report_progress(static_cast<double>(iteration * steps + done) /
+                      static_cast<double>(iterations * steps));
+      const Estimate estimate = pass.advance(signals);
+      n = estimate.values.cols();
       const Vector ends = times.segment(done + 1, n);
-      const Estimate estimate =
-          at_time(ends[n - 1], [&] { return means.of(ends, laws, kPicardCubature); });
       const Matrix next = model.feedback.signals(ends, estimate.values);
       model.feedback.name_fault(ends, next);
       require_finite(next, times[done + n]);
@@ -71,8 +181,7 @@ Solution picard(const Model& model, double horizon, Index steps, Index iteration
       residual = std::max(residual, norm.of_coefficients(next - signals.middleCols(done, n)));
       signals.middleCols(done, n) = next;
       solution.cubature_error =
-          std::max(solution.cubature_error,
-                   (estimate.error + flow.unresolved() + carried.error()) * norm.gain());
+          std::max(solution.cubature_error, (estimate.error + pass.unresolved()) * norm.gain());
     }
     solution.stats.residuals.push_back(residual);
   }
