@@ -98,7 +98,7 @@ def against_peers(picture: Path) -> str:
     ax.legend(frameon=False)
     figure.savefig(picture, dpi=110)
     return table(
-        "The README's model: each method's first run under 1e-8, or its best",
+        "The bump model: each method's first run under 1e-8, or its best",
         "method | error | time",
         rows,
     )
@@ -107,7 +107,7 @@ def against_peers(picture: Path) -> str:
 def solves() -> str:
     cases: list[tuple[str, Callable[..., mk.Model], float, bool]] = [
         ("the paper's Kou example", models.cosine, 1, True),
-        ("the README's model", models.bump, 2, True),
+        ("the bump model", models.bump, 2, True),
         ("the same to T = 100", models.bump, 100, True),
         ("turning flow, d = 2", partial(models.turning, 2), 2, True),
         ("turning flow, d = 3", partial(models.turning, 3), 1, True),
@@ -129,8 +129,48 @@ def solves() -> str:
     )
 
 
-def boxes() -> str:
+def corners() -> str:
+    cases = {
+        "a callable under Cauchy jumps": models.heavy_callable(),
+        "a callable in the plane, without sigma": models.plane_callable(),
+        "`Step` with stable jumps under a turning flow": models.turning_step(),
+    }
+    times = best(*(partial(mk.solve, model, 2) for model in cases.values()), budget=3)
+    return table(
+        "Harder affine models, to T = 2 at tol = 1e-8",
+        "model | time",
+        zip(cases, map(ms, times), strict=True),
+    )
+
+
+def well_against_peers() -> str:
+    truth = peers.well_by_scipy(160, 1e-13)
+
+    def by_solve(tol: float) -> Any:
+        return mk.solve(models.double_well(), 4, tol=tol).expect(mk.X, 4)
+
+    jobs: dict[str, Job] = {
+        "solve, tol = 1e-4": partial(by_solve, 1e-4),
+        "solve, tol = 1e-8": partial(by_solve, 1e-8),
+        "SciPy, 80 Chebyshev points": partial(peers.well_by_scipy, 80, 1e-9),
+        "py-pde, 256 cells": peers.well_by_py_pde(256, 1e-6),
+        "py-pde, 4096 cells": peers.well_by_py_pde(4096, 1e-9),
+        "numba, a million particles and 400 steps": lambda: peers.numba_well(
+            4.0, 10**6, 400
+        ).mean(),
+    }
+    errors = [f"{abs(job() - truth):.0e}" for job in jobs.values()]
+    return table(
+        "The double well's mean at T = 4, with building the model",
+        "method | error | time",
+        zip(jobs, errors, map(ms, best(*jobs.values(), budget=5)), strict=True),
+    )
+
+
+def grids() -> str:
     cases: list[tuple[str, Callable[[], mk.Model], float]] = [
+        ("the double well with jumps, from a point", models.jumping_well, 4),
+        ("Kuramoto's model", models.kuramoto, 5),
         ("a kinetic double well, d = 2", models.kinetic_well, 3),
         ("FitzHugh-Nagumo neurons, d = 2", models.neurons, 6),
         ("a swarm with a kernel and jumps, d = 2", models.swarm, 2),
@@ -170,7 +210,7 @@ def equilibria() -> str:
 def growth() -> str:
     rows = []
     cases: dict[str, Callable[[], mk.Model]] = {
-        "the README's model": models.bump,
+        "the bump model": models.bump,
         "a kinetic model on its limit cycle": models.oscillating,
         "a flow that turns and never contracts": models.rotating,
         "a = 0": models.drifting,
@@ -191,7 +231,7 @@ def growth() -> str:
 
 def particles() -> str:
     cases = [
-        ("the README's model", models.bump(), peers.numba_particles),
+        ("the bump model", models.bump(), peers.numba_particles),
         ("the double well", models.double_well(), peers.numba_well),
         ("Kuramoto's model", models.kuramoto(), peers.numba_rotors),
     ]
@@ -217,7 +257,12 @@ def others() -> str:
     one, two = best(
         *(partial(mk.solve_many, [model] * 400, 2, threads=n) for n in (1, 2)), budget=4
     )
-    few, many = best(*(partial(mk.picard, model, 2, n, 4) for n in (400, 4000)))
+    solve, build, few, many = best(
+        partial(mk.solve, model, 2),
+        models.bump,
+        *(partial(mk.picard, model, 2, n) for n in (256, 2560)),
+        budget=3,
+    )
     plain, loaded = best(
         *(
             partial(subprocess.run, [sys.executable, "-c", f"import {name}"])
@@ -228,7 +273,11 @@ def others() -> str:
     rows = [
         ("`expect` of tanh X at 20,000 times up to T = 100", ms(*best(path))),
         ("`solve_many` of 400 models, gain from two threads", f"{one / two:.2f}x"),
-        ("`picard` with ten times the steps", f"{many / few:.1f}x the time"),
+        ("building the bump model", f"{build / solve:.2f} solves"),
+        (
+            "`picard` of it with 2,560 steps",
+            f"{many / solve:.0f} solves, {many / few:.1f}x 256 steps",
+        ),
         (
             "`law(t).pdf` at 10,000 points",
             ms(*best(lambda: state.law(2).pdf(np.linspace(-5, 5, 10**4)))),
@@ -268,7 +317,9 @@ def main() -> None:
         hardware(),
         against_peers(docs / "images" / "error-time.png"),
         solves(),
-        boxes(),
+        corners(),
+        well_against_peers(),
+        grids(),
         equilibria(),
         growth(),
         particles(),

@@ -3,34 +3,23 @@
 #include <cstdio>
 #include <string>
 
+#include "mkvlevy/analysis/modes.hpp"
+#include "mkvlevy/analysis/newton.hpp"
+#include "mkvlevy/analysis/systems/line.hpp"
 #include "mkvlevy/engines/fourier/flow/replay.hpp"
 #include "mkvlevy/engines/fourier/solve.hpp"
+#include "mkvlevy/engines/grid/box/solve.hpp"
+#include "mkvlevy/engines/grid/solve.hpp"
 #include "mkvlevy/engines/particles/simulate.hpp"
 #include "mkvlevy/law/history/resolve.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
+#include "models.hpp"
 
 namespace {
 
 using namespace mkvlevy;
-
-/// A bump in a and a tanh in b, with a turning flow and normal jumps.
-Model turning_model(Index d) {
-  const Matrix identity = Matrix::Identity(d, d);
-  Matrix turn = -0.7 * identity;
-  turn.diagonal(1).setConstant(0.6);
-  turn.diagonal(-1).setConstant(-0.6);
-  const Matrix shear = Matrix::Ones(d, d).triangularView<Eigen::Lower>();
-  const Law jump = Law::normal(Vector::LinSpaced(d, 0.2, -0.1), 0.1 * identity);
-  return {{{turn.reshaped(), {0}, 0.8 * shear.reshaped()},
-           {Vector::Zero(d), {1}, Vector::LinSpaced(d, 0.8, -0.4)},
-           Affine::fixed(0.9 * identity),
-           Law::of(compound_poisson(jump), 0.8)},
-          Law::normal(Vector::LinSpaced(d, 0.6, -0.3), 0.5 * identity),
-          {{bump_function(d), identity, Vector::Constant(d, 0.2)},
-           {ridge_function("tanh"), Matrix::Constant(1, d, 0.5), Vector::Zero(1)}},
-          {}};
-}
+using namespace mkvlevy::bench;
 
 /// The laws at the nodes of a window.
 std::vector<Law> window_laws(const Model& model) {
@@ -41,6 +30,25 @@ std::vector<Law> window_laws(const Model& model) {
     laws.push_back(resolved(law, Question::across(law, Band::up_to(5))).law);
   }
   return laws;
+}
+
+/// Follows the double well's upper branch in sigma, with each law's leading rate.
+void follow_branch(int points, double tolerance) {
+  std::optional<analysis::State> state;
+  for (int k = 0; k < points; ++k) {
+    const grid::Model model = double_well(0.5 + 0.02 * k);
+    analysis::LineSystem system(model, {});
+    if (!state) {
+      Vector guess =
+          system.start(Law::normal(Vector::Ones(1), Matrix::Constant(1, 1, 0.1)), {tolerance});
+      state = analysis::relax(system, {system.space(), std::move(guess)}).state;
+    }
+    const analysis::Outcome outcome = analysis::resolve(system, *state, {tolerance}, true);
+    state = outcome.state;
+    const Complex rate = analysis::leading_modes(system, outcome.state, {1, 1e-3, {}, 0}).rates[0];
+    if (!(outcome.residual < tolerance && rate.real() < 0))
+      throw std::runtime_error("the branch was lost");
+  }
 }
 
 struct Job {
@@ -105,6 +113,10 @@ int main(int argc, char** argv) try {
     };
   };
   const Vector mesh = Vector::LinSpaced(11, 0, 1);
+  const grid::Model well = double_well(0.7);
+  const grid::Start start(Law::normal(Vector::Ones(1), Matrix::Constant(1, 1, 0.1)), {});
+  const Law cloud = Law::normal(Vector{{0.5, 0}}, 0.15 * Matrix::Identity(2, 2));
+  const grid::box::Model kinetic = kinetic_well(cloud);
   const std::vector<Job> jobs{
       {"cubature, d = 3", [&] { static_cast<void>(rule.apply(laws)); }},
       {"its exp and sincos alone", [&] { bare_exponentials(evaluations); }},
@@ -112,6 +124,13 @@ int main(int argc, char** argv) try {
       {"10 exponential steps, d = 30", exponentials(30, quick ? 1 : 10)},
       {"solve, d = 2", [&] { solve(plane, 2, quick ? 1e-3 : 1e-8); }},
       {"solve, d = 3", [&] { solve(space, 1, quick ? 1e-3 : 1e-8); }},
+      {"grid solve, d = 1",
+       [&] { grid::solve(well, start, start, 4, quick ? 1e-3 : 1e-8, kInfinity); }},
+      {"grid solve, d = 2",
+       [&] {
+         grid::box::solve(kinetic, cloud, cloud, quick ? 0.2 : 3, quick ? 1e-3 : 1e-6, kInfinity);
+       }},
+      {"20 points of a branch", [&] { follow_branch(quick ? 2 : 20, quick ? 1e-4 : 1e-8); }},
       {"10^6 particle steps, d = 2", [&] { simulate(plane, mesh, quick ? 3000 : 100'000, 1); }}};
 
   std::vector<Setting> settings;

@@ -20,7 +20,7 @@ def cosine(callables: bool = False) -> mk.Model:
 
 
 def bump(callables: bool = False) -> mk.Model:
-    """The README's model."""
+    """A bump in a and a tanh in b, with Kou jumps."""
     terms: dict[str, Any] = {"a": -1 + 0.8 * coef.Gaussian(), "b": 1.2 * coef.Tanh()}
     if callables:
         terms = {"a": lambda x: -1 + 0.8 * np.exp(-x * x / 2), "b": lambda x: 1.2 * np.tanh(x)}
@@ -67,9 +67,26 @@ def drifting() -> mk.Model:
     return mk.Model(0, -coef.Tanh(), sigma=0.7, jumps=KOU, initial=law.Normal(0.5, 0.6))
 
 
+def heavy_callable() -> mk.Model:
+    """A Python function under Cauchy's tails."""
+    return mk.Model(-1, lambda x: x / np.sqrt(1 + x * x), jumps=levy.Stable(1.0), initial=0.5)
+
+
+def plane_callable() -> mk.Model:
+    """A Python function of one direction in the plane, without a normal part."""
+    a = [[-0.5, 1], [-1, -0.5]]
+    return mk.Model(a, lambda x: np.tanh(x @ [1, -0.5]), jumps=KOU, initial=law.Laplace())
+
+
+def turning_step() -> mk.Model:
+    """A step, and stable jumps under a flow that turns."""
+    a, jumps = [[-0.5, 1], [-1, -0.5]], levy.Stable(1.5, scale=0.3)
+    return mk.Model(a, coef.Step([1, -0.5]), sigma=0.3, jumps=jumps, initial=[1, 0])
+
+
 def double_well() -> mk.Model:
     """Dawson's model."""
-    return mk.Model(drift=X - X**3 + 1.5 * (E(X) - X), sigma=0.8, initial=law.Normal(0.5, 0.6))
+    return mk.Model(drift=X - X**3 + 1.5 * (E(X) - X), sigma=0.8, initial=law.Normal(0.5, 0.3))
 
 
 def jumping_well() -> mk.Model:

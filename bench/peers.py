@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 import numpy as np
+import pde
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.integrate import solve_ivp
@@ -33,6 +34,63 @@ def fokker_planck(t: Array, points: int, half: float, rtol: float) -> Array:
     return np.asarray(b @ found.y)
 
 
+def well_by_py_pde(cells: int, rtol: float) -> Callable[[], float]:
+    """The double well's mean at T = 4, by finite differences. It is compiled once, here."""
+    grid = pde.CartesianGrid([(-3, 3)], cells)
+    start = pde.ScalarField.from_expression(grid, "exp(-(x - 0.5)**2 / 0.18)")
+    start /= start.integral
+    equation = pde.PDE(
+        {"p": "0.32 * laplace(p) - d_dx((1.5 * integral(x * p) - x / 2 - x**3) * p)"},
+        bc={"value": 0},
+    )
+    rates, x = equation.make_pde_rhs(start, backend="numba"), grid.axes_coords[0]
+
+    def run() -> float:
+        found = solve_ivp(
+            lambda t, p: rates(p, t),
+            (0, 4),
+            start.data,
+            "LSODA",
+            rtol=rtol,
+            atol=rtol,
+            lband=1,
+            uband=1,
+        )
+        return float(np.average(x, weights=found.y[:, -1]))
+
+    return run
+
+
+def well_by_scipy(points: int, rtol: float) -> float:
+    """The same by Chebyshev collocation, with an exact Jacobian."""
+    angles = np.pi * np.arange(points + 1) / points
+    x, signs = (
+        3.6 * np.cos(angles),
+        np.r_[2, np.ones(points - 1), 2] * (-1) ** np.arange(points + 1),
+    )
+    slope = np.outer(signs, 1 / signs) / (x[:, None] - x + np.eye(points + 1))
+    slope -= np.diag(slope.sum(axis=1))
+    weights, inner = np.sin(angles)[1:-1], slice(1, -1)
+    fixed = (0.32 * slope @ slope + slope * (x / 2 + x**3))[inner, inner]
+    x, slope = x[inner], 1.5 * slope[inner, inner]
+    start = np.exp(-((x - 0.5) ** 2) / 0.18)
+    moment = weights * x / (weights @ start)
+
+    def jacobian(_: Any, p: Any) -> Any:
+        return fixed - moment @ p * slope - np.outer(slope @ p, moment)
+
+    found = solve_ivp(
+        lambda _, p: fixed @ p - moment @ p * (slope @ p),
+        (0, 4),
+        start,
+        "LSODA",
+        rtol=rtol,
+        atol=rtol,
+        jac=jacobian,
+    )
+    return float(moment @ found.y[:, -1])
+
+
 def _euler(T: float, particles: int, steps: int) -> Array:
     h, beta = T / steps, np.empty(steps + 1)
     x = 0.5 + 0.6 * np.random.standard_normal(particles)
@@ -51,7 +109,7 @@ def _euler(T: float, particles: int, steps: int) -> Array:
 
 
 def _well(T: float, particles: int, steps: int) -> Array:
-    h, x = T / steps, 0.5 + 0.6 * np.random.standard_normal(particles)
+    h, x = T / steps, 0.5 + 0.3 * np.random.standard_normal(particles)
     for _ in range(steps):
         mean = x.mean()
         for i in numba.prange(particles):

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy import linalg
 
 import mkvlevy as mk
-from mkvlevy import benchmarks, coef, law
-from references import bump_model, close, turning_model, turning_reference
+from mkvlevy import benchmarks, coef, law, levy
+from references import bump_model, close, kou_exponent, turning_model, turning_reference
 
 
 @pytest.mark.parametrize("name", benchmarks.examples())
@@ -39,6 +40,41 @@ def test_the_scheme_is_the_papers_to_rounding():
     close(solution.alpha(solution.t).ravel(), [*a, a[-1]], 1e-14)
     close(solution.beta(solution.t).ravel(), [*beta, beta[-1]], 1e-14)
     assert solution.stats.sweeps == len(solution.stats.residuals) == 3
+
+
+@pytest.mark.parametrize(
+    "force", [lambda t: 0 * t, lambda t: np.sin(3 * t), lambda t: 1.0 * (t > 0.7001)]
+)
+@pytest.mark.parametrize("dim", [1, 2])
+def test_many_steps_at_once_are_the_same_steps(dim, force):
+    steps, h, w = 500, 2 / 500, np.array([1.0, 0.5])[:dim]
+    base, tilt = np.array([[-1, 2], [-1, 0]])[:dim, :dim], np.tril(np.ones((dim, dim)))
+    lags, weights = np.polynomial.legendre.leggauss(4)
+    means = np.full(steps, np.cos(0.5 * w.sum()))
+    pushes = np.full(steps, force(0.0))
+    for _ in range(2):
+        m, jumps = np.full(dim, 0.5), np.zeros((dim, 0))
+        for i in range(steps):
+            alpha = base + tilt * means[i]
+            flow = linalg.expm(h * alpha)
+            m = flow @ m + np.linalg.solve(
+                alpha, (flow - np.eye(dim)).sum(1) * (means[i] + pushes[i])
+            )
+            jumps = np.hstack(
+                [flow @ jumps, *linalg.expm(h * (1 + lags)[:, None, None] / 2 * alpha)]
+            )
+            spans = np.resize(np.repeat(h * weights / 2, dim), jumps.shape[1])
+            spread = kou_exponent(w @ jumps) - 0.08 * (w @ jumps) ** 2
+            means[i], pushes[i] = np.exp(1j * w @ m + spans @ spread).real, force((i + 1) * h)
+    model = mk.Model(
+        base + tilt * coef.Cos(w),
+        coef.Feedback(lambda t, mean: mean + force(t), coef.Cos(w)),
+        sigma=0.4,
+        jumps=levy.Kou(1.5, 0.4, 3.0, 2.5),
+        initial=np.full(dim, 0.5),
+    )
+    solution = mk.picard(model, 2, steps, 2)
+    close(solution.beta(solution.t[:-1])[:, 0], means + pushes, 1e-11)
 
 
 def test_the_default_start_is_the_mean_under_the_initial_law():

@@ -1,6 +1,7 @@
 
 #include "mkvlevy/engines/fourier/flow/state.hpp"
 #include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/law/history/condensed.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
 #include "references.hpp"
@@ -29,6 +30,23 @@ TEST_CASE("a compressed history is shorter, and keeps the law") {
         CHECK(std::abs(got - std::pow(Complex(1, -u), -rate)) < 2 * tolerance);
       }
     }
+  }
+}
+
+TEST_CASE("a condensed history is shorter, and keeps the transform") {
+  const Vector sizes = Vector::LinSpaced(3000, -1, 2);
+  Law law = Law::of(family("kou", {0.3, 2, 5}));
+  law.sources[0] = law.sources[0].with(sizes.transpose(), Vector::Constant(3000, 1e-3));
+  const Vector u = Vector::LinSpaced(200, 0.01, 80);
+  const ComplexVector exact = u.unaryExpr([&](double own) {
+    const Eigen::ArrayXcd z = Complex(0, own) * sizes;
+    return std::exp(1e-3 * (0.6 / (2 - z) + 3.5 / (5 + z) - 1).sum());
+  });
+  for (const double tolerance : {1e-5, 1e-9, 1e-12}) {
+    const std::vector<Law> fewer =
+        condensed({&law, 1}, 80, 200, tolerance).value_or(std::vector{law});
+    CHECK(fewer[0].sources[0].increments() < 400);
+    CHECK((characteristic(fewer, u).joined() - exact).cwiseAbs().maxCoeff() < 3 * tolerance);
   }
 }
 

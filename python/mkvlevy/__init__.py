@@ -1,4 +1,4 @@
-"""McKean-Vlasov SDEs with Lévy jumps, solved through the characteristic function.
+"""McKean-Vlasov SDEs with Lévy jumps::
 
     dX = drift(t, X, law of X) dt + sigma(t, X, law of X) dW + dJ
 
@@ -20,7 +20,7 @@ from ._solution import Solution, Stats
 from ._solve import picard, solve
 from ._stationary import continuation, stationary
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",

@@ -68,7 +68,7 @@ class Laplace(_Elementary):
 
 
 class Cauchy(_Elementary):
-    """The Cauchy law, with cf(u) = exp(i u loc - scale |u|).
+    """The Cauchy law, with ``cf(u) = exp(i u loc - scale |u|)``.
 
     Parameters
     ----------
@@ -138,8 +138,8 @@ def stable_law(alpha: float, beta: float, scale: float) -> _core.Law:
 class Stable(LocationScale):
     """The stable law, as `scipy.stats.levy_stable` in its default S1 form.
 
-    log cf(u) = i u loc - |scale u|^alpha (1 - i beta sign(u) k), where k = tan(pi alpha / 2), or
-    -2 log|u| / pi for alpha = 1.
+    ``log cf(u) = i u loc - |scale u|^alpha (1 - i beta sign(u) k)``, where k = tan(pi alpha / 2),
+    or ``-2 log|u| / pi`` for alpha = 1.
 
     Parameters
     ----------

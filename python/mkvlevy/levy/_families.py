@@ -159,8 +159,8 @@ class CGMY(_Family):
 class Stable(Jumps):
     """The stable process: J_1 is `scipy.stats.levy_stable` in its default S1 form.
 
-    psi(u) = -|scale u|^alpha (1 - i beta sign(u) k), where k = tan(pi alpha / 2), or
-    -2 log|u| / pi for alpha = 1.
+    ``psi(u) = -|scale u|^alpha (1 - i beta sign(u) k)``, where k = tan(pi alpha / 2), or
+    ``-2 log|u| / pi`` for alpha = 1.
 
     Parameters
     ----------

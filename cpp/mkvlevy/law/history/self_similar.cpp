@@ -5,8 +5,9 @@
 namespace mkvlevy {
 namespace {
 
-/// Gauss's rule errs by at most this many times the square of the last coefficients, relative to
-/// the first. Spans below the next size are quadratures already.
+/// Gauss's rule errs by at most this many times the square of the last coefficients of the
+/// loading's logarithm, which sees a root nearby even where the power is smooth. Spans below the
+/// next size are quadratures already.
 constexpr double kGaussCaution = 100;
 constexpr Index kLeastTestedSpan = 5;
 /// A loading's extremes are looked for between these many points.
@@ -80,13 +81,20 @@ std::vector<double> plain_pieces(const Vector& loading) {
   return edges;
 }
 
+Matrix logarithms_of(const MatrixView& values) {
+  Matrix logarithms = values.cwiseAbs().cwiseMax(kTiny);
+  const simd::Operand own{logarithms.data()};
+  simd::kernels().operate(simd::Operation::log, &own, logarithms.size(), logarithms.data());
+  return logarithms;
+}
+
+Matrix exponentials_of(Matrix values) {
+  simd::kernels().real_exp(values.data(), values.size());
+  return values;
+}
+
 Matrix powers_of(const MatrixView& values, double index) {
-  Matrix powers = values.cwiseAbs().cwiseMax(kTiny);
-  const simd::Operand own{powers.data()};
-  simd::kernels().operate(simd::Operation::log, &own, powers.size(), powers.data());
-  powers *= index;
-  simd::kernels().real_exp(powers.data(), powers.size());
-  return powers;
+  return exponentials_of(index * logarithms_of(values));
 }
 
 /// The integrals of |loading|^index pace, where the loading is positive and where it is negative.
@@ -154,7 +162,8 @@ Source integrated_by_sign(const Source& source, double tolerance) {
   const double unit = largest(*source.loadings);
   if (unit == 0) return source.with(*source.loadings, source.weights);
   const Matrix loadings = with_rows(*source.loadings, source.copies) / unit;
-  const Matrix powers = powers_of(loadings, index);
+  const Matrix logarithms = logarithms_of(loadings);
+  const Matrix powers = exponentials_of(index * logarithms);
   const double allowed = tolerance * product(powers, source.weights).sum();
   Eigen::Vector2d sums = Eigen::Vector2d::Zero();
   Index first = 0;
@@ -167,9 +176,10 @@ Source integrated_by_sign(const Source& source, double tolerance) {
       const auto own_powers = powers.row(copy).segment(first, size);
       const double sum = own_powers.dot(weights);
       if (is_tested && sum > allowed) {
-        const double tail = weights.sum() * (std::abs(own_powers.dot(grid.analysis.col(size - 1))) +
-                                             std::abs(own_powers.dot(grid.analysis.col(size - 2))));
-        if (own.minCoeff() * own.maxCoeff() <= 0 || kGaussCaution * tail * tail > allowed * sum) {
+        const auto own_logarithms = logarithms.row(copy).segment(first, size);
+        const double tail = std::abs(own_logarithms.dot(grid.analysis.col(size - 1))) +
+                            std::abs(own_logarithms.dot(grid.analysis.col(size - 2)));
+        if (own.minCoeff() * own.maxCoeff() <= 0 || kGaussCaution * tail * tail * sum > allowed) {
           const auto fit = [&](const Matrix& row) {
             return Vector(product(row, grid.analysis).transpose());
           };
