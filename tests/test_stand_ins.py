@@ -137,6 +137,14 @@ def test_a_function_that_is_tiny_where_the_law_is_keeps_its_digits():
     check_solve(model, 0.5, reference, 1e-7)
 
 
+def test_a_large_gain_on_a_small_difference():
+    def f(x):
+        return np.tanh(x) + 1e4
+
+    reference = normal_ode(lambda t, m, v: (-1, normal_mean(np.tanh, m, v)), 1, 0.5, 0.0, 1)
+    check_solve(mk.Model(-1, coef.Ridge(f) - 1e4, sigma=1, initial=0.5), 1, reference, 1e-8, 1e-10)
+
+
 def test_a_function_may_fail_where_the_law_is_not():
     def f(x):
         if np.abs(x).max() > 50:

@@ -14,7 +14,7 @@ constexpr Index kPairs = simd::FilonPanel::kPairs;
 struct FilonTables {
   /// The positive Gauss nodes of [-1, 1].
   Vector nodes;
-  /// Coefficients to a panel's even, odd, at_lo and at_hi, side by side.
+  /// Coefficients to a panel's even, odd, at_lo and at_hi, one below another.
   Matrix prepare;
 };
 
@@ -34,7 +34,7 @@ const FilonTables& filon_tables() {
       }
       at_hi = product(legendre_derivative(kPanelTerms), at_hi);
     }
-    return FilonTables{2 * upper.array() - 1, prepare};
+    return FilonTables{2 * upper.array() - 1, prepare.transpose()};
   }());
   return tables;
 }
@@ -45,7 +45,7 @@ simd::FilonPanel filon_panel(double lo, double hi, const MatrixView& parts) {
   simd::FilonPanel panel{};
   panel.lo = lo;
   panel.hi = hi;
-  const Matrix all = product(parts, filon_tables().prepare);
+  const Matrix all = product(filon_tables().prepare, parts.transpose()).transpose();
   for (Index part = 0; part < 2; ++part) {
     for (Index j = 0; j < kPairs; ++j) {
       panel.even[j][part] = all(part, j);

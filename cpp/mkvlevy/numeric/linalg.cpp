@@ -18,17 +18,23 @@ constexpr int kRateSquarings = 3;
 /// Columns that add less than this share of the first differ from the others by rounding alone.
 constexpr double kRankFloor = 4 * kEpsilon;
 
+/// A product with this many times more rows than columns is shared out by groups of so many rows.
+constexpr Index kTallProduct = 16;
+
 /// Calls task(first, n) on all columns at once, or on strips of them if `work` is worth sharing.
+/// The strips are an even number, and about equal.
 template <class Task>
 void for_strips(Index columns, double work, Task task) {
-  constexpr Index kStrip = 64;
+  constexpr Index kWidestStrip = 64;
+  constexpr Index kStripGrain = 4;
   if (work < kWarmParallelWork) {
     task(0, columns);
     return;
   }
-  parallel_for((columns + kStrip - 1) / kStrip, work, [&](Index strip) {
-    task(strip * kStrip, std::min(kStrip, columns - strip * kStrip));
-  });
+  const Index pairs = (columns - 1) / (2 * kWidestStrip) + 1;
+  const Index width = ((columns - 1) / (2 * pairs * kStripGrain) + 1) * kStripGrain;
+  parallel_for((columns + width - 1) / width, work,
+               [&](Index strip) { task(strip * width, std::min(width, columns - strip * width)); });
 }
 
 }  // namespace
@@ -54,7 +60,18 @@ Matrix product(const MatrixView& a, const MatrixView& b) {
                              {b.data() + first * b.outerStride(), b.outerStride()},
                              {c.data() + first * c.rows(), c.rows()}, false);
   };
-  for_strips(b.cols(), kMultiplyCost * static_cast<double>(a.size() * b.cols()), columns);
+  const double work = kMultiplyCost * static_cast<double>(a.size() * b.cols());
+  if (work < kWarmParallelWork ||
+      a.rows() < kTallProduct * std::max<Index>(b.cols(), kTallProduct)) {
+    for_strips(b.cols(), work, columns);
+    return c;
+  }
+  for_strips((a.rows() - 1) / kTallProduct + 1, work, [&](Index first, Index n) {
+    const Index top = first * kTallProduct;
+    simd::kernels().multiply(std::min(n * kTallProduct, a.rows() - top), a.cols(), b.cols(),
+                             {a.data() + top, a.outerStride()}, {b.data(), b.outerStride()},
+                             {c.data() + top, c.rows()}, false);
+  });
   return c;
 }
 
@@ -68,6 +85,8 @@ Split product(const Split& a, const Split& b) {
 Matrix congruence(const MatrixView& a, const MatrixView& c) {
   if (a.size() == 1) return c * (a(0, 0) * a(0, 0));
   const Matrix turned = a.transpose();
+  // A diagonal one, as most noises are, saves a product.
+  if (c.isDiagonal(0)) return product(a, c.diagonal().asDiagonal() * turned);
   return product(a, product(c, turned));
 }
 

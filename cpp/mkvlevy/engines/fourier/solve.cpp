@@ -22,11 +22,17 @@ constexpr double kFirstShare = 0.5;
 /// lower at once, by up to the second number, saves a third march.
 constexpr double kPhaseTimeScales = 15;
 constexpr double kMostPhaseCaution = 8;
+/// On a line they add up only until the solution settles.
+constexpr double kMostCautionOnLine = 2;
+
+/// A model that amplifies the errors of its means more than this may miss `tol` by a stand-in's.
+constexpr double kStandInGain = 10;
 
 double first_share(const Model& model, double horizon) {
-  if (model.dynamics.dim() == 1) return kFirstShare;
   const double time_scales = horizon * model.dynamics.rate(Vector::Zero(model.signal_count()));
-  return kFirstShare / std::clamp(time_scales / kPhaseTimeScales, 1.0, kMostPhaseCaution);
+  return kFirstShare /
+         std::clamp(time_scales / kPhaseTimeScales, 1.0,
+                    model.dynamics.dim() == 1 ? kMostCautionOnLine : kMostPhaseCaution);
 }
 
 /// Nothing interacts, so there is nothing to solve; but a flow that overflows is refused now.
@@ -78,7 +84,13 @@ Solution solve_along(const Model& model, const Course& course, double tol,
   } catch (const ConvergenceError&) {
     if (!learnt.may_be_coarse()) throw;
   }
-  if (quick && (quick->error <= tol || !learnt.may_be_coarse())) return std::move(*quick);
+  const auto amplifies = [&](const Path& path) {
+    Norm norm = course.norm;
+    norm.observe(path.at(to_vector(path.mesh)), {});
+    return norm.gain() > kStandInGain;
+  };
+  if (quick && (quick->error <= tol || !(learnt.may_be_coarse() || amplifies(quick->path))))
+    return std::move(*quick);
   Solution sampled = agreed(model, course, tol, doubt, nullptr);
   return quick && quick->error < sampled.error ? std::move(*quick) : std::move(sampled);
 }

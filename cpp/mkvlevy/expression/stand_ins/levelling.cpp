@@ -129,7 +129,8 @@ class Levelling final : public Function {
                 -shape_.jump() / kPi,
                 1,
                 false,
-                true},
+                true,
+                [this](double u) { return bound_from(u); }},
         frequencies_(std::move(frequencies)),
         log_tails_(tails.array().log()),
         size_(size),
@@ -164,6 +165,11 @@ class Levelling final : public Function {
     k.real() = on_panels(table_, 0, u, 0, 0);
     k.imag() = on_panels(table_, 1, u, 0, 0) - shape_.jump() / kPi * normal.cwiseQuotient(u);
     return k;
+  }
+
+  [[nodiscard]] double bound_from(double u) const {
+    const Index below = (frequencies_.array() <= u).count();
+    return u >= table_.back().hi ? 0 : below == 0 ? 1 : std::exp(log_tails_[below - 1]);
   }
 
   [[nodiscard]] std::optional<LineBounds> bounds(Laws laws, double tolerance) const {

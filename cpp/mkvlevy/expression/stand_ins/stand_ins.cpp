@@ -8,9 +8,9 @@ namespace {
 
 /// Stand-ins aim at this share of `tol`, within the next bounds. They are not tried for a `tol`
 /// that the tighter one would leave no margin for.
-constexpr double kAccuracyShare = 1e-5;
+constexpr double kAccuracyShare = 1e-4;
 constexpr double kTightestAccuracy = 1e-14;
-constexpr double kLoosestAccuracy = 1e-10;
+constexpr double kLoosestAccuracy = 1e-9;
 constexpr double kTightestTol = 1e-11;
 /// A function with more outputs shares one sampled rule at less cost.
 constexpr Index kMostOutputs = 12;

@@ -20,7 +20,7 @@ constexpr int kMostOctaves = 40;
 /// Nanoseconds to move one increment, for each node of its panel; and to lay the panels out.
 constexpr double kMovingCost = 1;
 constexpr double kLayoutCost = 3000;
-/// The panels that a first estimate of the cost expects.
+/// A first estimate of the cost expects at most these many panels.
 constexpr double kTypicalPanels = 6;
 
 /// Panels of sizes: (top / 2, top], (top / 4, top / 2], ..., and one that reaches zero.
@@ -33,9 +33,10 @@ struct Octaves {
 };
 
 /// The fewest on which a process's exponent is a polynomial, to the tolerance over this much time.
-/// They go by the products of loadings and frequencies, of which the largest is `reach`.
-int octaves_needed(const Primitive& primitive, double reach, const Grid& grid, double time,
-                   double tolerance) {
+/// They go by the products of loadings and frequencies, of which the largest is `reach`. The
+/// loadings lie in the first `spanned`.
+int octaves_needed(const Primitive& primitive, double reach, int spanned, const Grid& grid,
+                   double time, double tolerance) {
   const Index n = grid.size();
   for (int first = 0; first < kMostOctaves; first += kOctavesAtOnce) {
     Matrix z(n, 2 * kOctavesAtOnce);
@@ -55,7 +56,7 @@ int octaves_needed(const Primitive& primitive, double reach, const Grid& grid, d
       return tails(1, j) + tails(0, j) / kOctaveFall <= kOctaveFall * allowed;
     };
     for (Index k = 0; k < kOctavesAtOnce; ++k) {
-      if (holds(2 * k)) return first + static_cast<int>(k) + 1;
+      if (holds(2 * k) || first + k == spanned) return first + static_cast<int>(k) + 1;
       if (!holds(2 * k + 1)) return 0;
     }
   }
@@ -110,16 +111,25 @@ void condense(std::vector<Law>& result, Laws laws, Index s, double top, Index no
                static_cast<double>(nodes) * panels * n * (primitive->traits.cost + summing) <
            static_cast<double>(nodes) * distinct * primitive->traits.cost;
   };
-  if (!pays(kTypicalPanels)) return;
+  if (!pays(1)) return;
 
   Octaves octaves{kTiny, 0};
   double time = 0;
+  Interval range{kInfinity, -kInfinity};
+  double least = kInfinity;
   for (const Law& law : laws) {
     const Source& source = law.sources[s];
-    octaves.top = std::max(octaves.top, largest(*source.loadings));
+    range = {std::min(range.lo, source.loadings->minCoeff()),
+             std::max(range.hi, source.loadings->maxCoeff())};
+    least = std::min(least, source.loadings->cwiseAbs().minCoeff());
     time = std::max(time, source.weights.lpNorm<1>() * static_cast<double>(source.copies));
   }
-  octaves.count = octaves_needed(*primitive, octaves.top * top, grid, time, tolerance);
+  octaves.top = std::max({octaves.top, -range.lo, range.hi});
+  const double spanned =
+      std::min<double>(std::floor(std::log2(octaves.top / least)) + 1, kMostOctaves);
+  if (!pays(std::min(spanned * (range.lo * range.hi < 0 ? 2 : 1), kTypicalPanels))) return;
+  octaves.count = octaves_needed(*primitive, octaves.top * top, static_cast<int>(spanned), grid,
+                                 time, tolerance);
   if (octaves.count == 0) return;
   const Index panels = Index{2} * octaves.count;
   Matrix moments = Matrix::Zero(grid.size(), panels * count(laws));

@@ -79,13 +79,18 @@ Complex filon_by_gauss(const FilonPanel& panel, const SinCos* waves, Vec x) {
 // Phases are taken at the edges, so that neighbours' terms cancel however large u x is.
 Complex filon_by_parts(const FilonPanel& panel, Vec x, Vec kappa) {
   const Vec step = 1.0 / kappa;
+  const Vec square = -step * step;
   const auto end_term = [&](const double (&derivatives)[FilonPanel::kTerms][2], double edge) {
-    Complex sum{};
-    for (int k = FilonPanel::kTerms - 1; k >= 0; --k) {
-      sum = sum + spread(derivatives[k]);
-      sum = {-step * sum.im, step * sum.re};
+    // The series in i step, as two in its square, whose chains of products are half as long.
+    Complex even{};
+    Complex odd{};
+#pragma GCC unroll 8
+    for (int k = FilonPanel::kTerms - 2; k >= 0; k -= 2) {
+      even = square * even + spread(derivatives[k]);
+      odd = square * odd + spread(derivatives[k + 1]);
     }
-    return sum * unit(edge * x);
+    return Complex{square * odd.re - step * even.im, square * odd.im + step * even.re} *
+           unit(edge * x);
   };
   const Complex lower = end_term(panel.at_lo, panel.lo);
   return panel.open ? lower : lower - end_term(panel.at_hi, panel.hi);

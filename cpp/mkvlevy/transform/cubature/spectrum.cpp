@@ -138,7 +138,8 @@ Spectrum::Range Spectrum::scan(Laws laws, double tolerance) {
     for (int j = 0; j < kBatch; ++j) {
       peak = std::max(peak, sizes[j]);
       const bool trusted = kernel_.monotone || first >= kUntrustedSteps;
-      const double worth = u[j] * (trusted ? sizes[j] : std::max(peak, scale_));
+      const double worth = kernel_.bound ? kernel_.bound(u[j])
+                                         : u[j] * (trusted ? sizes[j] : std::max(peak, scale_));
       const bool matters = worth * envelope.row(j).maxCoeff() > kNegligibleShare * tolerance;
       quiet = matters ? 0 : quiet + 1;
       if (!matters) continue;

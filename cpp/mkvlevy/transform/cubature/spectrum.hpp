@@ -18,6 +18,8 @@ struct LineKernel {
   bool monotone = true;
   /// Whether f is of about unit size, and only its mean is wanted.
   bool is_of_mean = false;
+  /// For a kernel that is not monotone: a bound on u |k| from a frequency on, if one is known.
+  std::function<double(double)> bound = {};
 
   /// f(z) = 1 for z > 0, and 1/2 at 0.
   static LineKernel step();

@@ -18,6 +18,8 @@ constexpr double kSparedTailIndex = 0.6;
 constexpr double kFarthestTail = 1e90;
 /// What a reading of a light tail aims at.
 constexpr Aim kTailAim{1e-7, -55};
+/// A normal tail is not followed below this.
+constexpr double kFaintestNormalTail = 1e-24;
 /// An inversion at y ends at this frequency over y, where parts integrate the rest; and it starts
 /// where the exponent has fallen to the next share. Its error is the last share of the exponent.
 constexpr double kTopPhase = 128;
@@ -68,6 +70,18 @@ Piecewise fit_tail(const TailSample& sample, std::vector<double> edges, double n
         return values;
       },
       edges);
+}
+
+TailSample normal_tail(const Law& law, double distrust) {
+  return [center = law.center[0], width = std::sqrt(2 * law.gauss(0)), distrust](const Vector& y) {
+    Matrix values(y.size(), 2);
+    for (Index i = 0; i < y.size(); ++i) {
+      const double side = y[i] > 0 ? 1 : -1;
+      const double mass = std::erfc(side * (y[i] - center) / width) / 2;
+      values.row(i) << side * mass, distrust * (kRounding * mass + kFaintestNormalTail);
+    }
+    return values;
+  };
 }
 
 /// Far readings of a heavy tail drown in their error, though a mean may still feel them. So it
@@ -198,6 +212,7 @@ Piecewise tail_function(const Law& law, double center, double distrust) {
     }
     return values;
   };
+  if (law.sources.empty() && law.gauss(0) > 0) sample = normal_tail(moved, distrust);
   std::vector<double> landmarks;
   line.add_landmarks(landmarks);
   const double scale = line.scale() > 0 ? line.scale() : std::abs(moved.center[0]);

@@ -23,6 +23,9 @@ constexpr Index kMostTaylorTerms = 40;
 /// An entry of the flow that changes by less has settled, even if it is zero.
 constexpr double kSettledEntry = 1e-30;
 
+/// Nanoseconds for an entry of a matrix that is used once.
+constexpr double kStreamingCost = 0.5;
+
 /// A probe sees every copy at once, so from kManyCopies on few probes do. A line has one direction.
 constexpr Index kManyCopies = 8;
 constexpr Index kProbesOfManyCopies = 8;
@@ -43,11 +46,17 @@ constexpr double kBandMargin = 2;
 /// Columns of flattened matrices, each multiplied on the right.
 Matrix each_times(const Matrix& columns, Index dim, const Matrix& right) {
   Matrix result(dim * right.cols(), columns.cols());
-  parallel_for(columns.cols(), kMultiplyCost * static_cast<double>(result.size() * dim),
-               [&](Index j) {
-                 simd::kernels().multiply(dim, dim, right.cols(), {&columns(0, j), dim},
-                                          {right.data(), dim}, {&result(0, j), dim}, false);
-               });
+  const bool is_diagonal = right.cols() == dim && right.isDiagonal(0);
+  const double cost = is_diagonal ? kStreamingCost : kMultiplyCost * static_cast<double>(dim);
+  parallel_for(columns.cols(), cost * static_cast<double>(result.size()), [&](Index j) {
+    if (is_diagonal) {
+      Eigen::Map<Matrix>(&result(0, j), dim, dim) =
+          square(columns, j, dim) * right.diagonal().asDiagonal();
+      return;
+    }
+    simd::kernels().multiply(dim, dim, right.cols(), {&columns(0, j), dim}, {right.data(), dim},
+                             {&result(0, j), dim}, false);
+  });
   return result;
 }
 
@@ -70,24 +79,17 @@ class ExplicitFlow final : public WindowFlow {
     } else if (forward_.size() == 0) {
       exponentiate(window_.clock.length * dynamics.alpha.constant.reshaped(d_, d_));
     }
-    Matrix pulled(d_ * d_, p_);
-    const Matrix first = dynamics.diffusion(signals.col(0));
-    for_nodes([&](Index j) {
-      const Matrix own =
-          j > 0 && dynamics.sigma.varies() ? dynamics.diffusion(signals.col(j)) : Matrix();
-      pulled.col(j) = speeds_[j] *
-                      congruence(square(backward_, j, d_), own.size() > 0 ? own : first).reshaped();
-    });
-    gathered_ = product(pulled, window_.grid.running);
-    gathered_.colwise() += window_.start.accrued.gauss.reshaped();
+    gathered_ = product(pulled_diffusion(signals), window_.grid.running);
     // With constant alpha an increment depends on its lag alone, so the history grows at its far
     // end.
     const Matrix& trajectory = by_lag() ? forward_ : backward_;
     trajectories_.clear();
     for (const Source& source : dynamics.jumps.sources) {
       Matrix path = each_times(trajectory, d_, *source.loadings);
-      if (by_lag())
-        path = product(window_.start.flow, with_rows(path, d_)).reshaped(path.rows(), p_);
+      if (by_lag() && !window_.start.flow.isIdentity(0)) {
+        path = product(window_.start.flow, with_rows(path, d_));
+        path.resize(path.size() / p_, p_);
+      }
       trajectories_.push_back(std::move(path));
     }
     return true;
@@ -102,7 +104,7 @@ class ExplicitFlow final : public WindowFlow {
     }
     if (fresh.sources.empty()) return;
     fresh.center = Vector::Zero(d_);
-    fresh.gauss = congruence(square(forward_, p_ - 1, d_), square(gathered_, p_ - 1, d_));
+    fresh.gauss = normal_part(p_ - 1, window_.start.accrued.gauss);
     const Index probes = fresh.sources.front().copies >= kManyCopies ? kProbesOfManyCopies
                          : d_ == 1                                   ? kProbesOnLine
                                                                      : kProbesInSpace;
@@ -134,11 +136,11 @@ class ExplicitFlow final : public WindowFlow {
   std::vector<Law> laws(const Matrix& signals) override {
     const Law& carried = window_.start.carried;
     const Matrix all_centers = centers(signals);
+    const Matrix before = window_.start.accrued.gauss + carried.gauss;
     std::vector<Law> result(p_);
     for_nodes([&](Index i) {
       result[i].center = all_centers.col(i);
-      result[i].gauss =
-          congruence(square(forward_, i, d_), square(gathered_, i, d_) + carried.gauss);
+      result[i].gauss = normal_part(i, before);
       result[i].sources.reserve(trajectories_.size() + carried.sources.size());
     });
     for (Index s = 0; s < count(trajectories_); ++s) {
@@ -190,6 +192,28 @@ class ExplicitFlow final : public WindowFlow {
     Matrix to_increments = {};
   };
 
+  /// The diffusion at each node, as the window's start sees it.
+  [[nodiscard]] Matrix pulled_diffusion(const Matrix& signals) const {
+    const Dynamics& dynamics = window_.dynamics;
+    const Matrix first = dynamics.diffusion(signals.col(0));
+    if (d_ == 1 && !dynamics.sigma.varies())
+      return first(0) * backward_.cwiseAbs2().cwiseProduct(speeds_.transpose());
+    Matrix pulled(d_ * d_, p_);
+    for_nodes([&](Index j) {
+      const Matrix own =
+          j > 0 && dynamics.sigma.varies() ? dynamics.diffusion(signals.col(j)) : Matrix();
+      pulled.col(j) = speeds_[j] *
+                      congruence(square(backward_, j, d_), own.size() > 0 ? own : first).reshaped();
+    });
+    return pulled;
+  }
+
+  /// That at a node, from that at the window's start.
+  [[nodiscard]] Matrix normal_part(Index node, const Matrix& before) const {
+    if (d_ == 1) return (before.array() + gathered_(node)) * forward_(node) * forward_(node);
+    return congruence(square(forward_, node, d_), square(gathered_, node, d_) + before);
+  }
+
   [[nodiscard]] bool keeps_spans(Index s) const {
     return window_.along_lines && d_ > 1 &&
            window_.dynamics.jumps.sources[s].primitive->traits.self_similar;
@@ -204,10 +228,9 @@ class ExplicitFlow final : public WindowFlow {
   State end_without_jumps(const Matrix& signals) {
     const State& start = window_.start;
     const Matrix flow = square(forward_, p_ - 1, d_);
-    return {
-        product(flow, start.flow), start.carried.mapped(flow),
-        Law::normal(centers(signals).rightCols(1), congruence(flow, square(gathered_, p_ - 1, d_))),
-        start.compressed_increments};
+    return {product(flow, start.flow), start.carried.mapped(flow),
+            Law::normal(centers(signals).rightCols(1), normal_part(p_ - 1, start.accrued.gauss)),
+            start.compressed_increments};
   }
 
   /// Runs a task of about three matrix products at each node.
@@ -240,10 +263,10 @@ class ExplicitFlow final : public WindowFlow {
   [[nodiscard]] Matrix applied(const Matrix& matrices, const Matrix& vectors) const {
     if (d_ == 1) return matrices.cwiseProduct(vectors);
     Matrix result(d_, p_);
-    for (Index j = 0; j < p_; ++j) {
+    parallel_for(p_, kStreamingCost * static_cast<double>(matrices.size()), [&](Index j) {
       simd::kernels().multiply(d_, d_, 1, {&matrices(0, j), d_}, {&vectors(0, j), d_},
                                {&result(0, j), d_}, false);
-    }
+    });
     return result;
   }
 
@@ -285,11 +308,15 @@ class ExplicitFlow final : public WindowFlow {
     Matrix powers(kMostTaylorTerms, p_);
     const Vector shares = window_.clock.elapsed(window_.grid.nodes) / window_.clock.length;
     Matrix term = Matrix::Identity(d_, d_);
+    double factorial = 1;
     Index n = 0;
-    for (; n < kMostTaylorTerms && largest(term) > kTaylorShare * window_.tolerance; ++n) {
-      terms.col(n) = term.reshaped();
-      for (Index j = 0; j < p_; ++j) powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * shares[j];
-      term = product(step, term) / static_cast<double>(n + 1);
+    for (; n < kMostTaylorTerms &&
+           term.lpNorm<Eigen::Infinity>() > kTaylorShare * window_.tolerance * factorial;
+         factorial *= static_cast<double>(++n)) {
+      std::ranges::copy_n(term.data(), term.size(), &terms(0, n));
+      for (Index j = 0; j < p_; ++j)
+        powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * shares[j] / static_cast<double>(n);
+      term = product(step, term);
     }
     forward_ = product(terms.leftCols(n), powers.topRows(n));
     for (Index k = 1; k < n; k += 2) powers.row(k) *= -1;
@@ -361,8 +388,9 @@ class ExplicitFlow final : public WindowFlow {
       simd::kernels().multiply(
           path.rows(), p_, n, {path.data(), path.rows()}, {&to_increments(0, i * n), p_},
           {loadings.data() + old_increments * path.rows(), path.rows()}, false);
-      weights.tail(n) = window_.clock.length * jumps.weights[0] * nodes[i] *
-                        rule.weights.cwiseProduct(window_.clock.pace(nodes[i] * rule.nodes));
+      weights.tail(n) = window_.clock.length * jumps.weights[0] * nodes[i] * rule.weights;
+      if (window_.clock.bent())
+        weights.tail(n).array() *= window_.clock.pace(nodes[i] * rule.nodes).array();
       laws[i].sources.push_back(
           jumps.with(by_lag() ? loadings : product(square(forward_, i, d_), loadings), weights));
       laws[i].sources.back().spans = spans;
@@ -373,7 +401,8 @@ class ExplicitFlow final : public WindowFlow {
   Index d_, p_;
   /// Time per unit of the grid's coordinate, at each node.
   Vector speeds_;
-  /// Flattened matrices, one node a column: F, its inverse, and C before F is applied.
+  /// Flattened matrices, one node a column: F, its inverse, and the window's own C before F is
+  /// applied.
   Matrix forward_, backward_, gathered_;
   /// For each source of the jumps, its flattened loadings along the window.
   std::vector<Matrix> trajectories_;
