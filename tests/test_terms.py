@@ -252,3 +252,14 @@ def test_a_narrow_feature_under_a_wide_law():
 def test_a_mean_that_does_not_exist_is_not_returned_silently():
     with pytest.warns(mk.AccuracyWarning, match="may not exist"):
         law.Cauchy().expect(np.abs)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_step_under_a_uniform_start_that_is_barely_smoothed(dim):
+    """The start's edge is on the step. The last coordinate only records the mean."""
+    w, t = np.array([1.0, 0.6])[:dim], np.array([1e-9, 1e-5, 1e-3])
+    b = np.eye(dim + 1)[-1] * coef.Step([*w, 0])
+    model = mk.Model(0, b, sigma=1, initial=law.Uniform(np.zeros(dim + 1), 1))
+    s = np.sqrt(t * (w @ w))
+    below = s / np.sqrt(2 * np.pi) if dim == 1 else s * s / 4 / 0.6
+    close(mk.solve(model, 1e-3, tol=1e-10).beta(t)[:, -1], 1 - below, 1e-10)

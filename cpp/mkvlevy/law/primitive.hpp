@@ -138,6 +138,12 @@ struct DensityTable {
   /// The mass that may be misplaced within each panel.
   Vector errors;
   Whole whole;
+
+  /// One flat step about zero, whose transform is a sinc.
+  [[nodiscard]] bool is_uniform() const {
+    return kind == Kind::probability && lo.size() == 1 && lo[0] == -hi[0] &&
+           (values.array() == values(0)).all();
+  }
 };
 
 PrimitivePtr tabulated(const DensityTable& table);

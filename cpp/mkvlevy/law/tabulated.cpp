@@ -85,18 +85,12 @@ struct DensityPanel {
   }
 };
 
-/// One flat step about zero, whose transform is a sinc.
-bool is_uniform(const DensityTable& table) {
-  return table.kind == DensityTable::Kind::probability && table.lo.size() == 1 &&
-         table.lo[0] == -table.hi[0] && (table.values.array() == table.values(0)).all();
-}
-
 class Tabulated final : public Primitive {
  public:
   explicit Tabulated(const DensityTable& table)
       : Primitive({.process = table.kind != DensityTable::Kind::probability,
                    .tail_index = table.whole.tail_index,
-                   .cost = is_uniform(table) ? kUniformCost : kTableCost,
+                   .cost = table.is_uniform() ? kUniformCost : kTableCost,
                    .activity = table.whole.activity}),
         table_(table),
         exact_sampling_(table.kind <= DensityTable::Kind::finite_activity),
@@ -109,7 +103,7 @@ class Tabulated final : public Primitive {
   }
 
   void transform(const double* u, Index n, simd::Pair out) const override {
-    if (!is_uniform(table_)) {
+    if (!table_.is_uniform()) {
       cache_.evaluate(u, n, out);
       return;
     }

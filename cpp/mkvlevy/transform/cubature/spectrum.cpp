@@ -65,6 +65,8 @@ constexpr double kRevivalPanels = limits::kPanels / 4.0;
 /// before that many panels. A transform that is dearer still is one whose history never settled.
 constexpr double kPanelsCost = 3e7;
 constexpr double kFewestPanels = 128;
+/// Corners are taken apart once their waves need this many panels.
+constexpr double kCornerPanels = 24;
 /// Summing over atoms beats transforming them past kAtomPanels panels, and one more for each
 /// kAtomsPerPanel atoms.
 constexpr double kAtomPanels = 8;
@@ -114,8 +116,26 @@ Spectrum::Spectrum(Laws laws, LineKernel kernel, double tolerance)
       scale_(std::max({widest_scale(laws), kernel_.width, kSmallestScale})),
       most_panels_(static_cast<Index>(std::clamp(kPanelsCost / (laws.back().cost() + 1),
                                                  kFewestPanels, 1.0 * limits::kPanels))) {
-  const Range range = scan(laws, tolerance);
-  if (!separate_point_masses(laws, range, tolerance)) tabulate(laws, range, tolerance);
+  Range range = scan(laws, tolerance);
+  if (separate_point_masses(laws, range, tolerance)) return;
+  separate_corners(laws, range, tolerance);
+  tabulate(laws, range, tolerance);
+}
+
+void Spectrum::separate_corners(Laws laws, Range& range, double tolerance) {
+  const double worthwhile = kRevivalPanel * kCornerPanels / scale_;
+  if (!kernel_.is_of_mean || open_ || range.end < worthwhile) return;
+  corners_ = Corners::of(laws);
+  if (!corners_) return;
+  corners_->lowest = std::max(corners_->lowest, kLeastRangeWithPole / scale_);
+  if (!(2 * corners_->lowest < std::min(range.end, kRevivalPanel * kRevivalPanels / scale_))) {
+    corners_.reset();
+    return;
+  }
+  const Range rest = scan(corners_->rest, tolerance);
+  open_ = false;
+  range.revivals_end = std::max(corners_->lowest, std::min(range.end, rest.revivals_end));
+  range.revival_size = std::min(range.revival_size, rest.revival_size);
 }
 
 Spectrum::Range Spectrum::scan(Laws laws, double tolerance) {
@@ -195,6 +215,7 @@ void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
     edges.push_back(last +
                     (last < range.revivals_end ? std::min(width, kRevivalPanel / scale_) : width));
   }
+  if (corners_) corners_->lowest = *std::ranges::lower_bound(edges, corners_->lowest);
   // Bisection would find a cusp too, but one panel at a time.
   if (const double index = laws.back().tail_index();
       kernel_.is_of_mean && index < 2 && index != 1) {
@@ -209,7 +230,8 @@ void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
                                      kNegligibleShare * tolerance)
                          : std::nullopt;
   const auto sample = [&](const Vector& u) {
-    const Split g = centered_characteristic(fewer ? *fewer : laws, u);
+    const Laws plain = fewer ? *fewer : laws;
+    const Split g = corners_ ? corners_->transform(plain, u) : centered_characteristic(plain, u);
     const Split k(kernel_.k(u));
     // The pole is taken out against a normal law, whose integral is known.
     Vector reference = -0.5 * (scale_ * u).cwiseAbs2();
@@ -225,7 +247,9 @@ void Spectrum::tabulate(Laws laws, const Range& range, double tolerance) {
   };
   panels_ = adapt({.sample = sample, .cancels_at_zero = kernel_.pole != 0}, edges, tolerance,
                   std::max(most_panels_, 2 * count(edges)));
-  for (const Panel& panel : panels_) {
+  for (Panel& panel : panels_) {
+    if (corners_ && panel.lo >= corners_->lowest)
+      panel.error *= static_cast<double>(corners_->signs.size());
     noise_ += is_noise(panel) ? panel.error : 0;
     mass_ += size_of(panel);
   }
@@ -254,14 +278,19 @@ double Spectrum::error_at(double x, double atom) const {
 
 Vector Spectrum::shifted(Index law, const Vector& x) const {
   std::vector<simd::FilonPanel> prepared;
+  std::vector<simd::FilonPanel> high;
   prepared.reserve(panels_.size());
   for (const Panel& panel : panels_) {
-    prepared.push_back(
-        filon_panel(panel.lo, panel.hi, panel.coefficients.middleCols(2 * law, 2).transpose()));
+    (corners_ && panel.lo >= corners_->lowest ? high : prepared)
+        .push_back(
+            filon_panel(panel.lo, panel.hi, panel.coefficients.middleCols(2 * law, 2).transpose()));
   }
   prepared.back().open = open_;
   const auto smooth_part = [&](const Vector& at) {
     Vector values = filon_integral(prepared, at).re.array() + kernel_.constant;
+    for (Index i = 0; corners_ && i < at.size(); ++i)
+      values[i] += corners_->signs.dot(
+          filon_integral(high, corners_->places.col(law).array() + at[i]).re.col(0));
     if (kernel_.pole == 0) return values;
     for (Index i = 0; i < at.size(); ++i) {
       values[i] -= kernel_.pole * kPi / 2 * std::erf(at[i] / (scale_ * std::numbers::sqrt2));
@@ -310,7 +339,7 @@ Index Spectrum::gauss_order(const Panel& panel, double phase, Index pieces) cons
 }
 
 std::optional<Rule> Spectrum::rule(Laws laws) const {
-  if (open_ || !positions_.empty()) return std::nullopt;
+  if (open_ || !positions_.empty() || corners_) return std::nullopt;
   const double farthest = kRuleMargin * largest(centers(laws)) + 1 / panels_.back().hi;
   if (!(farthest * panels_.back().hi <=
         2 * kRulePhase * static_cast<double>(kPiecesPerPanel * count(panels_) + kSparePieces))) {

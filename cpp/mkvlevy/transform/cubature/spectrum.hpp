@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mkvlevy/numeric/panels.hpp"
+#include "mkvlevy/transform/cubature/corners.hpp"
 #include "mkvlevy/transform/cubature/rule.hpp"
 
 namespace mkvlevy {
@@ -61,6 +62,8 @@ class Spectrum {
 
   [[nodiscard]] Range scan(Laws laws, double tolerance);
   void tabulate(Laws laws, const Range& range, double tolerance);
+  /// And gives the range the revivals that are left.
+  void separate_corners(Laws laws, Range& range, double tolerance);
   bool separate_point_masses(Laws laws, const Range& range, double tolerance);
 
   [[nodiscard]] Index gauss_order(const Panel& panel, double phase, Index pieces) const;
@@ -77,6 +80,8 @@ class Spectrum {
   /// Point masses that are summed over instead of transformed: their positions for each law.
   std::vector<Vector> positions_;
   Vector masses_;
+  /// What the panels hold above its lowest frequency.
+  std::optional<Corners> corners_;
 };
 
 }  // namespace mkvlevy
