@@ -50,5 +50,14 @@ TEST_CASE("a condensed history is shorter, and keeps the transform") {
   }
 }
 
+TEST_CASE("an exponent that is flat at the top frequency may still oscillate below it") {
+  const Vector sizes = Vector::LinSpaced(3000, 1, 1.9);
+  Law law = Law::of(compound_poisson(Law::normal(number(1), number(1e-3))));
+  law.sources[0] = law.sources[0].with(sizes.transpose(), Vector::Constant(3000, 1e-3));
+  const std::vector<Law> fewer = condensed({&law, 1}, 1e6, 200, 1e-10).value_or(std::vector{law});
+  const Vector u = Vector::LinSpaced(200, 1, 100);
+  CHECK(largest(characteristic(fewer, u).re - characteristic({&law, 1}, u).re) < 1e-10);
+}
+
 }  // namespace
 }  // namespace mkvlevy::tests

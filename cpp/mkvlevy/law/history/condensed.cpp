@@ -33,11 +33,12 @@ struct Octaves {
 };
 
 /// The fewest on which a process's exponent is a polynomial, to the tolerance over this much time.
-/// They go by the products of loadings and frequencies, of which the largest is `reach`. The
-/// loadings lie in the first `spanned`.
-int octaves_needed(const Primitive& primitive, double reach, int spanned, const Grid& grid,
-                   double time, double tolerance) {
+/// They go by the products of loadings and frequencies, of which the largest is `reach`. Lower
+/// frequencies meet the lower octaves, so those are tested even if no loading lies there.
+int octaves_needed(const Primitive& primitive, double reach, const Grid& grid, double time,
+                   double tolerance) {
   const Index n = grid.size();
+  const Matrix to_zero = grid.interpolation(Vector::Zero(1)).transpose();
   for (int first = 0; first < kMostOctaves; first += kOctavesAtOnce) {
     Matrix z(n, 2 * kOctavesAtOnce);
     for (Index k = 0; k < kOctavesAtOnce; ++k) {
@@ -48,7 +49,11 @@ int octaves_needed(const Primitive& primitive, double reach, int spanned, const 
     Split values(n, z.cols());
     primitive.transform(z.data(), z.size(), {values.re.data(), values.im.data()});
     const Matrix last = grid.analysis.rightCols(2).transpose();
-    const Matrix tails = product(last, values.re).cwiseAbs() + product(last, values.im).cwiseAbs();
+    Matrix tails = product(last, values.re).cwiseAbs() + product(last, values.im).cwiseAbs();
+    // An exponent vanishes at zero, however flat it is from the first node on.
+    const Matrix at_zero = product(to_zero, values.re).cwiseAbs();
+    for (Index k = 0; k < kOctavesAtOnce; ++k)
+      tails(1, 2 * k) = std::max(tails(1, 2 * k), at_zero(2 * k));
     const auto holds = [&](Index j) {
       // A large error counts for less where the transform has fallen.
       const double allowed = tolerance * std::max(1 / time, -values.re.col(j).maxCoeff()) +
@@ -56,7 +61,7 @@ int octaves_needed(const Primitive& primitive, double reach, int spanned, const 
       return tails(1, j) + tails(0, j) / kOctaveFall <= kOctaveFall * allowed;
     };
     for (Index k = 0; k < kOctavesAtOnce; ++k) {
-      if (holds(2 * k) || first + k == spanned) return first + static_cast<int>(k) + 1;
+      if (holds(2 * k)) return first + static_cast<int>(k) + 1;
       if (!holds(2 * k + 1)) return 0;
     }
   }
@@ -128,8 +133,7 @@ void condense(std::vector<Law>& result, Laws laws, Index s, double top, Index no
   const double spanned =
       std::min<double>(std::floor(std::log2(octaves.top / least)) + 1, kMostOctaves);
   if (!pays(std::min(spanned * (range.lo * range.hi < 0 ? 2 : 1), kTypicalPanels))) return;
-  octaves.count = octaves_needed(*primitive, octaves.top * top, static_cast<int>(spanned), grid,
-                                 time, tolerance);
+  octaves.count = octaves_needed(*primitive, octaves.top * top, grid, time, tolerance);
   if (octaves.count == 0) return;
   const Index panels = Index{2} * octaves.count;
   Matrix moments = Matrix::Zero(grid.size(), panels * count(laws));
