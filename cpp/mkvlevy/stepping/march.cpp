@@ -124,8 +124,12 @@ class Marcher {
     Vector times = clock.times(radau_grid(resolution_.nodes).nodes)
                        .cwiseMax(std::nextafter(start, kInfinity))
                        .cwiseMin(end == next_break() ? std::nextafter(end, 0) : end);
+    const double contraction =
+        guided() ? guide_->contractions[guide_->path.window_of(times[times.size() / 2])] : 0;
     return {
-        step, end, {clock, std::move(times), step.stiff, guided(), is_shortest, watch_.jitter()}};
+        step,
+        end,
+        {clock, std::move(times), step.stiff, guided(), is_shortest, watch_.jitter(), contraction}};
   }
 
   [[nodiscard]] Matrix guess(const Vector& times) const {
@@ -189,6 +193,7 @@ class Marcher {
     result_.cubature_error =
         std::max(result_.cubature_error,
                  (attempt.cubature_error + attempt.unresolved) * attempt.norm.gain());
+    result_.contractions.push_back(attempt.convergence.contraction);
     result_.path.mesh.push_back(end);
     result_.path.pieces.push_back(std::move(window.piece));
     check_pace(result_.path.mesh, course_.horizon);

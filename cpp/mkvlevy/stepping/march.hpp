@@ -22,6 +22,8 @@ struct March {
   /// In the norm of the tolerance.
   double cubature_error = 0, jitter = 0;
   Start start = {};
+  /// That of the iteration on each window.
+  std::vector<double> contractions = {};
 };
 
 /// `guide`, if not null, is a coarser march whose mesh is refined and whose signals are the guess.

@@ -29,6 +29,8 @@ struct Convergence {
   /// The last sweep's change.
   double residual = kInfinity;
   int sweeps = 0;
+  /// The largest ratio of one change to the last, or zero while none is known.
+  double contraction = 0;
 
   [[nodiscard]] bool converged() const { return outcome == Outcome::converged; }
   /// Whether `tail` means anything.

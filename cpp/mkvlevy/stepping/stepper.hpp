@@ -39,6 +39,8 @@ struct Trial {
   bool shortest;
   /// Changes of this size are rounding in the signals.
   double jitter;
+  /// What a coarser march saw of the iteration there, or zero.
+  double contraction;
 };
 
 /// What came of it.

@@ -17,6 +17,10 @@ constexpr double kTailShare = 0.4;
 constexpr double kLeastRemaining = 0.03;
 constexpr double kMostRemaining = 10;
 constexpr double kLeastContraction = 0.2;
+/// After new rules a change is expected to fall at most this many times more slowly than earlier
+/// ones did. Those count if they were this many times the jitter.
+constexpr double kContractionCaution = 1.5;
+constexpr double kClearChange = 100;
 /// Changes that fall more slowly than this, at the level of the jitter, have stalled.
 constexpr double kStalledRatio = 0.5;
 
@@ -45,10 +49,15 @@ void SweepMonitor::record(const Sweep& sweep) {
   using enum Convergence::Outcome;
   const double before = std::exchange(convergence_.residual, sweep.residual);
   convergence_.tail = kTailShare * sweep.last_term;
-  const double ratio = sweep.fresh_rules ? 1 : sweep.residual / before;
+  double& known = convergence_.contraction;
+  const double expected = known > 0 ? std::min(kContractionCaution * known, 1.0) : 1;
+  const double ratio = sweep.fresh_rules ? expected : sweep.residual / before;
+  if (!sweep.fresh_rules && before > kClearChange * (sweep.jitter + kRounding))
+    known = std::max(known, ratio);
   remaining_ = sweep.residual * std::clamp(2 * ratio / std::max(1 - ratio, kLeastContraction),
                                            kLeastRemaining, kMostRemaining);
-  const bool stalled = ratio > kStalledRatio && sweep.residual <= sweep.jitter + 4 * kRounding;
+  const bool stalled = (sweep.fresh_rules || ratio > kStalledRatio) &&
+                       sweep.residual <= sweep.jitter + 4 * kRounding;
   const double allowed = std::max(tolerance_, sweep.jitter);
   if (convergence_.sweeps == 1) early_residual_ = std::max(sweep.residual, before);
 

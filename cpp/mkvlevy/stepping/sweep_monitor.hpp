@@ -19,7 +19,8 @@ class SweepMonitor {
     bool provisional;
   };
 
-  /// Fills in `convergence`. The `shortest` window is iterated however rough it is.
+  /// Fills in `convergence`, which may bring a contraction. The `shortest` window is iterated
+  /// however rough it is.
   SweepMonitor(Convergence& convergence, double tolerance, bool shortest)
       : convergence_(convergence), tolerance_(tolerance), shortest_(shortest) {}
 

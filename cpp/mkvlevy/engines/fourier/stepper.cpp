@@ -110,7 +110,8 @@ Attempt FourierStepper::attempt(const Trial& trial, Matrix guess, const Norm& no
   const Window window{model_.dynamics, state_,    radau_grid(resolution_.nodes),
                       trial.clock,     tolerance, means_.along_lines()};
   flow_ = trial.stiff ? stiff_flow(window) : explicit_flow(window);
-  Attempt result{.signals = std::move(guess), .norm = norm};
+  Attempt result{
+      .convergence = {.contraction = trial.contraction}, .signals = std::move(guess), .norm = norm};
   SweepMonitor monitor(result.convergence, tolerance, trial.shortest);
   bool rough = reshapes && !trial.warm && tolerance < kRoughRules / kRoughRulesGain;
 
