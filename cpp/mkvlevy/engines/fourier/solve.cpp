@@ -70,10 +70,23 @@ Solution agreed(const Model& model, const Course& course, double tol,
   return march_until_agreed(refinement, tol);
 }
 
+/// The start, with the noise of a unit of time that no signal can take away.
+Law with_noise(const Model& model) {
+  const Dynamics& dynamics = model.dynamics;
+  Law law = dynamics.jumps;
+  law.center.setZero();
+  if (!dynamics.sigma.varies()) law.gauss = dynamics.diffusion(Vector::Zero(model.signal_count()));
+  law.add(model.initial);
+  return law;
+}
+
 /// With stand-ins for the sampled functions, unless anything goes wrong that way.
 Solution solve_along(const Model& model, const Course& course, double tol,
                      const std::optional<Doubt>& doubt) {
-  stand_ins::StandIns learnt(model.terms, model.initial.center, tol);
+  if (std::ranges::none_of(model.terms,
+                           [](const Term& term) { return term.function->traits.sampled; }))
+    return agreed(model, course, tol, doubt, nullptr);
+  stand_ins::StandIns learnt(model.terms, with_noise(model), tol);
   if (learnt.empty()) return agreed(model, course, tol, doubt, nullptr);
   std::optional<Solution> quick;
   try {

@@ -1,46 +1,23 @@
 // E f(Z) is the mean of f's two limits, plus Re of the integral of k(u) cf(u) over u > 0. Filon's
 // method gives k from panels of f, and a second set of panels keeps it.
 #include "mkvlevy/expression/line_rule.hpp"
-#include "mkvlevy/expression/stand_ins/profile.hpp"
+#include "mkvlevy/expression/stand_ins/shape.hpp"
 #include "mkvlevy/law/tails.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
 
 namespace mkvlevy::stand_ins {
 namespace {
 
-/// A limit is one if this many of the survey's last values agree.
-constexpr Index kSettledDistances = 4;
-/// The first panels end at the survey's distances from this one on.
-constexpr double kFirstEdge = 1;
-/// They reach out until the curve is within this share of the accuracy from its limit. Within the
-/// next numbers of accuracies, one panel holds a power tail over four doublings, or over two.
-constexpr double kReachedShare = 0.03;
-constexpr double kFaintTail = 1e3;
-constexpr double kWeakTail = 3e6;
-/// Bisection may add this many panels in space, and go to the next number in frequency. A kink or
-/// features far apart need more, and are left to sampling.
-constexpr Index kAddedPanels = 48;
+/// A kernel that needs more panels belongs to features that are far apart.
 constexpr Index kMostKernelPanels = 64;
 /// The kernel is scanned at these many frequencies, in steps of a quarter of an octave from one.
 constexpr Index kScannedFrequencies = 29;
 /// The normal law that takes the pole out of the kernel has died by this frequency.
 constexpr double kPoleRange = 9;
-/// The whole error, over the accuracy that each step aims at.
-constexpr double kErrorOverAccuracy = 16;
 /// Past this many widths, a curve nears its limits too slowly for the midpoint rule.
 constexpr double kWidestRadius = 48;
 /// The kernel's degree is read on this many nodes.
 constexpr Index kDegreeNodes = 48;
-
-Vector on_panels(const std::vector<Panel>& panels, Index column, const Vector& x, double below,
-                 double above) {
-  return x.unaryExpr([&](double at) {
-    if (!(at >= panels.front().lo && at < panels.back().hi))
-      return at < panels.front().lo ? below : above;
-    const Panel& panel = *std::ranges::upper_bound(panels, at, {}, &Panel::hi);
-    return legendre_sum(&panel.coefficients(0, column), 2 * (at - panel.lo) / panel.width() - 1);
-  });
-}
 
 std::vector<simd::FilonPanel> for_filon(const std::vector<Panel>& panels) {
   std::vector<simd::FilonPanel> prepared;
@@ -52,43 +29,6 @@ std::vector<simd::FilonPanel> for_filon(const std::vector<Panel>& panels) {
   }
   return prepared;
 }
-
-double variation_of(const Panel& panel) {
-  return 2 * panel.coefficients.col(0).tail(kPanelTerms - 1).lpNorm<1>();
-}
-
-/// A curve of about unit size and width, about zero.
-struct Shape {
-  std::vector<Panel> panels;
-  std::array<double, 2> limits;
-  /// Where the panels of one side end, and those of the other begin.
-  double seam;
-
-  [[nodiscard]] double jump() const { return limits[1] - limits[0]; }
-  [[nodiscard]] double middle() const { return (limits[0] + limits[1]) / 2; }
-  [[nodiscard]] Vector at(const Vector& y) const {
-    return on_panels(panels, 0, y, limits[0], limits[1]);
-  }
-  /// Beyond it the curve is this near to its limits.
-  [[nodiscard]] double radius(double tolerance) const {
-    double radius = 0;
-    for (const Panel& panel : panels) {
-      const double limit = limits[panel.lo >= seam];
-      const double near = std::abs(panel.edges(panel.lo >= seam ? 0 : 1, 0) - limit);
-      const double far = std::abs(panel.edges(panel.lo >= seam ? 1 : 0, 0) - limit);
-      if (std::max({near, far, variation_of(panel)}) <= tolerance) continue;
-      // An exponential fall across the panel would end here. Any faster one ends sooner or later by
-      // less than the margins of a rule.
-      const double share =
-          far < tolerance && near > tolerance
-              ? std::sqrt(std::log(near / tolerance) / std::log(near / (far + kRounding)))
-              : 1;
-      const double back = (1 - std::min(share, 1.0)) * panel.width();
-      radius = std::max(radius, panel.lo >= seam ? panel.hi - back : -panel.lo - back);
-    }
-    return radius;
-  }
-};
 
 /// The kernel of a shape, less that of a normal law's distribution function with the same jump.
 class SmoothKernel {
@@ -202,43 +142,6 @@ class Levelling final : public Function {
   double size_, error_;
 };
 
-/// Edges out to where the survey has reached its limits, if it does.
-std::optional<std::vector<double>> first_edges(const Survey& survey, double allowed) {
-  std::vector<double> edges{0};
-  for (const bool upper : {false, true}) {
-    const Vector& values = survey.values[upper];
-    Index last = values.size() - 1;
-    const Vector left = (values.array() - values[last]).abs() / allowed;
-    const double reached = std::max(kReachedShare, kRounding * survey.size / allowed);
-    while (last > 0 && left[last - 1] <= reached) --last;
-    if (values.size() - last < kSettledDistances) return std::nullopt;
-    Index k = std::min<Index>((survey.distances.array() < kFirstEdge).count(), last);
-    for (; k < last; k += left[k] < kFaintTail ? 4 : left[k] < kWeakTail ? 2 : 1)
-      edges.push_back(upper ? survey.distances[k] : -survey.distances[k]);
-    edges.push_back(upper ? survey.distances[last] : -survey.distances[last]);
-  }
-  std::ranges::sort(edges);
-  return edges;
-}
-
-/// The place at which the curve is steepest, on average; its width there; and its largest slope.
-Profile placed(const std::vector<Panel>& panels) {
-  double moment = 0;
-  double weight = 0;
-  double variation = 0;
-  Profile profile{};
-  for (const Panel& panel : panels) {
-    const double slope = variation_of(panel) / panel.width();
-    moment += slope * variation_of(panel) * (panel.lo + panel.hi) / 2;
-    weight += slope * variation_of(panel);
-    variation += std::abs(panel.edges(1) - panel.edges(0));
-    profile.slope = std::max(profile.slope, slope);
-  }
-  profile.center = moment / weight;
-  profile.width = variation / profile.slope / 2;
-  return profile;
-}
-
 /// Whether the table gives the shape back, as it does unless the scan has missed some frequencies.
 bool inverts(const std::vector<Panel>& table, const Shape& shape, double allowed) {
   constexpr std::array kPlaces{0.19, 0.5, 0.87};
@@ -281,27 +184,9 @@ FunctionPtr transformed(Shape shape, double size, double accuracy) {
 
 std::optional<Profile> levelling_profile(const Curve& curve, const Survey& survey,
                                          double accuracy) {
-  const std::optional<std::vector<double>> edges = first_edges(survey, accuracy * survey.size);
-  if (!edges) return std::nullopt;
-  // The last coefficients overstate a panel's error, and the errors of panels do not add up.
-  const auto excess = [&](const Panel& /*panel*/, const Vector& misfit) {
-    return misfit[0] > kErrorOverAccuracy / 2 * accuracy ? 1 : 0;
-  };
-  Shape shape{
-      adapt({[&](const Vector& y) { return Matrix(curve(y) / survey.size); }, excess}, *edges, 0.5,
-            count(*edges) + kAddedPanels),
-      {survey.values[0].reverse()[0] / survey.size, survey.values[1].reverse()[0] / survey.size},
-      0};
-  Profile profile = placed(shape.panels);
-  if (total_error(shape.panels) > 0 || !(profile.width > 0)) return std::nullopt;
-  const auto scaled = [&](double y) { return (y - profile.center) / profile.width; };
-  shape.seam = scaled(std::ranges::min(shape.panels, {}, [&](const Panel& panel) {
-                        return std::abs(panel.lo - profile.center);
-                      }).lo);
-  for (Panel& panel : shape.panels)
-    std::tie(panel.lo, panel.hi) = std::pair(scaled(panel.lo), scaled(panel.hi));
-  profile.size = survey.size;
-  profile.slope *= survey.size;
+  auto fitted = fitted_shape(curve, survey, accuracy);
+  if (!fitted) return std::nullopt;
+  auto& [shape, profile] = *fitted;
   profile.function = transformed(std::move(shape), survey.size, accuracy);
   return profile.function ? std::optional(profile) : std::nullopt;
 }

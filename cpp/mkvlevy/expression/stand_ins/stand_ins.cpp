@@ -1,6 +1,7 @@
 #include "mkvlevy/expression/stand_ins/stand_ins.hpp"
 
 #include "mkvlevy/expression/stand_ins/direction.hpp"
+#include "mkvlevy/law/structure.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy::stand_ins {
@@ -98,14 +99,15 @@ Survey::Survey(const Curve& curve)
   size = largest(both);
 }
 
-StandIns::StandIns(const std::vector<Term>& terms, const Vector& center, double tol)
+StandIns::StandIns(const std::vector<Term>& terms, const Law& law, double tol)
     : accuracy_(std::clamp(kAccuracyShare * tol, kTightestAccuracy, kLoosestAccuracy)) {
   std::vector<Ridge> outputs;
   for (Index k = 0; k < count(terms) && tol >= kTightestTol; ++k) {
     const Term& term = terms[k];
     // The units of a network share their function.
-    if (k == 0 || term.function != terms[k - 1].function) outputs = learn(term, center);
-    if (outputs.empty()) {
+    if (k == 0 || term.function != terms[k - 1].function) outputs = learn(term, law.center);
+    // An atom reads a function at one point, which no probe would find.
+    if (outputs.empty() || is_singular(law.mapped(term.map))) {
       terms_.push_back(term);
       continue;
     }

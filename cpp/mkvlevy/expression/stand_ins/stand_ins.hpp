@@ -11,8 +11,8 @@ struct Mismatch : std::exception {};
 
 class StandIns {
  public:
-  /// The terms must outlive it. The law starts near `center`.
-  StandIns(const std::vector<Term>& terms, const Vector& center, double tol);
+  /// The terms must outlive it. `law` is the start with some of the noise.
+  StandIns(const std::vector<Term>& terms, const Law& law, double tol);
 
   [[nodiscard]] bool empty() const { return replaced_.empty(); }
   /// With the same outputs as those given.

@@ -1,9 +1,8 @@
 // With F the flow from the window's start, X_t = F_t (X_0 + the integral of F_s^{-1} dZ_s),
 // where dZ = beta ds + sigma dW + dJ.
-#include "mkvlevy/engines/fourier/flow/window_flow.hpp"
-#include "mkvlevy/law/characteristic.hpp"
+#include "mkvlevy/engines/fourier/flow/history_pieces.hpp"
+#include "mkvlevy/engines/fourier/flow/propagator.hpp"
 #include "mkvlevy/law/history/compress.hpp"
-#include "mkvlevy/law/history/probes.hpp"
 #include "mkvlevy/law/history/spans.hpp"
 #include "mkvlevy/numeric/context.hpp"
 
@@ -14,34 +13,8 @@ namespace {
 constexpr double kRateAllowance = 1.3;
 /// Beyond this rate times length, the flow and its inverse lose digits to each other.
 constexpr double kLongestReach = 2.5;
-/// Collocation and Taylor's series aim at these shares of the tolerance: every law rests on them.
-constexpr double kCollocationShare = 1e-3;
-constexpr double kTaylorShare = 1e-4;
-/// Both converge like reach^n / n!, so these are never reached within the explicit limit.
-constexpr int kMostCollocations = 80;
-constexpr Index kMostTaylorTerms = 40;
-/// An entry of the flow that changes by less has settled, even if it is zero.
-constexpr double kSettledEntry = 1e-30;
-
 /// Nanoseconds for an entry of a matrix that is used once.
 constexpr double kStreamingCost = 0.5;
-
-/// A probe sees every copy at once, so from kManyCopies on few probes do. A line has one direction.
-constexpr Index kManyCopies = 8;
-constexpr Index kProbesOfManyCopies = 8;
-constexpr Index kProbesOnLine = 16;
-constexpr Index kProbesInSpace = 32;
-/// The Levy integrand is expanded on the first number of nodes, and if that fails on the second.
-constexpr Index kFewTestNodes = 16;
-constexpr Index kManyTestNodes = 32;
-/// The most pieces of a window, for each node of its grid.
-constexpr Index kPiecesPerNode = 4;
-/// Coefficients below this share of the first are rounding.
-constexpr double kCoefficientRounding = 16 * kEpsilon;
-/// Gauss's error on the first polynomial that it misses is about this share of its coefficient.
-constexpr double kGaussErrorShare = 0.25;
-/// Frequencies are resolved this far beyond the band, as the flow may stretch them within a window.
-constexpr double kBandMargin = 2;
 
 /// Columns of flattened matrices, each multiplied on the right.
 Matrix each_times(const Matrix& columns, Index dim, const Matrix& right) {
@@ -75,14 +48,14 @@ class ExplicitFlow final : public WindowFlow {
             kRateAllowance * explicit_limit(p_, window_.tolerance))) {
         return false;
       }
-      integrate(dynamics.alpha.at(signals) * speeds_.asDiagonal());
-    } else if (forward_.size() == 0) {
-      exponentiate(window_.clock.length * dynamics.alpha.constant.reshaped(d_, d_));
+      flow_.integrate(window_, dynamics.alpha.at(signals) * speeds_.asDiagonal());
+    } else if (flow_.forward.size() == 0) {
+      flow_.exponentiate(window_);
     }
     gathered_ = product(pulled_diffusion(signals), window_.grid.running);
     // With constant alpha an increment depends on its lag alone, so the history grows at its far
     // end.
-    const Matrix& trajectory = by_lag() ? forward_ : backward_;
+    const Matrix& trajectory = by_lag() ? flow_.forward : flow_.backward;
     trajectories_.clear();
     for (const Source& source : dynamics.jumps.sources) {
       Matrix path = each_times(trajectory, d_, *source.loadings);
@@ -105,32 +78,16 @@ class ExplicitFlow final : public WindowFlow {
     if (fresh.sources.empty()) return;
     fresh.center = Vector::Zero(d_);
     fresh.gauss = normal_part(p_ - 1, window_.start.accrued.gauss);
-    const Index probes = fresh.sources.front().copies >= kManyCopies ? kProbesOfManyCopies
-                         : d_ == 1                                   ? kProbesOnLine
-                                                                     : kProbesInSpace;
-    const Matrix u = probe_frequencies(fresh, probes, p_, tolerance, band.scaled(kBandMargin));
-    const Vector modulus = log_envelope({&fresh, 1}, u).array().min(0.0).exp();
-    pieces_ = 1;
-    for (Index nodes = kFewTestNodes;; nodes = kManyTestNodes) {
-      const Vector tail = exponent_coefficients(fresh, u, modulus, gauss_grid(nodes));
-      // A Gauss rule of n nodes is exact below degree 2n.
-      order_ = nodes / 2;
-      const double enough = std::max(tolerance, kCoefficientRounding * tail[0]);
-      while (order_ > 1 && tail.tail(nodes - 2 * order_ + 2).maxCoeff() <= enough) --order_;
-      if (order_ < nodes / 2 || pieces_ == kPiecesPerNode * p_) break;
-      if (nodes == kManyTestNodes) pieces_ = std::min(2 * pieces_, kPiecesPerNode * p_);
-    }
-    // The pace of a bent window raises the integrand's degree.
-    if (window_.clock.bent()) ++order_;
-    resolved_ = {composite_gauss(even_edges(0, 1, pieces_), order_)};
+    pieces_ = history_pieces(window_, fresh, band, tolerance);
+    resolved_ = {composite_gauss(even_edges(0, 1, pieces_.pieces), pieces_.order)};
   }
 
   Matrix centers(const Matrix& signals) override {
     Matrix sums =
-        product(applied(backward_, window_.dynamics.drift(signals) * speeds_.asDiagonal()),
+        product(applied(flow_.backward, window_.dynamics.drift(signals) * speeds_.asDiagonal()),
                 window_.grid.running);
     sums.colwise() += window_.start.accrued.center;
-    return applied(forward_, sums);
+    return applied(flow_.forward, sums);
   }
 
   std::vector<Law> laws(const Matrix& signals) override {
@@ -144,7 +101,7 @@ class ExplicitFlow final : public WindowFlow {
       result[i].sources.reserve(trajectories_.size() + carried.sources.size());
     });
     for (Index s = 0; s < count(trajectories_); ++s) {
-      if (by_lag() && pieces_ == 1 && !keeps_spans(s)) {
+      if (by_lag() && pieces_.pieces == 1 && !keeps_spans(s)) {
         add_shared_history(s, result);
       } else {
         add_histories(s, result);
@@ -153,7 +110,7 @@ class ExplicitFlow final : public WindowFlow {
     for (Index i = 0; i < p_; ++i) {
       for (const Source& source : carried.sources) {
         result[i].sources.push_back(
-            source.with(product(square(forward_, i, d_), *source.loadings), source.weights));
+            source.with(product(square(flow_.forward, i, d_), *source.loadings), source.weights));
       }
     }
     return result;
@@ -173,7 +130,7 @@ class ExplicitFlow final : public WindowFlow {
   }
 
   State end(const Matrix& signals) override {
-    const Matrix flow = square(forward_, p_ - 1, d_);
+    const Matrix flow = square(flow_.forward, p_ - 1, d_);
     State state = end_without_jumps(signals);
     for (Index s = 0; s < count(trajectories_); ++s) {
       const Quadrature& rule = rule_for(s).rule;
@@ -197,21 +154,23 @@ class ExplicitFlow final : public WindowFlow {
     const Dynamics& dynamics = window_.dynamics;
     const Matrix first = dynamics.diffusion(signals.col(0));
     if (d_ == 1 && !dynamics.sigma.varies())
-      return first(0) * backward_.cwiseAbs2().cwiseProduct(speeds_.transpose());
+      return first(0) * flow_.backward.cwiseAbs2().cwiseProduct(speeds_.transpose());
     Matrix pulled(d_ * d_, p_);
     for_nodes([&](Index j) {
       const Matrix own =
           j > 0 && dynamics.sigma.varies() ? dynamics.diffusion(signals.col(j)) : Matrix();
-      pulled.col(j) = speeds_[j] *
-                      congruence(square(backward_, j, d_), own.size() > 0 ? own : first).reshaped();
+      pulled.col(j) =
+          speeds_[j] *
+          congruence(square(flow_.backward, j, d_), own.size() > 0 ? own : first).reshaped();
     });
     return pulled;
   }
 
   /// That at a node, from that at the window's start.
   [[nodiscard]] Matrix normal_part(Index node, const Matrix& before) const {
-    if (d_ == 1) return (before.array() + gathered_(node)) * forward_(node) * forward_(node);
-    return congruence(square(forward_, node, d_), square(gathered_, node, d_) + before);
+    if (d_ == 1)
+      return (before.array() + gathered_(node)) * flow_.forward(node) * flow_.forward(node);
+    return congruence(square(flow_.forward, node, d_), square(gathered_, node, d_) + before);
   }
 
   [[nodiscard]] bool keeps_spans(Index s) const {
@@ -227,7 +186,7 @@ class ExplicitFlow final : public WindowFlow {
 
   State end_without_jumps(const Matrix& signals) {
     const State& start = window_.start;
-    const Matrix flow = square(forward_, p_ - 1, d_);
+    const Matrix flow = square(flow_.forward, p_ - 1, d_);
     return {product(flow, start.flow), start.carried.mapped(flow),
             Law::normal(centers(signals).rightCols(1), normal_part(p_ - 1, start.accrued.gauss)),
             start.compressed_increments};
@@ -248,7 +207,7 @@ class ExplicitFlow final : public WindowFlow {
   /// Loadings from a trajectory's values, as the end of the window sees them.
   [[nodiscard]] Matrix at_end(const Matrix& values) const {
     if (by_lag()) return with_rows(values, d_);
-    return product(square(forward_, p_ - 1, d_), with_rows(values, d_));
+    return product(square(flow_.forward, p_ - 1, d_), with_rows(values, d_));
   }
 
   /// Increments of jump source s, for a quadrature in the grid's coordinate.
@@ -270,84 +229,9 @@ class ExplicitFlow final : public WindowFlow {
     return result;
   }
 
-  /// Collocation for F' = alpha F, by iteration from the last solution.
-  void integrate(const Matrix& alpha) {
-    if (d_ == 1) {
-      forward_ = product(alpha, window_.grid.running);
-      simd::kernels().real_exp(forward_.data(), p_);
-      backward_ = forward_.cwiseInverse();
-      return;
-    }
-    const Vector identity = Matrix::Identity(d_, d_).reshaped();
-    if (forward_.size() == 0) forward_ = identity.replicate(1, p_);
-    Matrix slopes(d_ * d_, p_);
-    for (int iteration = 0; iteration < kMostCollocations; ++iteration) {
-      for (Index j = 0; j < p_; ++j) {
-        simd::kernels().multiply(d_, d_, d_, {&alpha(0, j), d_}, {&forward_(0, j), d_},
-                                 {&slopes(0, j), d_}, false);
-      }
-      Matrix next = product(slopes, window_.grid.running);
-      next.colwise() += identity;
-      // Entry by entry, since coordinates may differ in scale.
-      const bool settled = ((next - forward_).cwiseAbs().rowwise().sum().array() <=
-                            std::max(kCollocationShare * window_.tolerance, 4 * kEpsilon) *
-                                    next.cwiseAbs().rowwise().sum().array() +
-                                kSettledEntry)
-                               .all();
-      forward_.swap(next);
-      if (settled) break;
-      if (d_ > 16) poll();
-    }
-    backward_.resize(d_ * d_, p_);
-    for (Index j = 0; j < p_; ++j) backward_.col(j) = inverse(square(forward_, j, d_)).reshaped();
-  }
-
-  /// e^{x step} and its inverse at every node, from one set of Taylor terms.
-  void exponentiate(const Matrix& step) {
-    Matrix terms(d_ * d_, kMostTaylorTerms);
-    Matrix powers(kMostTaylorTerms, p_);
-    const Vector shares = window_.clock.elapsed(window_.grid.nodes) / window_.clock.length;
-    Matrix term = Matrix::Identity(d_, d_);
-    double factorial = 1;
-    Index n = 0;
-    for (; n < kMostTaylorTerms &&
-           term.lpNorm<Eigen::Infinity>() > kTaylorShare * window_.tolerance * factorial;
-         factorial *= static_cast<double>(++n)) {
-      std::ranges::copy_n(term.data(), term.size(), &terms(0, n));
-      for (Index j = 0; j < p_; ++j)
-        powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * shares[j] / static_cast<double>(n);
-      term = product(step, term);
-    }
-    forward_ = product(terms.leftCols(n), powers.topRows(n));
-    for (Index k = 1; k < n; k += 2) powers.row(k) *= -1;
-    backward_ = product(terms.leftCols(n), powers.topRows(n));
-  }
-
-  /// The size of each Legendre coefficient of the Levy integrand, at its worst probe.
-  [[nodiscard]] Vector exponent_coefficients(const Law& fresh, const Matrix& u,
-                                             const Vector& modulus, const Grid& test) const {
-    Matrix sizes = Matrix::Zero(u.rows(), test.size());
-    const std::vector<double> edges = even_edges(0, 1, pieces_);
-    for (Index piece = 0; piece < pieces_; ++piece) {
-      poll();
-      const Quadrature rule = composite_gauss({edges[piece], edges[piece + 1]}, test.size());
-      const Matrix interpolation = window_.grid.interpolation(rule.nodes);
-      for (const Source& source : fresh.sources) {
-        const Matrix values =
-            product(with_rows(*source.loadings, d_ * source.increment_columns()), interpolation);
-        const Split exponent =
-            increment_exponents(source.with(with_rows(values, d_), rule.weights), u);
-        sizes += source.weights.sum() / static_cast<double>(pieces_) *
-                 (product(exponent.re, test.analysis).cwiseAbs() +
-                  product(exponent.im, test.analysis).cwiseAbs());
-      }
-    }
-    return kGaussErrorShare * (modulus.asDiagonal() * sizes).colwise().maxCoeff();
-  }
-
   /// One set of increments for every node, whose weights integrate up to that node.
   void add_shared_history(Index s, std::vector<Law>& laws) const {
-    const Grid& shared = gauss_grid(2 * order_);
+    const Grid& shared = gauss_grid(2 * pieces_.order);
     const Matrix values = product(trajectories_[s], window_.grid.interpolation(shared.nodes));
     const Matrix fractions = shared.integration(window_.grid.nodes);
     const Source all =
@@ -391,8 +275,8 @@ class ExplicitFlow final : public WindowFlow {
       weights.tail(n) = window_.clock.length * jumps.weights[0] * nodes[i] * rule.weights;
       if (window_.clock.bent())
         weights.tail(n).array() *= window_.clock.pace(nodes[i] * rule.nodes).array();
-      laws[i].sources.push_back(
-          jumps.with(by_lag() ? loadings : product(square(forward_, i, d_), loadings), weights));
+      laws[i].sources.push_back(jumps.with(
+          by_lag() ? loadings : product(square(flow_.forward, i, d_), loadings), weights));
       laws[i].sources.back().spans = spans;
     }
   }
@@ -401,12 +285,12 @@ class ExplicitFlow final : public WindowFlow {
   Index d_, p_;
   /// Time per unit of the grid's coordinate, at each node.
   Vector speeds_;
-  /// Flattened matrices, one node a column: F, its inverse, and the window's own C before F is
-  /// applied.
-  Matrix forward_, backward_, gathered_;
+  Propagator flow_;
+  /// The window's own C before F is applied: flattened, one node a column.
+  Matrix gathered_;
   /// For each source of the jumps, its flattened loadings along the window.
   std::vector<Matrix> trajectories_;
-  Index pieces_ = 1, order_ = 1;
+  HistoryPieces pieces_;
   HistoryRule resolved_, spanned_;
 };
 
