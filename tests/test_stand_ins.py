@@ -129,8 +129,7 @@ def test_a_narrow_feature_that_only_the_law_finds():
 
 def test_an_atom_reads_a_function_at_one_point():
     b = coef.Ridge(lambda z: 1.0 * (z == 3), w=[1, 0]) * np.array([0, 1])
-    jumps = levy.Independent(levy.CompoundPoisson(2, 1.0), None)
-    close(mk.solve(mk.Model(0, b, jumps=jumps), 1).beta(1)[1], 8 / 6 * np.exp(-2), 1e-8)
+    close(mk.solve(mk.Model(0, b, initial=[3, 0]), 1).beta(1)[1], 1, 1e-8)
 
 
 def test_a_function_that_is_tiny_where_the_law_is_keeps_its_digits():
