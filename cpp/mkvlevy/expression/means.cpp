@@ -109,8 +109,8 @@ void Means::plan(Slot& slot, double tolerance) {
       slot.tolerance && tolerance >= kToleranceSlack * *slot.tolerance &&
       (!slot.rule ||
        largest(product(slot.rule->slack, slot.centers - slot.planned_centers)) <= slack_) &&
-      !(reshaped_ &&
-        outgrown(slot.planned_spread, spread_.block(slot.first_row, slot.first_row, dim, dim), slack_));
+      !(reshaped_ && outgrown(slot.planned_spread,
+                              spread_.block(slot.first_row, slot.first_row, dim, dim), slack_));
   if (holds) return;
   slot.rule = slot.term->function->rule(laws_of(slot), tolerance);
   slot.tolerance = tolerance;
