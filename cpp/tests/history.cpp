@@ -1,4 +1,3 @@
-
 #include "mkvlevy/engines/fourier/flow/state.hpp"
 #include "mkvlevy/law/characteristic.hpp"
 #include "mkvlevy/law/history/condensed.hpp"

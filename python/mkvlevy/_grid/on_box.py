@@ -21,7 +21,7 @@ from .._plans.box_form import BoxLevels
 from ..law._base import Law, Projection
 from ..law._elements import CDF_TOLERANCES, ElementLine, Elements, density_errors
 from ..law._lines import Aim, CoreLine, Line
-from ..law._reading import Reading
+from ..law._reading import Reading, held_finite
 from .evolution import GridEvolution, GridLaw, covariance
 
 
@@ -83,7 +83,7 @@ class BoxLaw(GridLaw[BoxEvolution]):
     def density_of(self, still: _core.BoxStill, widths: Array, x: Array) -> tuple[Reading, float]:
         """For the whole law or a marginal, whose axes have these scales."""
         unit, evolution = 1 / float(np.prod(math.sqrt(2 * math.pi) * widths)), self._evolution
-        values, own = still.wrapped().density(x.clip(-1e90, 1e90)).clip(0).T
+        values, own = still.wrapped().density(held_finite(x)).clip(0).T
         own = np.maximum(own, self._picture.roughness * self._picture.error * unit)
         errors = density_errors(values, own, unit, max(evolution.tol, evolution.error))
         return Reading(values, errors, np.zeros(len(x))), unit

@@ -22,7 +22,7 @@ from . import _curves
 from ._curves import ACCURACY
 from ._lines import AffineLine, Aim, CoreLine, Line
 from ._quantiles import quantiles
-from ._reading import Reading
+from ._reading import Reading, held_finite
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -402,7 +402,7 @@ def doubt_of(law: Law) -> Doubt | None:
 
 def _normal_density(x: Array, mean: Array, cov: Array) -> tuple[Reading, float]:
     root = np.linalg.cholesky(cov)
-    y = np.linalg.solve(root, (x.clip(-1e90, 1e90) - mean).T)
+    y = np.linalg.solve(root, (held_finite(x) - mean).T)
     logs = -0.5 * (y * y).sum(axis=0) - np.log(math.sqrt(2 * math.pi) * np.diag(root)).sum()
     return Reading.of_formula(np.exp(logs), logs), 0.0
 
@@ -436,7 +436,7 @@ class Projection(Law):
         rows = np.abs(matrix).max(axis=1, keepdims=True)
         if self.dim != self._law.dim or np.linalg.cond(matrix / rows) > _WORST_CONDITION:
             return super()._joint_density(x, aim)
-        before = np.linalg.solve(matrix, (x.clip(-1e90, 1e90) - self._shift).T).T
+        before: Any = np.linalg.solve(matrix, (held_finite(x) - self._shift).T).T
         reading, unit = density_of(self._law, before, aim)
         factor = 1 / abs(float(np.linalg.det(matrix)))
         return reading.scaled(factor), unit * factor

@@ -13,6 +13,12 @@ from .._checks import Array, Indices
 _FORMULA_ERROR = 1e-14
 #: Below this a value is kept by its logarithm.
 UNDERFLOW = 1e-290
+#: No density is left this far out, and a square does not yet overflow.
+_FAR_AWAY = 1e90
+
+
+def held_finite(x: Array) -> Array:
+    return x.clip(-_FAR_AWAY, _FAR_AWAY)
 
 
 class Reading(NamedTuple):

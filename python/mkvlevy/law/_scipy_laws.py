@@ -16,7 +16,7 @@ from ._base import Law, Projection
 from ._discrete import Empirical
 from ._lines import AffineLine, Aim, CoreLine, Line
 from ._location_scale import LocationScale
-from ._reading import Reading
+from ._reading import Reading, held_finite
 from ._scipy_line import ScipyLine, quietly
 from ._scipy_members import Classic, Modern
 from ._scipy_table import tabulated
@@ -154,7 +154,7 @@ class MultivariateT(Law):
         return AffineLine(line, math.sqrt(self._shape[0, 0]), float(self._loc[0]))
 
     def _joint_density(self, x: Array, aim: Aim) -> tuple[Reading, float]:
-        logs = quietly(self._frozen().logpdf, x.clip(-1e90, 1e90)).reshape(len(x))
+        logs = quietly(self._frozen().logpdf, held_finite(x)).reshape(len(x))
         return Reading.of_formula(np.exp(logs), logs), 0.0
 
     def _project(self, matrix: Array) -> Law:

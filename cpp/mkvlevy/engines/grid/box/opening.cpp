@@ -325,9 +325,8 @@ void March::open(const Start& given) {
     if (work_.shared_error > kWorstStart)
       throw std::invalid_argument(
           "initial ties its coordinates together and has edges or heavy tails, which the grid "
-          "cannot "
-          "take beside walls, breaks or such tails; give independent coordinates or samples, or "
-          "use simulate");
+          "cannot take beside walls, breaks or such tails; give independent coordinates or "
+          "samples, or use simulate");
     // No box does better than the masses that it is given.
     course_.tolerance = std::max(course_.tolerance, work_.shared_error);
     outlook_ = inspect(time_, law_);

@@ -1,4 +1,3 @@
-
 #include "mkvlevy/engines/grid/box/fields.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/simd/kernels.hpp"
