@@ -23,7 +23,8 @@ void pipeline(bool may_share, const std::function<std::optional<Item>()>& produc
   const bool shares = may_share && thread_count() > 1;
   std::array<std::optional<Item>, kRound> items;
   std::exception_ptr failure;
-  for (bool is_first = true, is_over = false; !is_over; is_first = false) {
+  bool is_over = false;
+  for (bool is_first = true;; is_first = false) {
     std::atomic<std::size_t> made = 0;
     std::atomic<bool> has_ended = false;
     const auto produce_round = [&] {
@@ -60,6 +61,7 @@ void pipeline(bool may_share, const std::function<std::optional<Item>()>& produc
       task(0);
       task(1);
     }
+    if (is_over) break;
   }
   if (failure) std::rethrow_exception(failure);
 }

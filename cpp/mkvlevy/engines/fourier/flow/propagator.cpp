@@ -59,13 +59,13 @@ void Propagator::exponentiate(const Window& window) {
   Matrix term = Matrix::Identity(d, d);
   double factorial = 1;
   Index n = 0;
-  for (; n < kMostTaylorTerms &&
-         term.lpNorm<Eigen::Infinity>() > kTaylorShare * window.tolerance * factorial;
-       factorial *= static_cast<double>(++n)) {
+  while (n < kMostTaylorTerms &&
+         term.lpNorm<Eigen::Infinity>() > kTaylorShare * window.tolerance * factorial) {
     std::ranges::copy_n(term.data(), term.size(), &terms(0, n));
     for (Index j = 0; j < p; ++j)
       powers(n, j) = n == 0 ? 1 : powers(n - 1, j) * shares[j] / static_cast<double>(n);
     term = product(step, term);
+    factorial *= static_cast<double>(++n);
   }
   forward = product(terms.leftCols(n), powers.topRows(n));
   for (Index k = 1; k < n; k += 2) powers.row(k) *= -1;
