@@ -61,7 +61,9 @@ std::vector<double> plain_pieces(const Vector& loading) {
   const auto slope = [&](double x) { return series_at(loading, x).second; };
   std::vector<double> edges{0};
   double last = 0;
-  auto [last_value, last_slope] = series_at(loading, 0);
+  double last_value = 0;
+  double last_slope = 0;
+  std::tie(last_value, last_slope) = series_at(loading, 0);
   const auto go_to = [&](double x, double own) {
     if (own * last_value < 0) edges.push_back(root_between(value, last, x, last_value, own));
     std::tie(last, last_value) = std::pair(x, own);
