@@ -194,5 +194,6 @@ def test_progress_bars(capsys):
 
 
 def test_importing_loads_nothing_heavy():
-    code = "import sys, mkvlevy; print({'scipy', 'matplotlib', 'tqdm'} & set(sys.modules))"
+    late = {"scipy", "matplotlib", "tqdm", "mkvlevy._analysis"}
+    code = f"import sys, mkvlevy; print({late} & set(sys.modules))"
     assert python(code).stdout == "set()\n"

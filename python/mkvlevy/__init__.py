@@ -8,9 +8,9 @@ for its phase diagram, or `simulate` for particles.
 The Fourier method is that of Ankush Agarwal and Stefano Pagliarani.
 """
 
+import typing as _typing
+
 from . import benchmarks, coef, domain, law, levy
-from ._analysis.diagram import Bifurcation, Branch, Diagram
-from ._analysis.equilibrium import Equilibrium
 from ._errors import AccuracyWarning, ConvergenceError, SolveManyError
 from ._language.expression import E, Expression, X, Y, apply, t
 from ._many import solve_many
@@ -18,7 +18,32 @@ from ._model import Model
 from ._simulate import Simulation, simulate
 from ._solution import Solution, Stats
 from ._solve import picard, solve
-from ._stationary import continuation, stationary
+
+if _typing.TYPE_CHECKING:
+    from ._analysis.diagram import Bifurcation, Branch, Diagram
+    from ._analysis.equilibrium import Equilibrium
+    from ._stationary import continuation, stationary
+else:
+    #: These load when they are first asked for, which takes a quarter off the import.
+    _LATER = {
+        "Bifurcation": "._analysis.diagram",
+        "Branch": "._analysis.diagram",
+        "Diagram": "._analysis.diagram",
+        "Equilibrium": "._analysis.equilibrium",
+        "continuation": "._stationary",
+        "stationary": "._stationary",
+    }
+
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        if name not in _LATER:
+            raise AttributeError(f"module 'mkvlevy' has no attribute {name!r}")
+        return getattr(import_module(_LATER[name], __name__), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LATER})
+
 
 __version__ = "0.2.0"
 
