@@ -8,8 +8,10 @@ whose start and generator L are worked out here from the parts. A stationary law
 new feature gets one more entry in the table of its kind, and its term in `Coordinate.generated`.
 
 Run it with "line", "plane", "diffusion", "stationary" or "likelihood" and two seeds, for a tally of
-those between them. A diffusion is in the plane, and has no jumps. Last words "events" and
-"common" add those, and common noise along one path.
+those between them. A diffusion is in the plane, and has no jumps. Last words "events",
+"common" and "local" add events, common noise along one path, and local terms. In the plane, "
+""frozen"
+makes the second coordinate a parameter.
 """
 
 import collections
@@ -22,7 +24,7 @@ import numpy as np
 from scipy import interpolate, stats
 
 import mkvlevy as mk
-from mkvlevy import E, X, law, levy
+from mkvlevy import E, X, Y, law, levy
 from mkvlevy.domain import Circle, Interval
 
 #: A drift that is pulsed acts between these times.
@@ -222,6 +224,45 @@ class Coordinate:
         )
         self.common_drift = self.common_sigma * (velocity - slope / 2)
 
+    def freeze(self, rng):
+        """It becomes a parameter of the particle."""
+        self._rng, lo, span = rng, self.lo, self.span
+        self.domain, self.has_walls, self.jumps = None, False, None
+        self.sigma, self.drift, self.names = lambda x: 0, lambda x, y, t: 0, {"domain": "frozen"}
+        labels = lo + span * rng.random(3)
+        self.start = self._pick(
+            "start",
+            labels=lambda: _points(law.Empirical(labels), labels),
+            uniform=lambda: _density(stats.uniform(lo, span / 2), lo, lo + span / 2),
+            beta=lambda: _density(stats.beta(2, 3, lo, span), lo, lo + span),
+            normal=lambda: _normal(lo, span / 8),
+        )
+
+    def add_local_terms(self, rng, x, other):
+        """`other` is the angle of another coordinate, or None."""
+        self._rng, c, density, gap = rng, rng.uniform(-1, 1), mk.density(x), x - Y[self.axis]
+        repulsion = (
+            1 / np.tan(np.pi / self.span * gap) if self.names["domain"] == "circle" else 1 / gap
+        )
+        self.feedback = self.feedback + self._pick(
+            "local_drift",
+            none=lambda: 0,
+            density=lambda: 2 * c * density,
+            given=other is not None and (lambda: 2 * c * E(np.cos(other), given=x)),
+            pole=other is None and not self.has_walls and (lambda: abs(c) * E(repulsion)),
+            logarithm=other is None and (lambda: c / 2 * E(np.log(abs(gap)))),
+        )
+        factor, plain = (
+            self._pick(
+                "local_noise",
+                none=lambda: 1,
+                density=lambda: np.sqrt(1 + 2 * abs(c) * density),
+                given=other is not None and (lambda: 1 + c / 2 * E(np.sin(other), given=x)),
+            ),
+            self.sigma,
+        )
+        self.sigma = lambda x: factor * plain(x)
+
     def after_common_jump(self, x):
         """The test function's value then."""
         place = x + self.common_scale * self._common_jump
@@ -310,7 +351,17 @@ class Coordinate:
 
 class Crossing:
     def __init__(
-        self, seed, dim=1, *, stationary=False, jumps=True, events=False, noisy=False, common=False
+        self,
+        seed,
+        dim=1,
+        *,
+        stationary=False,
+        jumps=True,
+        events=False,
+        noisy=False,
+        common=False,
+        local=False,
+        frozen=False,
     ):
         rng = np.random.default_rng([seed, dim, stationary])
         without = {"domain absorbing", "noise none", "drift pulsed"} if stationary else set()
@@ -318,16 +369,24 @@ class Crossing:
             without = without - {"domain absorbing"} | {"start on_the_end"}
         if noisy:
             without |= {"noise none", "noise proportional", "noise power"}
+        if local:
+            # Local terms need a density from the start, and a noise that keeps one.
+            without |= {f"start {name}" for name in ("point", "on_the_end", "samples")}
+            without |= {f"noise {name}" for name in ("none", "root", "power", "proportional")}
         if not jumps:
             without |= {f"jumps {name}" for name in ("fixed", "uniform", "exponential", "infinite")}
         # In the plane one coordinate takes every kind, and the other one those that are quick.
         quick = {"noise none", "noise root", "noise power", "jumps infinite", "start samples"}
         self.parts = [Coordinate(rng, without | (quick if i else set()), i) for i in range(dim)]
+        if frozen:
+            self.parts[1].freeze(rng)
         x, self.stationary = [X[i] for i in range(dim)], stationary
         angles = [self.parts[i - 1].angle(x[i - 1]) for i in range(dim)]
         self._has_events = events
         if events:
             self.parts[0].add_events(rng, x[0], angles[0], may_wait=dim == 1, must_reset=stationary)
+        if local:
+            self.parts[0].add_local_terms(rng, x[0], angles[0] if dim > 1 else None)
         drifts = [
             own.drift(x[i], angles[i], mk.t) + self._pull(own, x[i]) + own.feedback
             for i, own in enumerate(self.parts)
@@ -433,7 +492,7 @@ class Crossing:
         return abs(rate) / max(np.sqrt(square), 1)
 
 
-def tally(kind, first, last, *, events, common):
+def tally(kind, first, last, **words):
     counts, tol = collections.Counter(), 1e-4 if kind in ("plane", "diffusion") else 1e-6
     warnings.simplefilter("error", mk.AccuracyWarning)
     for seed in range(first, last):
@@ -443,8 +502,7 @@ def tally(kind, first, last, *, events, common):
             dim,
             stationary=kind == "stationary",
             jumps=kind != "diffusion",
-            events=events,
-            common=common,
+            **words,
             noisy=kind == "likelihood",
         )
         try:
@@ -458,5 +516,5 @@ def tally(kind, first, last, *, events, common):
 
 
 if __name__ == "__main__":
-    words = {word: word in sys.argv[4:] for word in ("events", "common")}
+    words = {word: word in sys.argv[4:] for word in ("events", "common", "local", "frozen")}
     tally(sys.argv[1], *map(int, sys.argv[2:4]), **words)

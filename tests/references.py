@@ -67,6 +67,11 @@ def ode(rates, start, T, method="DOP853"):
     return t, alpha, beta
 
 
+def trajectory(rates, start, T):
+    """The solution of an ordinary differential equation, as a function of the time."""
+    return solve_ivp(rates, (0, T), start, "DOP853", dense_output=True, rtol=1e-13, atol=1e-15).sol
+
+
 def normal_ode(coefficients, theta, mean, cov, T, method="DOP853"):
     """Without jumps a normal law stays normal. coefficients(t, mean, cov) gives alpha and beta."""
     d = np.size(mean)

@@ -45,8 +45,8 @@ void register_states(py::module_& module) {
       .def("__reduce__", [](const Space& self) {
         std::vector<LayoutFields> axes;
         axes.reserve(self.axes.size());
-        for (const auto& [edges, dofs, fourier_nodes, fixed_points] : self.axes)
-          axes.emplace_back(edges, dofs, fourier_nodes, fixed_points);
+        for (const auto& [edges, dofs, nodes, fixed_points] : self.axes)
+          axes.emplace_back(edges, dofs, nodes, fixed_points);
         return py::make_tuple(py::type::of<Space>(),
                               std::tuple(self.accuracy.tolerance, self.accuracy.is_check, axes));
       });

@@ -12,9 +12,11 @@ namespace {
 namespace box = grid::box;
 
 using Numbers = std::vector<double>;
-/// The edges, the unknowns of an element (zero for a Fourier axis), the size, `closed`, `weak`,
-/// and the powers at the walls.
-using AxisFields = std::tuple<Numbers, Index, Index, bool, bool, std::array<double, 2>>;
+using RuleFields = std::tuple<int, Vector, Vector, Matrix, Vector, double>;
+/// The edges, the unknowns of an element (zero without elements), the size, `closed`, `weak`, the
+/// powers at the walls, and any rule.
+using AxisFields =
+    std::tuple<Numbers, Index, Index, bool, bool, std::array<double, 2>, std::optional<RuleFields>>;
 using ControlsFields = std::tuple<double, double, Vector, Vector, double, double, bool, bool, bool>;
 using BoxWindowFields =
     std::tuple<double, double, std::vector<AxisFields>, Matrix, Vector, Vector, ControlsFields>;
@@ -24,12 +26,25 @@ using CarriedFields = std::tuple<std::tuple<double, double, double, double, Inde
                                  std::vector<CarriedWindowFields>, Vector>;
 using ExtentFields = std::tuple<double, double, bool, bool, bool>;
 
+std::optional<RuleFields> fields_of(const box::FrozenRulePtr& rule) {
+  if (!rule) return {};
+  const auto& [family, nodes, masses, modes, weights, scale] = *rule;
+  return RuleFields{static_cast<int>(family), nodes, masses, modes, weights, scale};
+}
+
+box::Axis axis_of(const RuleFields& fields) {
+  const auto& [family, nodes, masses, modes, weights, scale] = fields;
+  return box::Axis::of_rule(std::make_shared<const box::FrozenRule>(box::FrozenRule{
+      static_cast<box::FrozenRule::Family>(family), nodes, masses, modes, weights, scale}));
+}
+
 BoxWindowFields fields_of(const box::BoxWindow& window) {
   std::vector<AxisFields> axes;
   for (const box::Axis& axis : window.law.box->axes)
     axes.emplace_back(axis.mesh ? axis.mesh->edges : Numbers{axis.lo, axis.hi},
                       axis.mesh ? axis.mesh->dofs : 0, axis.size(), axis.closed, axis.weak,
-                      axis.mesh ? axis.mesh->wall_powers() : std::array{0.0, 0.0});
+                      axis.mesh ? axis.mesh->wall_powers() : std::array{0.0, 0.0},
+                      fields_of(axis.rule));
   const auto& [tolerance, initial_layer, smoothing, least_widths, rate, step, weak, is_rough,
                is_point] = window.controls;
   return {
@@ -45,10 +60,12 @@ BoxWindowFields fields_of(const box::BoxWindow& window) {
 box::BoxWindow window_of(const BoxWindowFields& fields, const Domain& domain) {
   const auto& [start, end, axes, frame, masses, offset, controls] = fields;
   box::Box own{{}, frame, domain};
-  for (const auto& [edges, dofs, size, closed, weak, powers] : axes) {
+  for (const auto& [edges, dofs, size, closed, weak, powers, rule] : axes) {
     own.axes.push_back(
-        dofs > 0 ? box::Axis::of_elements({edges, dofs}, domain[own.dim()]).with_wall_powers(powers)
-                 : box::Axis::fourier(edges[0], edges[1], size));
+        rule ? axis_of(*rule)
+        : dofs > 0
+            ? box::Axis::of_elements({edges, dofs}, domain[own.dim()]).with_wall_powers(powers)
+            : box::Axis::fourier(edges[0], edges[1], size));
     own.axes.back().closed = closed;
     own.axes.back().weak = weak;
   }
@@ -79,13 +96,23 @@ void register_box_history(py::module_& module) {
                                const box::BoxWindow& first = self.kept[0];
                                return first.start > 0 || first.controls.is_rough;
                              })
+      .def_property_readonly("rules",
+                             [](const box::BoxHistory& self) {
+                               std::map<Index, bool> is_exact;
+                               const box::Box& own = *self.kept[0].law.box;
+                               for (Index i = 0; i < own.dim(); ++i) {
+                                 if (own.axes[i].rule) is_exact[i] = own.axes[i].rule->is_exact();
+                               }
+                               return is_exact;
+                             })
       .def_property_readonly("checks",
                              [](const box::BoxHistory& self) {
                                return std::pair(to_vector(self.checked_times),
                                                 to_vector(self.cdf_errors));
                              })
       .def("__reduce__", [](const box::BoxHistory& self) {
-        const auto& [horizon, tolerance, max_step, dofs, room, elements] = self.settings;
+        const auto& [horizon, tolerance, max_step, dofs, room, elements, rule_sizes] =
+            self.settings;
         std::vector<ExtentFields> extents;
         for (const auto& [lo, hi, periodic, at_lo, at_hi] : self.kept[0].law.box->domain)
           extents.emplace_back(lo, hi, periodic, at_lo, at_hi);
@@ -138,6 +165,7 @@ void register_box_law(py::module_& module) {
       .def_property_readonly("frame", [](const box::BoxDensity& self) { return self.box->frame; })
       .def("law", &box::law_of, WithoutGil())
       .def("wrapped", &box::wrapped, WithoutGil())
+      .def("with_thin_elements", &box::with_thin_elements, WithoutGil())
       .def("density", &box::density, WithoutGil())
       .def(
           "marginal",
@@ -163,17 +191,18 @@ void register_box_law(py::module_& module) {
 }  // namespace
 
 void register_box(py::module_& module) {
-  module.attr("MAX_GRID_DIM") = 3;
+  module.attr("MAX_GRID_DIM") = box::kMostMovingAxes;
   register_box_history(module);
   register_carried_pair(module);
   register_schedule<box::BoxLayout>(module, "BoxSchedule");
   register_box_law(module);
   py::class_<box::Breaks>(module, "BoxBreaks").def(py::init<Vector, Numbers>());
   py::class_<box::BoxSetup>(module, "BoxSetup")
-      .def(py::init([](const Problem& problem) {
+      .def(py::init([](const Problem& problem, bool whole) {
         const Released released;
-        return box::BoxSetup(problem);
+        return box::BoxSetup(problem, whole);
       }))
+      .def("weighted", &box::weighted, WithoutGil())
       .def("with_initial", &box::BoxSetup::with_initial)
       .def("with_break_times", &with_break_times<box::BoxSetup>)
       .def("solve", bound_solve(&box::solve))

@@ -1,5 +1,6 @@
 #include "bindings.hpp"
 #include "mkvlevy/engines/particles/euler_particles.hpp"
+#include "mkvlevy/engines/particles/kernel_estimate.hpp"
 #include "mkvlevy/engines/particles/particle_functionals.hpp"
 
 namespace mkvlevy::bindings {
@@ -80,6 +81,15 @@ auto watch(const Problem& problem, const ProgramPtr& recorded, const ParticleRun
 }  // namespace
 
 void register_particles(py::module_& module) {
+  module.def(
+      "kernel_estimate",
+      [](const Matrix& places, const Domain& extents, const std::optional<Matrix>& values,
+         const Matrix& points) -> Matrix {
+        const KernelEstimate estimate(places, extents);
+        return values ? estimate.conditional_means(*values, points)
+                      : Matrix(estimate.density(points));
+      },
+      WithoutGil());
   py::class_<ParticleSystems>(module, "ParticleSystems").def(py::init<Index, Index, bool>());
   py::enum_<DriftStep>(module, "DriftStep")
       .value("guarded", DriftStep::guarded)

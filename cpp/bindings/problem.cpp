@@ -33,7 +33,7 @@ void register_generator(py::module_& module) {
 }
 
 void register_functionals(py::module_& module) {
-  py::class_<Dependence>(module, "Dependence").def(py::init<bool, bool, bool>());
+  py::class_<Dependence>(module, "Dependence").def(py::init<bool, bool, bool, double>());
   py::class_<TermMeans>(module, "TermMeans").def(py::init<std::vector<Term>>());
   py::class_<Flux>(module, "Flux").def(py::init<Index, bool, ProgramPtr, bool, double>());
   py::class_<Delay>(module, "Delay").def(py::init<Index, double, bool>());
@@ -52,6 +52,9 @@ void register_functionals(py::module_& module) {
   py::class_<ConvolutionField>(module, "ConvolutionField")
       .def(py::init<ProgramPtr, ProgramPtr, std::vector<std::vector<double>>, std::vector<double>,
                     Dependence>());
+  py::class_<DensityField>(module, "DensityField").def(py::init<std::vector<Index>, Domain>());
+  py::class_<ConditionalField>(module, "ConditionalField")
+      .def(py::init<std::vector<Index>, Domain, ProgramPtr>());
   py::class_<GapKernel>(module, "GapKernel")
       .def(py::init<std::vector<Index>, Domain, double, ProgramPtr, ProgramPtr,
                     std::vector<std::pair<Index, Index>>, bool>());
@@ -88,9 +91,10 @@ void register_problem(py::module_& module) {
           "absorbing",
           [](const Extent& self) { return std::pair(self.absorbs_at_lo, self.absorbs_at_hi); })
       .def_property_readonly("is_line", &Extent::is_line);
+  py::class_<NaturalFrequency>(module, "NaturalFrequency").def(py::init<Index, double>());
   py::class_<CoordinateTraits>(module, "CoordinateTraits")
       .def(py::init<std::vector<double>, std::vector<Index>, bool, bool, std::array<double, 2>,
-                    bool, bool>());
+                    bool, bool, std::optional<NaturalFrequency>>());
   py::class_<CoefficientTraits>(module, "CoefficientTraits")
       .def(py::init([](bool reads_time, std::vector<CoordinateTraits> coordinates,
                        ProgramPtr anchor, ProgramPtr walls, bool may_hide_pulse) {

@@ -12,7 +12,7 @@ import typing as _typing
 
 from . import benchmarks, coef, data, domain, law, levy
 from ._language.events import delay, flux
-from ._language.expression import E, Expression, X, Y, apply, t
+from ._language.expression import E, Expression, X, Y, apply, density, t
 from ._model.model import Model
 from ._model.noise_path import NoisePath
 from ._results.simulation import Simulation
@@ -84,6 +84,7 @@ __all__ = [
     "continuation",
     "data",
     "delay",
+    "density",
     "domain",
     "fit",
     "flux",

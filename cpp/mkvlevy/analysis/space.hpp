@@ -16,10 +16,10 @@ struct Accuracy {
 };
 
 /// One axis between its edges: elements of `dofs` unknowns each, or else a Fourier axis with
-/// `fourier_nodes`.
+/// `nodes`. Where the setup has rules for a frozen coordinate, `nodes` is the size of one.
 struct AxisLayout {
   std::vector<double> edges;
-  Index dofs = 0, fourier_nodes = 0;
+  Index dofs = 0, nodes = 0;
   /// The ends and the breaks of the coordinate that it was made for.
   std::vector<double> fixed_points = {};
 

@@ -152,6 +152,42 @@ bool is_singular(const Law& law) {
   return some_choice_is_singular(Matrix::Zero(law.dim(), law.dim()), {}, law, budget);
 }
 
+std::vector<Law> parts_of(const Law& law) {
+  std::vector<Law> parts;
+  for (const Source& source : law.sources) {
+    for (Index k = 0; k < source.increments() * source.copies; ++k) {
+      Source part = source.with(source.loading(k / source.copies, k % source.copies),
+                                Vector::Constant(1, source.weights[k / source.copies]));
+      part.copies = 1;
+      if (!part.loadings->isZero(0)) parts.emplace_back(Law::zero(law.dim())).sources = {part};
+    }
+  }
+  return parts;
+}
+
+std::vector<std::pair<double, Law>> cases_of(const Law& law, Index source) {
+  const Constituents constituents = law.sources[source].primitive->constituents();
+  std::vector<std::pair<double, Law>> cases;
+  Law alone = Law::zero(law.dim());
+  alone.sources = {law.sources[source]};
+  const std::vector<Law> copies = parts_of(alone);
+  if (copies.empty() || (constituents.points == nullptr && constituents.components == nullptr))
+    return cases;
+  Law rest = law;
+  rest.sources.erase(rest.sources.begin() + source);
+  for (Index k = 1; k < count(copies); ++k) rest.sources.push_back(copies[k].sources[0]);
+  const Matrix& loading = *copies[0].sources[0].loadings;
+  for (Index k = 0; k < constituents.weights->size(); ++k) {
+    Law& drawn = cases.emplace_back((*constituents.weights)[k], rest).second;
+    if (constituents.points != nullptr) {
+      drawn.center += product(loading, constituents.points->row(k).transpose());
+    } else {
+      drawn.add((*constituents.components)[k].mapped(loading));
+    }
+  }
+  return cases;
+}
+
 std::optional<WeightedPoints> points_of(const Law& law) {
   if (law.sources.size() != 1 || !law.gauss.isZero(0)) return {};
   const Source& source = law.sources[0];

@@ -13,6 +13,13 @@ Outline outline(const Law& law, const Vector& direction);
 /// Whether the law puts mass on a point, or beyond a line on a line or a plane.
 bool is_singular(const Law& law);
 
+/// Each increment of each copy of each source, as a law of its own.
+std::vector<Law> parts_of(const Law& law);
+
+/// The laws that result once one copy of a source has been drawn, with their chances. It is empty
+/// unless that source is a sample or a mixture.
+std::vector<std::pair<double, Law>> cases_of(const Law& law, Index source);
+
 /// Finitely many points, which are rows, and their masses.
 struct WeightedPoints {
   Matrix places;

@@ -35,4 +35,25 @@ FunctionalPlace Functionals::place(Index k) const {
   return {is_field(parts()[k]) ? outputs_before(k, true) : parameters, parameters};
 }
 
+std::vector<Index> Functionals::densities() const {
+  std::vector<Index> indices;
+  for (Index k = 0; k < count(parts()); ++k) {
+    if (std::holds_alternative<DensityField>(parts()[k])) indices.push_back(place(k).first);
+  }
+  return indices;
+}
+
+bool Functionals::has_kernel() const {
+  return find<KernelField>() != nullptr || find<ConvolutionField>() != nullptr;
+}
+
+bool Functionals::has_stiff_kernel() const {
+  return std::ranges::any_of(parts(), [](const Part& part) {
+    const auto* field = std::get_if<KernelField>(&part);
+    const auto* convolution = std::get_if<ConvolutionField>(&part);
+    return (field != nullptr && field->reads.is_stiff()) ||
+           (convolution != nullptr && convolution->reads.is_stiff());
+  });
+}
+
 }  // namespace mkvlevy

@@ -35,6 +35,14 @@ struct Dependence {
   bool fields = false;
   /// x or y itself, and not only their difference.
   bool place = true;
+  /// A kernel grows like |y - x| to minus this power near zero. A logarithm counts as a small one.
+  double singularity = 0;
+
+  /// Whether the kernel makes the equation stiff, as a derivative of the density does.
+  [[nodiscard]] bool is_stiff() const { return singularity > kStiffSingularity; }
+
+  /// Below this power the rates grow too slowly with the mesh to matter.
+  static constexpr double kStiffSingularity = 0.25;
 };
 
 /// E f(X), for each output f of a program.
@@ -86,6 +94,34 @@ struct ConvolutionField {
   [[nodiscard]] Index outputs() const { return kernel->outputs(); }
   [[nodiscard]] bool calls_back() const { return holds_callback(kernel, weight); }
   [[nodiscard]] std::array<ProgramPtr*, 2> programs() { return {&kernel, &weight}; }
+};
+
+/// The density of some coordinates, at their own values.
+struct DensityField {
+  static constexpr const char* kName = "a density";
+  static constexpr bool kIsField = true;
+
+  /// They rise, and each has its extent.
+  std::vector<Index> axes;
+  Domain extents;
+
+  [[nodiscard]] static Index outputs() { return 1; }
+  [[nodiscard]] static bool calls_back() { return false; }
+};
+
+/// The mean of each output of a program, among the particles that share some coordinates.
+struct ConditionalField {
+  static constexpr const char* kName = "a conditional mean";
+  static constexpr bool kIsField = true;
+
+  /// They rise, and each has its extent.
+  std::vector<Index> axes;
+  Domain extents;
+  ProgramPtr integrand;
+
+  [[nodiscard]] Index outputs() const { return integrand->outputs(); }
+  [[nodiscard]] bool calls_back() const { return holds_callback(integrand); }
+  [[nodiscard]] std::array<ProgramPtr*, 1> programs() { return {&integrand}; }
 };
 
 /// What is known of a kernel as a function of the gaps y - x along up to three axes. It spares the
@@ -177,8 +213,9 @@ struct FunctionalPlace {
   Index parameters;
 };
 
-class Functionals : public PartList<TermMeans, Feedback, Mean, KernelField, ConvolutionField,
-                                    PairField, RankField, Flux, Delay, OwnPast> {
+class Functionals
+    : public PartList<TermMeans, Feedback, Mean, KernelField, ConvolutionField, DensityField,
+                      ConditionalField, PairField, RankField, Flux, Delay, OwnPast> {
  public:
   using PartList::PartList;
 
@@ -186,6 +223,10 @@ class Functionals : public PartList<TermMeans, Feedback, Mean, KernelField, Conv
   /// The number of scalars, with the time.
   [[nodiscard]] Index scalars() const { return outputs_before(count(parts()), false) + 1; }
   [[nodiscard]] Index fields() const { return outputs_before(count(parts()), true); }
+  /// The indices of the densities among the fields.
+  [[nodiscard]] std::vector<Index> densities() const;
+  [[nodiscard]] bool has_kernel() const;
+  [[nodiscard]] bool has_stiff_kernel() const;
 
   /// The list of an affine problem is these two, either of which may be empty.
   [[nodiscard]] const std::vector<Term>& terms() const { return get<TermMeans>().terms; }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "mkvlevy/law/law.hpp"
@@ -10,6 +11,12 @@
 #include "mkvlevy/problem/generator.hpp"
 
 namespace mkvlevy {
+
+/// A frozen coordinate that only adds its multiple to the drift along one circle.
+struct NaturalFrequency {
+  Index circle;
+  double factor;
+};
 
 /// What the formulas say of one coordinate.
 struct CoordinateTraits {
@@ -26,6 +33,8 @@ struct CoordinateTraits {
   bool is_smooth = false;
   /// Whether it stands for the logarithm of the model's own coordinate.
   bool is_logarithm = false;
+  /// The circle that it turns, if it is a natural frequency.
+  std::optional<NaturalFrequency> turns = {};
 };
 
 /// What the formulas say of the coefficients, and their values alone would not show.

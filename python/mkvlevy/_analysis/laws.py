@@ -22,15 +22,19 @@ from .._results.grid import GridEvolution
 from .._results.line import LineEvolution
 from .._results.transitions import LineTransitions, Reading
 from .._support.checks import Array
+from .._support.described import built
 from .._support.errors import ConvergenceError, warn_accuracy
 from ..law._base import InheritedError, Law, line_of, mean_and_error
+from ..law._composite import Independent
 from ..law._curves import ACCURACY
 from ..law._scaled_value import LogValues
-from .problem import Plan, StationaryProblem
-from .verification import Verified, verified
+from .problem import NO_CHANGE, Plan, StationaryProblem
+from .verification import Verified, is_solved, verified
 
 #: The spaces for a flux tighten by at most this factor at a time.
 _MOST_TIGHTENING = 1e-3
+#: Two laws are the same state if their means agree to this many of their errors.
+_SAME_ERRORS = 100
 
 
 def _inherited_error(model: Model, plan: Plan, found: Verified) -> InheritedError:
@@ -71,6 +75,9 @@ class _AtRest(GridEvolution[Any, Any]):
 
     def name_at(self, time: float) -> str:
         return "stationary law"
+
+    def law(self, time: float) -> Law:
+        return self.law_within(0.0)
 
     def inherited_error(self, time: float) -> InheritedError:
         return _inherited_error(self.model, self._plan, self._found)
@@ -120,7 +127,31 @@ class _LineAtRest(_AtRest, LineEvolution):
 
 
 class _BoxAtRest(_AtRest, BoxEvolution):
-    pass
+    def _solved_whole(self, time: float) -> BoxEvolution:
+        """It starts from the marginals, and must end at the same means."""
+        model, plan, law = self.model, self._plan._replace(whole=True), self.law(0.0)
+        problem = StationaryProblem(model, plan)
+        guess = Independent(*(0.0 if own else law.marginal(i) for i, own in enumerate(plan.frozen)))
+        start = problem.system.start(problem.admitted(built(guess)), problem.rough)
+        known = self.own_means(np.zeros(1))
+        for relaxes in False, True:
+            rough = (
+                problem.system.relax(start, np.inf)
+                if relaxes
+                else problem.system.resolve(start, problem.rough, True, NO_CHANGE)
+            )
+            if found := is_solved(rough) and verified(problem, rough.state):
+                whole = _BoxAtRest(model, plan, found)
+                means, allowed = (
+                    whole.own_means(np.zeros(1)),
+                    _SAME_ERRORS * (self.error + found.error),
+                )
+                if all(np.allclose(means[k], known[k], allowed, allowed) for k in known):
+                    return whole
+        raise ConvergenceError(
+            "this needs the density along a frozen coordinate, and the state is not found again on "
+            "such a grid; take means of smooth functions, or marginals of the other coordinates"
+        )
 
 
 class _AffineAtRest(NamedTuple):

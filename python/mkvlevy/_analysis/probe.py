@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
+from .. import _core
 from .._compiler.dynamics import Dynamics
 from .._compiler.grid_functionals import GridFunctionals
 from .._formulas.arrays import Formulas, array_of, entrywise, matrix_product
-from .._formulas.graph import LAW, OTHER, STATE, TIME, Formula, rewritten
+from .._formulas.graph import LAW, LOCAL, OTHER, STATE, TIME, Formula, rewritten, substituted
 from .._formulas.leaves import Linear
-from .._formulas.means import Averager
+from .._formulas.local import axes_of
 from .._formulas.program import Program
 from .._model.model import Model, equation_of
 from .._support.checks import Array, Flags
@@ -37,14 +40,32 @@ def _like_diffusion(dynamics: Dynamics) -> tuple[list[Formula], Formulas]:
     return list(drift), np.hstack(columns)
 
 
-def _at_rest(averager: Averager, _: Formula, formula: Formula) -> Formula:
+def _smoothed(part: Formula, domain: Sequence[_core.Extent]) -> Formula:
+    """A mean over Y that stands for a density or a conditional mean. It has the same symmetries,
+    and keeps the mean of the latter."""
+    algebra, squares = part.algebra, part.algebra.one
+    for i in axes_of(part):
+        gap, extent = algebra.y[i] - algebra.x[i], domain[i]
+        if extent.periodic:
+            gap = algebra.apply("sin", math.pi / (extent.hi - extent.lo) * gap)
+        squares += gap * gap
+    if part.op == "density":
+        return algebra.node("pair", (1 / squares,))
+    own = part.args[0]
+    (other,) = substituted([own], dict(zip(algebra.x, algebra.y, strict=True)))
+    return own + algebra.node("pair", ((other - own) / squares,))
+
+
+def _at_rest(dynamics: Dynamics, _: Formula, formula: Formula) -> Formula:
     """The past is the present, and a unit flux has the law itself."""
     if formula.op == "delay":
         if formula.uses & (STATE | OTHER):
             raise ValueError("the model holds a delay of X itself, which needs paths; use simulate")
         return formula.args[0]
     if formula.op == "flux":
-        return averager.over_x(formula.args[0])
+        return dynamics.averager.over_x(formula.args[0])
+    if formula.op in LOCAL:
+        return _smoothed(formula, dynamics.domain)
     return formula.algebra.one if formula.op == "elapsed" else formula
 
 
@@ -64,7 +85,7 @@ class _ProbeFunctionals(GridFunctionals):
         walls = [wall for own in events.walls.values() for wall in own]
         given = [*drift, *sigma[self.noisy], *events.formulas(), *walls]
         super().__init__(
-            averager, rewritten(given, partial(_at_rest, averager), lambda part: part.uses & LAW)
+            averager, rewritten(given, partial(_at_rest, dynamics), lambda part: part.uses & LAW)
         )
         self.last = Program(self.formulas, [*self.scalars, *self.variables])
 

@@ -49,6 +49,8 @@ class Plan(NamedTuple):
     rough_tolerance: float = ROUGH_TOLERANCE
     #: On a circle, no higher harmonic can grow from the flat law.
     harmonic: int = 0
+    #: Whether a box has the density along every frozen coordinate but the labels.
+    whole: bool = False
 
 
 def require_autonomous(probe: Probe, name: str) -> None:
@@ -60,7 +62,7 @@ def plan_for(model: Model, probe: Probe, tol: float, name: str) -> Plan:
     require_autonomous(probe, name)
     equation = equation_of(model)
     is_affine = equation.has_plain_dynamics
-    if not is_affine and model.dim > _core.MAX_GRID_DIM:
+    if not is_affine and not equation.fits_grid:
         compiled(model, "stationary laws in more than three dimensions")
         raise ValueError(
             f"{name} has delays or scaled jumps, so its stationary laws need d <= 3; use solve "
@@ -127,7 +129,9 @@ class StationaryProblem:
             self.system = _core.LineSystem(self._line, invariances)
         else:
             wide = _core.Law.normal(np.zeros(model.dim), _WIDE_VARIANCE * np.eye(model.dim))
-            setup = _core.BoxSetup(equation.grid_core().with_initial(self.admitted(wide)))
+            setup = _core.BoxSetup(
+                equation.grid_core().with_initial(self.admitted(wide)), plan.whole
+            )
             self.system = _core.BoxSystem(setup, invariances, plan.tol)
         self.system.highest_harmonic = plan.harmonic
 

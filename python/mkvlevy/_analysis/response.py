@@ -80,7 +80,7 @@ def response_of(
     sigma: Any,
 ) -> ComplexArray:
     """With a row for each frequency. `start` is the stationary law, on a grid or otherwise."""
-    if model.dim > _core.MAX_GRID_DIM:
+    if not equation_of(model).fits_grid:
         raise ValueError(
             f"response needs d <= 3, not {model.dim}; solve the model with a small oscillation"
         )

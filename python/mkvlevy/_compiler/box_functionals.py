@@ -11,10 +11,13 @@ from .. import _core
 from .._formulas.breaks import NARROW_WIDTH, breaks_of, bumps_of, slanted_breaks
 from .._formulas.graph import STATE, Formula, ordered, substituted
 from .._formulas.means import Averager
+from .._support.checks import Array
 from .frames import Frame
+from .frozen import natural_frequency
 from .grid_functionals import GridFunctionals, by_gaps, distinct, fixed_places, noise_zeros
 from .landings import GridEvent, sources_of
 from .logarithms import logarithmic_domain
+from .singularities import singularity_of
 from .translation import is_periodic
 
 
@@ -35,7 +38,11 @@ class BoxFunctionals(GridFunctionals):
         domain: Sequence[_core.Extent],
         logarithms: Sequence[int],
         frame: Frame | None = None,
+        frozen: Sequence[int] = (),
     ) -> None:
+        self._frozen = frozen
+        #: The coordinates of its densities, and the places of all that is local.
+        self.density_axes, self._local_places = set[int](), list[Formula]()
         #: The functions of X that are summed over the nodes.
         self.summed: list[Formula] = []
         self._domain, self._logarithms = logarithmic_domain(domain, logarithms), logarithms
@@ -50,18 +57,31 @@ class BoxFunctionals(GridFunctionals):
         return [_breaks(formulas, x, extent) for x, extent in pairs]
 
     @cached_property
+    def _planes(self) -> list[tuple[Array, list[float]]]:
+        along = zip(np.eye(self.algebra.dim), self.breaks(), strict=True)
+        slanted = ((np.array(w), places) for w, places in slanted_breaks(self.summed).items())
+        return [*((unit, own) for unit, own in along if own), *slanted]
+
+    @cached_property
     def planes(self) -> list[_core.BoxBreaks]:
         """The planes on which the integrands break."""
-        along = zip(np.eye(self.algebra.dim), self.breaks(), strict=True)
-        planes = [
-            *((unit, own) for unit, own in along if own),
-            *slanted_breaks(self.summed).items(),
-        ]
-        return [_core.BoxBreaks(np.array(direction), places) for direction, places in planes]
+        return [_core.BoxBreaks(direction, places) for direction, places in self._planes]
+
+    @property
+    def broken_axes(self) -> set[int]:
+        """The axes that cross those."""
+        return {i for direction, _ in self._planes for i in np.flatnonzero(direction).tolist()}
 
     def _add_means(self, integrands: list[Formula], scalars: bool, fields: bool) -> None:
         self.summed += integrands
         self._parts.append(_core.Mean(self.of_state(integrands)))
+
+    def _add_local(self, axes: tuple[int, ...], integrand: Formula | None) -> None:
+        integrands = [] if integrand is None else [integrand]
+        self.summed += integrands
+        self.density_axes.update(() if integrands else axes)
+        self._local_places += [self.algebra.x[i] for i in axes]
+        self._parts.append(self._local_field(axes, self._domain, integrands))
 
     def _add_flux(self, weight: Formula, axis: int, upper: bool, feeds_back: bool) -> None:
         self.summed.append(weight)
@@ -78,6 +98,9 @@ class BoxFunctionals(GridFunctionals):
         of_y: list[tuple[Formula, int]] = []
         for factor in factors:
             parts = set(ordered([factor[0]]))
+            # A frozen coordinate may have a quadrature rule, along which nothing is convolved.
+            if not parts.isdisjoint(self._gaps[i] for i in self._frozen):
+                return None
             if factor[0].uses & STATE or (parts & {*algebra.y} and parts & {*self._gaps}):
                 return None
             (of_y if parts & {*algebra.y} else of_gaps).append(factor)
@@ -94,9 +117,11 @@ class BoxFunctionals(GridFunctionals):
             by_weight.setdefault(weight, {})[slot] = own
         for weight, group in by_weight.items():
             own_kernels = list(group.values())
+            others = [*algebra.y, *self.variables, *self.scalars]
+            singularity = singularity_of(own_kernels, gaps, others)
             if weight is None:
                 program = self._program(own_kernels, [*gaps, *algebra.y, *self.variables])
-                reads = _core.Dependence(scalars, fields, True)
+                reads = _core.Dependence(scalars, fields, True, singularity)
                 self._parts.append(_core.KernelField(program, None, reads))
                 continue
             self.summed.append(weight)
@@ -108,7 +133,7 @@ class BoxFunctionals(GridFunctionals):
                     None if weight is algebra.one else self.of_state([weight]),
                     [fixed_places(breaks_of(own_kernels, gap)) for gap in gaps],
                     [r for r in fixed_places(breaks_of(outward, gaps[0])) if r > 0],
-                    _core.Dependence(reads_scalars, False, False),
+                    _core.Dependence(reads_scalars, False, False, singularity),
                 )
             )
         return [slot for group in by_weight.values() for slot in group]
@@ -125,6 +150,7 @@ class BoxFunctionals(GridFunctionals):
         """Returns the traits of each coordinate. A box has no anchor."""
         of_events = [formula for event in events for formula in event.formulas()]
         algebra, breaks, traits = self.algebra, self.breaks([*drift, *diffusion, *of_events]), []
+        others = [*diffusion, *of_events, *self.integrands, *self._local_places]
         for i, (x, extent, row) in enumerate(zip(algebra.x, self._domain, sigma, strict=True)):
             noises = [entry for entry in row if entry is not algebra.zero]
             # Only where all of a coordinate's noise vanishes may its density break.
@@ -143,6 +169,9 @@ class BoxFunctionals(GridFunctionals):
                     orders[i],
                     not breaks[i],
                     i in self._logarithms,
+                    natural_frequency(x, drift, others, self._domain)
+                    if i in self._frozen
+                    else None,
                 )
             )
         return traits, None

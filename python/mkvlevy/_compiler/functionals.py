@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from .. import _core
@@ -52,6 +52,15 @@ class Functionals:
     def of_scalars(self, outputs: Iterable[Formula]) -> _core.Program:
         """Compile formulas that are free of x."""
         return self._program(outputs, [])
+
+    def _local_field(
+        self, axes: tuple[int, ...], domain: Sequence[_core.Extent], integrands: list[Formula]
+    ) -> _core.Functional:
+        """Their conditional means, or without any the density."""
+        extents = [domain[i] for i in axes]
+        if not integrands:
+            return _core.DensityField(axes, extents)
+        return _core.ConditionalField(axes, extents, self.of_state(integrands))
 
     def of_time(self, outputs: Iterable[Formula]) -> _core.Program:
         return self._program(outputs, [], [self.algebra.t])

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from .._formulas.algebra import Algebra
 from .._formulas.arrays import leaf_at
-from .._formulas.graph import EVENTS, OTHER, STATE, Formula, factors_of, ordered, rewritten
+from .._formulas.graph import EVENTS, LOCAL, OTHER, STATE, Formula, factors_of, ordered, rewritten
+from .._formulas.local import axes_of
 from .._formulas.means import Averager
 from .frames import Frame
 from .functionals import Functionals, core_delay, has_means
@@ -102,7 +103,7 @@ class GridFunctionals(Functionals):
             return of_logarithms(frame.of_held(own) if frame else own, logarithms)
 
         def slotted(written: Formula, formula: Formula) -> Formula:
-            if formula.op not in ("mean", "pair") and formula.op not in EVENTS:
+            if formula.op not in ("mean", "pair") and formula.op not in EVENTS | LOCAL:
                 return formula
             if formula.op == "delay" and formula.uses & (STATE | OTHER):
                 raise ValueError(
@@ -110,14 +111,20 @@ class GridFunctionals(Functionals):
                     "law; use simulate, or delay only means and fluxes"
                 )
             slot = algebra.node("slot", (), written, written.uses)
-            (integrand,) = [formula] if formula.op in _LATE else of_held(formula.args)
+            (integrand,) = [formula] if formula.op in _LATE else of_held(formula.args[:1])
             parts = ordered([integrand])
             depths[slot] = 1 + max(depths.get(part, 0) for part in parts)
             # What may be kept from one evaluation to the next is not mixed with what may not.
             calls_back = any(part.op == "call" and part.data.callback for part in parts)
             key = depths[slot], formula.op, *self._reads(parts), calls_back
             groups.setdefault(key, []).append((written, slot, integrand))
-            return slot
+            if formula.op != "density":
+                return slot
+            # The grid holds the density of its own coordinates.
+            scales = [algebra.x[i] for i in axes_of(formula) if i in logarithms]
+            motions = frame.motions if frame else {}
+            scales += [motions[i].scale for i in axes_of(formula) if i in motions]
+            return slot * algebra.product((scale, -1) for scale in scales)
 
         with_slots = rewritten(with_plain_means(averager, formulas), slotted, has_means)
         self.formulas = of_held(with_slots)
@@ -127,6 +134,11 @@ class GridFunctionals(Functionals):
             self.integrands += integrands
             if kind == "pair":
                 self.variables += self._add_fields(slots, integrands, scalars, fields)
+                continue
+            if kind in LOCAL:
+                for own, slot, integrand in group:
+                    self._add_local(axes_of(own), None if kind == "density" else integrand)
+                    self.variables.append(slot)
                 continue
             if kind == "mean":
                 self._add_means(integrands, scalars, fields)
@@ -164,6 +176,10 @@ class GridFunctionals(Functionals):
         return any(not uses & STATE for uses in inputs), any(uses & STATE for uses in inputs)
 
     def _add_means(self, integrands: list[Formula], scalars: bool, fields: bool) -> None:
+        raise NotImplementedError
+
+    def _add_local(self, axes: tuple[int, ...], integrand: Formula | None) -> None:
+        """A conditional mean, or without an integrand a density."""
         raise NotImplementedError
 
     def _add_flux(self, weight: Formula, axis: int, upper: bool, feeds_back: bool) -> None:

@@ -11,6 +11,7 @@ from .._formulas.means import Averager
 from .frames import Frame
 from .grid_functionals import GridFunctionals, by_gaps, fixed_places, noise_zeros
 from .landings import GridEvent, sources_of
+from .singularities import singularity_of
 
 
 class LineFunctionals(GridFunctionals):
@@ -31,8 +32,11 @@ class LineFunctionals(GridFunctionals):
         values = self._program(integrands, self.variables if fields else self.algebra.x)
         places = [p for p in breaks_of(integrands, self.algebra.x[0]) if not p.uses & STATE]
         places += map(self.algebra.lift, bumps_of(integrands, self.algebra.x[0], self._widest_bump))
-        reads = _core.Dependence(scalars, fields, True)
+        reads = _core.Dependence(scalars, fields, True, 0)
         self._parts.append(_core.Mean(values, self.of_scalars(places), reads))
+
+    def _add_local(self, axes: tuple[int, ...], integrand: Formula | None) -> None:
+        self._parts.append(self._local_field(axes, [self._extent], []))
 
     def _add_flux(self, weight: Formula, axis: int, upper: bool, feeds_back: bool) -> None:
         if weight is not self.algebra.one:
@@ -55,7 +59,8 @@ class LineFunctionals(GridFunctionals):
         places += [place - x for place in breaks_of(kernels, y)]
         variables = [gap, y, *self.variables] if reads_place or fields else [gap]
         programs = self._program(kernels, variables), self.of_state(dict.fromkeys(places))
-        reads = _core.Dependence(scalars, fields, reads_place)
+        singularity = singularity_of(kernels, [gap], [y, *self.variables, *self.scalars])
+        reads = _core.Dependence(scalars, fields, reads_place, singularity)
         self._parts.append(_core.KernelField(*programs, reads))
         return slots
 
@@ -95,5 +100,5 @@ class LineFunctionals(GridFunctionals):
                 }
             )
         return [
-            _core.CoordinateTraits(fixed, [0], True, has_sigma, orders[0], False, False)
+            _core.CoordinateTraits(fixed, [0], True, has_sigma, orders[0], False, False, None)
         ], anchor

@@ -9,6 +9,7 @@ from .. import _core
 from .._formulas.graph import (
     BINDERS,
     EVENTS,
+    LOCAL,
     OTHER,
     STATE,
     Formula,
@@ -16,6 +17,7 @@ from .._formulas.graph import (
     rewritten,
     substituted,
 )
+from .._formulas.local import axes_of
 from .._formulas.means import Averager, is_mixed
 from .._support.checks import MAX_VALUES
 from .functionals import Functionals, core_delay, has_means
@@ -55,6 +57,9 @@ class ParticleFunctionals(Functionals):
         self._terms = Terms(algebra, [part.data[0] for part in parts if part.op == "leaf"])
         self._parts.append(_core.TermMeans(self._terms.core))
         self._means += self._terms.means()
+        #: Their bias falls like the number of particles to minus this power. That of a kernel
+        #: estimate goes with the square of its bandwidth.
+        self.size_order = 1.0
         self._own_lags: list[float] = []
         #: A mean over Y that takes every pair of particles, if there is one.
         self._pair: Formula | None = None
@@ -80,6 +85,11 @@ class ParticleFunctionals(Functionals):
                 groups.setdefault(key, []).append(pair)
             for pairs in groups.values():
                 self._add_pairs(pairs)
+            for part in (part for part in level if part.op in LOCAL):
+                axes, integrands = axes_of(part), list(part.args[: part.op == "given"])
+                self._parts.append(self._local_field(axes, domain, integrands))
+                self.variables.append(part)
+                self.size_order = min(self.size_order, 2 / (len(axes) + 4))
             ranks = [part for part in level if part.op == "rank"]
             for order in dict.fromkeys(rank.args[1] for rank in ranks):
                 self._add_ranks(order, [rank for rank in ranks if rank.args[1] is order])

@@ -26,6 +26,7 @@ from .box_functionals import BoxFunctionals
 from .calculus import milstein_term
 from .dynamics import Dynamics, Events, JumpTerm
 from .frames import Frame
+from .frozen import frozen_axes
 from .functionals import Functionals
 from .landings import GridEvent, core_landing, grid_events, images_of, small_jumps
 from .line_functionals import LineFunctionals
@@ -91,11 +92,12 @@ def grid_functionals(
     widest_bump: float = NARROW_WIDTH,
     logarithms: Sequence[int] = (),
     frame: Frame | None = None,
+    frozen: Sequence[int] = (),
 ) -> LineFunctionals | BoxFunctionals:
     """On a line, the integrals are cut about each bump that is narrower than `widest_bump`."""
     if len(domain) == 1:
         return LineFunctionals(averager, formulas, domain[0], widest_bump, frame)
-    return BoxFunctionals(averager, formulas, domain, logarithms, frame)
+    return BoxFunctionals(averager, formulas, domain, logarithms, frame, frozen)
 
 
 def grid_problem(
@@ -118,6 +120,7 @@ def grid_problem(
         logarithmic_domain(dynamics.domain, logarithms),
         logarithms=logarithms,
         frame=frame,
+        frozen=frozen_axes(dynamics) if dim > 1 else (),
     )
     formulas = iter(functionals.formulas)
     drift = [next(formulas) for _ in drift]
@@ -244,7 +247,9 @@ def particle_problem(
         own = [f for f, (i, _) in zip(noises, entries, strict=True) if i == axis]
         variance = algebra.sum(0.0, ((1.0, entry * entry) for entry in own))
         orders = diffusion_orders(functionals, variance, axis, domain)
-        coordinates.append(_core.CoordinateTraits([], [], True, bool(own), orders, False, False))
+        coordinates.append(
+            _core.CoordinateTraits([], [], True, bool(own), orders, False, False, None)
+        )
     walls = None
     if events.walls:
         ends = (events.walls.get(i, (own.lo, own.hi)) for i, own in enumerate(domain))

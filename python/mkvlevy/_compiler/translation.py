@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._formulas.derivative import NotDifferentiable, derivatives_along
-from .._formulas.graph import Formula, is_open, ordered, rewritten
+from .._formulas.graph import LOCAL, Formula, is_open, ordered, rewritten
+from .._formulas.local import place_of
 from .._formulas.means import Averager
 from .._support.checks import Array
 from .dynamics import Dynamics
@@ -75,13 +76,21 @@ def translated(
             return place - (hi - lo) * algebra.apply("less_equal", hi, place) if lo < hi else place
         if new is old or old.op == "wrap":
             return old + start if old.op == "t" else old
+        if old.op in LOCAL:
+            # A shift carries the place along, round a circle too.
+            return old if old.op == "density" else algebra.given(done[old.args[0]], place_of(old))
         if new.op == "flux":
             return averager.flux(new.args[0], *new.data)
         if new.op in ("mean", "pair"):
             return (averager.over_x if new.op == "mean" else averager.over_y)(new.args[0])
         return new
 
-    return rewritten(formulas, changed, lambda _: True) if moved or start else formulas
+    done: dict[Formula, Formula] = {}
+
+    def noted(old: Formula, new: Formula) -> Formula:
+        return done.setdefault(old, changed(old, new))
+
+    return rewritten(formulas, noted, lambda _: True) if moved or start else formulas
 
 
 def response_to_shifts(dynamics: Dynamics, axes: Iterable[int]) -> Array | None:

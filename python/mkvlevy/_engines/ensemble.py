@@ -38,8 +38,8 @@ _STANDARD_ERRORS = 3
 #: two times itself.
 _PLAIN = np.array([[0, 0, 1, 0], [0, -1.5, 1.5, 0]])
 _EXTRAPOLATED = np.array([[0, -1, 2, 0], [1, -3, 2, 0]])
-#: The bias of the size is a third of this difference if it falls like 1 / N. It counts twice.
-_SIZE_BIAS = np.array([-2, 0, 0, 2]) / 3
+#: This difference shows the bias of the size, which counts twice.
+_SIZE_DIFFERENCE = np.array([-2, 0, 0, 2])
 
 #: The particles at the horizon, and the arrivals of the last step.
 Ending = tuple[Array, tuple[float, list[Array]]]
@@ -71,9 +71,11 @@ class Estimate(NamedTuple):
         return self.sampling + self.step + self.size
 
     @classmethod
-    def of(cls, samples: Array, *, extrapolated: bool) -> Estimate:
-        """The samples have the axes (run, system, time, output)."""
-        weights = np.vstack([_EXTRAPOLATED if extrapolated else _PLAIN, _SIZE_BIAS])
+    def of(cls, samples: Array, size_order: float, *, extrapolated: bool) -> Estimate:
+        """The samples have the axes (run, system, time, output). The bias of the size falls like
+        the number of particles to minus `size_order`."""
+        of_size = _SIZE_DIFFERENCE / (RUNS[-1][1] ** size_order - 1)
+        weights = np.vstack([_EXTRAPOLATED if extrapolated else _PLAIN, of_size])
         twins = samples.reshape(-1, len(RUNS), *samples.shape[1:]).mean(0)
         combined = np.tensordot(weights, twins, 1)
         means, noises = combined.mean(1), combined.std(1, ddof=1) / np.sqrt(samples.shape[1])

@@ -146,14 +146,14 @@ class _Needs(NamedTuple):
     is_gross: bool
 
     @classmethod
-    def of(cls, samples: Array, tol: float, *, extrapolated: bool) -> _Needs:
-        own = Estimate.of(samples, extrapolated=extrapolated)
+    def of(cls, samples: Array, tol: float, size_order: float, *, extrapolated: bool) -> _Needs:
+        own = Estimate.of(samples, size_order, extrapolated=extrapolated)
         units = tol * np.maximum(1, np.abs(own.values).max(axis=0))
 
         def real(bias: Array, noise: Array) -> float:
             return float(((bias - _SIGNIFICANT * noise) / units).max(initial=0))
 
-        plain = Estimate.of(samples, extrapolated=False)
+        plain = Estimate.of(samples, size_order, extrapolated=False) if extrapolated else own
         of_law = real(plain.step, plain.step_noise) / CDF_TOLERANCES
         step, size = real(own.step, own.step_noise), real(own.size, own.size_noise)
         noise = float(((own.sampling + own.step_noise + own.size_noise) / units).max())
@@ -165,7 +165,7 @@ class _Needs(NamedTuple):
         return cls(
             tol * max(float((own.errors / units).max()), of_law),
             max((step / _STEP_SHARE) ** (1 / own.order), of_law / _AIMED_SHARE),
-            size / size_share,
+            (size / size_share) ** (1 / size_order),
             (noise / max(left, _LEAST_SHARE)) ** 2,
             tol * step > _GROSS_BIAS,
         )
@@ -221,6 +221,12 @@ class _Search:
                 self._endings.append(endings)
         self._batches += more.batches
 
+    def _needs(self, samples: Array) -> list[_Needs]:
+        """Those of the finest run by itself, and of the extrapolation."""
+        order = lowered(self._model, "auto", is_stacked=True).functionals.size_order
+        tol = self._request.tol
+        return [_Needs.of(samples, tol, order, extrapolated=own) for own in (False, True)]
+
     def _require_reach(self, steps: float, particles: int, systems: float) -> None:
         systems *= self._copies
         if (seconds := _seconds(self._model, steps, particles, systems)) > _MOST_SECONDS:
@@ -274,7 +280,7 @@ class _Search:
                 self._forget()
                 continue
             samples, ensemble = np.concatenate(self._samples, axis=1), self._ensemble(self._batches)
-            both = [_Needs.of(samples, tol, extrapolated=own) for own in (False, True)]
+            both = self._needs(samples)
             error, steps = min(own.error for own in both), len(ensemble.mesh) - 1
             if logger := debug_logger():
                 logger.debug(
@@ -286,9 +292,7 @@ class _Search:
             needs = min(both, key=lambda own: own.cost)
             if self._copies > 1:
                 # Twins help a mean that is odd in the noise, and double the cost of an even one.
-                alone = [
-                    _Needs.of(samples[: len(RUNS)], tol, extrapolated=e) for e in (False, True)
-                ]
+                alone = self._needs(samples[: len(RUNS)])
                 if (single := min(alone, key=lambda own: own.cost)).cost < 2 * needs.cost:
                     self._drop_twins()
                     needs = single

@@ -24,7 +24,8 @@ class Request(NamedTuple):
     earliest: float = 0.0
     #: Whether an earlier solve has shown that the law needs the weak norm.
     weak: bool = False
-    #: Whether the density is wanted even where means could be had without it.
+    #: Whether the whole density is wanted, even where means could be had from nodes that move or
+    #: from a quadrature rule for a frozen coordinate.
     whole: bool = False
     #: The coordinates whose logarithms a box is to hold, or None to have them chosen.
     logarithms: tuple[int, ...] | None = None

@@ -8,6 +8,7 @@ from typing import Any
 from .. import _core
 from .._compiler.logarithms import logarithmic_start
 from .._formulas.time_breaks import TimeBreaks
+from .._model.equation import MOST_AXES
 from .._model.fluxes import check_first_fluxes
 from .._model.model import Model, compiled, equation_of
 from .._support.described import built
@@ -23,13 +24,14 @@ _SHORT_OF_POLE = 1e-6
 
 
 def _takes_grid(model: Model, method: str) -> bool:
-    if method == "grid" and model.dim > _core.MAX_GRID_DIM:
+    equation = equation_of(model)
+    if method == "grid" and not equation.fits_grid:
         raise ValueError(
-            f"method='grid' needs d <= 3, not {model.dim}; use method='particles' or simulate, "
-            "which take any model"
+            f"method='grid' needs d <= 3, not {model.dim}, apart from frozen coordinates up to d = "
+            f"{MOST_AXES}; use method='particles' or simulate, which take any model"
         )
     if method == "auto":
-        return model.dim <= _core.MAX_GRID_DIM and isinstance(equation_of(model).fourier, str)
+        return isinstance(equation.fourier, str) and equation.fits_grid
     return method == "grid"
 
 
@@ -91,7 +93,7 @@ def _run(
     perturbed = inherited and built(inherited.perturbed)
     if _takes_grid(model, request.method):
         axes, start = request.logarithms or (), built(initial) if initial else None
-        setup = equation_of(model).grid_setup(request.horizon, axes, start)
+        setup = equation_of(model).grid_setup(request.horizon, axes, start, whole=request.whole)
         if not equation_of(model).is_reused and not initial:
             check_first_fluxes(model, equation_of(model).grid_in(axes).functionals.delays)
         solve = setup.solve

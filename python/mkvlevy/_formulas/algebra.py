@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .graph import LAW, OTHER, STATE, TIME, Formula, is_open, rewritten
+from .graph import LAW, LOCAL, OTHER, STATE, TIME, Formula, is_open, rewritten
+from .local import as_coordinate
 from .traced import Traced, applied, is_finite
 
 if TYPE_CHECKING:
@@ -103,6 +104,7 @@ class Algebra:
                 uses |= arg.uses
             if op in ("mean", "pair", "rank", "flux"):
                 uses = (uses & ~(STATE if op in ("mean", "flux") else OTHER)) | LAW
+            uses |= LAW if op in LOCAL else 0
         self._operations += bool(args)
         self._operands += len(args)
         if self._operations > MAX_OPERATIONS or self._operands > MAX_OPERANDS:
@@ -116,6 +118,24 @@ class Algebra:
 
     def leaf_mean(self, leaf: Leaf, index: int, uses: int = LAW) -> Formula:
         return self.node("leaf", (), (leaf, index), uses)
+
+    def _plain_place(self, place: Iterable[Formula]) -> tuple[tuple[Formula, ...], float]:
+        """The rising coordinates of which these are multiples, and the product of the factors. Any
+        other place stays as it is."""
+        place = tuple(place)
+        factors = dict(own for own in map(as_coordinate, place) if own)
+        if len(factors) < len(place):
+            return place, 1.0
+        return tuple(self.x[i] for i in sorted(factors)), abs(math.prod(factors.values()))
+
+    def density(self, place: Iterable[Formula]) -> Formula:
+        coordinates, scale = self._plain_place(place)
+        return self.node("density", coordinates) / scale
+
+    def given(self, f: Formula, place: Iterable[Formula]) -> Formula:
+        coordinates = self._plain_place(place)[0]
+        is_known = not f.uses & STATE or coordinates == tuple(self.x)
+        return f if is_known else self.node("given", (f, *coordinates))
 
     def elapsed(self, lag: float) -> Formula:
         return self.node("elapsed", (), lag, LAW)
@@ -250,6 +270,8 @@ class Algebra:
             return self.product(zip(args, formula.data, strict=True))
         if formula.op == "delay":
             return self.delayed(args[0], formula.data)
+        if formula.op in LOCAL:
+            return self.density(args) if formula.op == "density" else self.given(args[0], args[1:])
         if formula.op in ("wrap", "call", "pick", "mean", "pair", "rank", "flux"):
             return self.node(formula.op, args, formula.data)
         return self.apply(formula.op, *args)

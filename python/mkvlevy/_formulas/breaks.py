@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support.checks import Array
 from .expansion import Expander, whole
-from .graph import STATE, Formula, ordered
+from .graph import STATE, Formula, is_open, ordered
 from .program import Program
 
 #: Signs are compared at these places: a hundredth apart near zero, and a percent apart out to 6e5.
@@ -103,7 +103,8 @@ def breaks_of(formulas: Iterable[Formula], variable: Formula) -> list[Formula]:
         inner = ordered([condition])
         # A black box may be undefined, or slow, where the search goes.
         if all(
-            part.op != "call" and (part.args or not part.uses or part is variable) for part in inner
+            part.op != "call" and is_open(part) and (part.args or not part.uses or part is variable)
+            for part in inner
         ):
             # A narrow feature lies about a zero of something within it.
             hints = [*roots, *(place for part in inner if (place := root(part)))]

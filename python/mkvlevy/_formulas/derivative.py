@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from .graph import LAW, OTHER, STATE, Formula, is_open, ordered, substituted
+from .graph import FIELDS, LAW, LOCAL, OTHER, STATE, Formula, is_open, ordered, substituted
+from .local import place_of
 from .means import Averager
 
 #: A black box is differenced over this step, to the fourth order. For a function that changes over
@@ -120,8 +121,8 @@ def derivatives_along(
     moving = STATE | OTHER | LAW if moves_law else STATE
     parts = ordered(formulas, lambda part: part.uses & moving and part.op != "delay")
     if moves_law and any(part.op == "y" for part in parts):
-        if any(part.op == "pair" for part in ordered(velocity)):
-            raise NotDifferentiable("holds a kernel of two particles that does not separate")
+        if any(part.op in FIELDS for part in ordered(velocity)):
+            raise NotDifferentiable("holds a kernel that does not separate, or a local term")
         of_others = substituted(velocity, dict(zip(algebra.x, algebra.y, strict=True)))
         slopes |= zip(algebra.y, of_others, strict=True)
     for part in parts:
@@ -137,9 +138,22 @@ def derivatives_along(
                 slopes[part] = averager.over_x(slopes[inner[0]]) if moves_law else zero
             elif part.op == "pair":
                 slopes[part] = averager.over_y(slopes[inner[0]])
+            elif part.op in LOCAL:
+                slopes[part] = _local_slope(part, slopes, moves_law)
             else:
                 slopes[part] = _slope(part, slopes)
     return [slopes.get(formula, zero) for formula in formulas]
+
+
+def _local_slope(part: Formula, slopes: dict[Formula, Formula], moves_law: bool) -> Formula:
+    """It has a formula if its place rests, or if all particles' places move alike."""
+    algebra = part.algebra
+    speeds = [slopes.get(own, algebra.zero) for own in place_of(part)]
+    if any(own.uses & STATE if moves_law else own is not algebra.zero for own in speeds):
+        raise NotDifferentiable("holds a density or a mean with given")
+    if part.op == "density" or not moves_law:
+        return algebra.zero
+    return algebra.given(slopes.get(part.args[0], algebra.zero), place_of(part))
 
 
 def _compares_gap(step: Formula, slopes: dict[Formula, Formula]) -> bool:

@@ -11,8 +11,12 @@ if TYPE_CHECKING:
 
 #: What a formula can depend on: the particle, another particle, the time and the law.
 STATE, OTHER, TIME, LAW = 1, 2, 4, 8
+#: What reads the law at the particle's own place.
+LOCAL = frozenset({"density", "given"})
+#: What is a function of X through the law.
+FIELDS = LOCAL | {"pair"}
 #: Means bind the variables in their arguments, so that most ways through a graph stop at them.
-BINDERS = frozenset({"mean", "pair", "rank", "flux"})
+BINDERS = frozenset({"mean", "pair", "rank", "flux"}) | LOCAL
 #: What the law at one time does not give.
 EVENTS = frozenset({"flux", "delay", "elapsed", "input"})
 
@@ -30,6 +34,8 @@ class Formula:
     call, pick  an `Opaque` function applied to the arguments, and one of its outputs
     mean, pair  the mean over X, and that over Y at fixed X
     rank        the mean over Y of a weight, where a key is below a threshold
+    density     the density of its arguments, which are rising coordinates of X
+    given       the mean of its first argument, given the others, which are such coordinates
     leaf        `data` is a `Leaf` and the index of one of its means
     flux        the sum of a weight over the arrivals at a wall, whose axis and side `data` has
     delay       a coordinate, a mean or a flux, a lag of `data` ago

@@ -3,12 +3,13 @@ of finite rank becomes means of Y alone."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from .algebra import Algebra
 from .expansion import Expander, Expansion, as_factor, collected, whole
 from .graph import LAW, OTHER, STATE, Formula, is_open, ordered, substituted
+from .local import as_coordinate
 
 #: A kernel of higher rank or degree costs more than it saves, and loses digits.
 _HIGHEST_RANK, _HIGHEST_DEGREE = 512, 16
@@ -140,6 +141,25 @@ class Averager:
                 (earlier,) = substituted([part], {own: own.args[0] for own in inputs})
                 return self.algebra.delayed(self.over_x(earlier), inputs[0].data)
         return self.algebra.node("mean", (part,))
+
+    def given(self, formula: Formula, place: Sequence[Formula]) -> Formula:
+        """What the place alone decides comes out of the mean."""
+        algebra = self.algebra
+        known = {algebra.x[own[0]] for own in map(as_coordinate, place) if own}
+
+        def is_decided(part: Formula) -> bool:
+            inner = ordered([part], lambda own: is_open(own) and own.op != "delay")
+            return all(
+                own in known or (own.args and is_open(own) and own.op != "delay")
+                for own in inner
+                if own.uses & STATE
+            )
+
+        terms = (
+            (1.0, whole(factor) * (part if is_decided(part) else algebra.given(part, place)))
+            for part, factor in self.in_x(formula).items()
+        )
+        return algebra.sum(0.0, terms)
 
     def flux(self, weight: Formula, axis: int, upper: bool) -> Formula:
         parts = self.in_x(weight).items()

@@ -78,7 +78,9 @@ def _near_start(setting: Setting, formulas: list[Formula]) -> Array:
     algebra = setting.algebra
 
     def rule(_: Formula, formula: Formula) -> Formula:
-        if formula.op in ("mean", "pair"):
+        if formula.op == "density":
+            return algebra.one
+        if formula.op in ("mean", "pair", "given"):
             return formula.args[0]
         if formula.op == "leaf":
             return leaf_at(algebra, formula.data[0], algebra.x)[int(formula.data[1])]

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from .._support import checks
+from .._support.errors import warn
 from .black_box import BlackBox
 from .functions import FUNCTIONS, JOINS, Call
+from .local import ConditionalMean, Density
 from .node import Node, flattened, unflattened
 from .operations import (
     AsScalar,
@@ -22,6 +24,7 @@ from .operations import (
     MatrixProduct,
     Mean,
     Variable,
+    is_plainly_real,
 )
 
 if TYPE_CHECKING:
@@ -246,17 +249,48 @@ Y = Expression(Variable("Y"))
 t = Expression(Variable("t"))
 
 
-def E(f: Any) -> Expression:
+def E(f: Any, *, given: Any = None) -> Expression:
     """Take a mean over the law: over Y at fixed X if `f` holds Y, and otherwise over X.
 
     An inner `E` is finished first. So ``E(Y < X)`` is the distribution function at X, and
-    ``E(E(abs(X - Y)))`` is a number.
+    ``E(E(abs(X - Y)))`` is a number. ``E(1 / (X - Y))`` is a principal value.
 
     Parameters
     ----------
     f : expression, or a list of them
+    given : expression, or a list of them, optional
+        One or more coordinates of X. The mean is then among the particles that share those with
+        this one, as in ``E(X[1], given=X[0])``.
     """
-    return Expression(Mean(node_of(f, "f")))
+    node = node_of(f, "f")
+    if given is not None:
+        return Expression(ConditionalMean(node, node_of(given, "given")))
+    if _has_doubtful_bar(node):
+        warn(
+            f"the bar in E({node!r}) is a logical or; for a conditional mean write E(f, given=z)",
+            UserWarning,
+        )
+    return Expression(Mean(node))
+
+
+def _has_doubtful_bar(node: Node) -> bool:
+    """Whether it is an or of something that is plainly no truth value."""
+    is_bar = isinstance(node, Entrywise) and node.ufunc is np.bitwise_or
+    return is_bar and any(map(is_plainly_real, node.children))
+
+
+def density(z: Any) -> Expression:
+    """Take the density of z at the particle's own z.
+
+    ``E(-np.log(mk.density(X)))`` is the entropy, and ``sigma=np.sqrt(2 * mk.density(X))`` a porous
+    medium. Along a coordinate that is a label it is the chance of that label.
+
+    Parameters
+    ----------
+    z : expression, or a list of them
+        X, or some of its coordinates.
+    """
+    return Expression(Density(node_of(z, "z")))
 
 
 def apply(fn: Callable[..., Any], *args: Any, breaks: ArrayLike = ()) -> Expression:

@@ -117,20 +117,20 @@ class Entrywise(Operation):
 
     def __init__(self, ufunc: np.ufunc, children: list[Node], output: int = 0) -> None:
         self._adopt(*children)
-        self._ufunc, self._output = ufunc, output
+        self.ufunc, self._output = ufunc, output
         self.length = max(child.length for child in children)
         # An array times X shows the dimension, even if a sum then hides it.
         if self.length > 1 and any(isinstance(child, Variable) for child in children):
             self.likely_dim = max(self.likely_dim, self.length)
 
     def signature(self) -> Hashable:
-        return self._ufunc, self._output
+        return self.ufunc, self._output
 
     def lower(self, setting: Setting, values: list[Value]) -> Value:
-        rule = rule_for(setting.algebra, self._ufunc, self._output)
+        rule = rule_for(setting.algebra, self.ufunc, self._output)
         try:
             with blaming(self, setting):
-                if self._ufunc in COMPARISONS + STAIRCASES and any(
+                if self.ufunc in COMPARISONS + STAIRCASES and any(
                     map(_is_arithmetic, self.children)
                 ):
                     return self._as_written(setting, rule, values)
@@ -147,11 +147,11 @@ class Entrywise(Operation):
             else setting.formulas(setting.known_value(child))
             for child in self.children
         ]
-        return written(self._ufunc, operands)
+        return written(self.ufunc, operands)
 
     def _as_written(self, setting: Setting, rule: Rule, values: list[Value]) -> Formulas:
         def lowered(own: Written, *operands: Formula) -> Formula:
-            if self._ufunc in STAIRCASES:
+            if self.ufunc in STAIRCASES:
                 return rule(with_divisions(own.operands[0]))
             return compared(own, operands[0] - operands[1]) or rule(*operands)
 
@@ -159,12 +159,23 @@ class Entrywise(Operation):
         return entrywise(lowered, own, *map(setting.formulas, values))
 
     def text(self, parts: list[Text], latex: bool) -> Text:
-        call = call_text(self._ufunc.__name__, parts, latex)
-        return Text(f"{call.string}[{self._output}]") if self._ufunc.nout > 1 else call
+        call = call_text(self.ufunc.__name__, parts, latex)
+        return Text(f"{call.string}[{self._output}]") if self.ufunc.nout > 1 else call
 
 
 def _is_arithmetic(node: Node) -> TypeGuard[Entrywise]:
-    return isinstance(node, Entrywise) and node._ufunc in ARITHMETIC  # noqa: SLF001
+    return isinstance(node, Entrywise) and node.ufunc in ARITHMETIC
+
+
+def is_plainly_real(node: Node) -> bool:
+    """Whether its form shows that it is no truth value. Sums and products of those may be."""
+    if isinstance(node, Indexed):
+        return is_plainly_real(node.children[0])
+    if isinstance(node, Entrywise):
+        gives_truth = "?" in node.ufunc.types[0].partition(">")[2] or node.ufunc is np.heaviside
+        is_mixing = node.ufunc in (*ARITHMETIC, np.minimum, np.maximum)
+        return any(map(is_plainly_real, node.children)) if is_mixing else not gives_truth
+    return isinstance(node, Variable)
 
 
 class AsScalar(Operation):

@@ -23,6 +23,7 @@ from .._formulas.derivative import NotDifferentiable
 from .._formulas.expansion import whole
 from .._formulas.graph import LAW, STATE, Formula, ordered
 from .._formulas.leaves import Linear
+from .._formulas.local import local_parts
 from .._formulas.means import Averager
 from .._formulas.traced import is_finite
 from .._language.node import Node, Setting
@@ -66,7 +67,9 @@ class _AffineDrift(NamedTuple):
 
 def _check_numbers(name: str, formulas: Formulas) -> None:
     # Within a function, as a bound or a branch, an infinite number is sound.
-    for part in ordered(formulas.flat, lambda part: part.op in ("sum", "product", "mean", "pair")):
+    for part in ordered(
+        formulas.flat, lambda part: part.op in ("sum", "product", "mean", "pair", "given")
+    ):
         if part.op == "sum" and not is_finite(part.data[0] + sum(part.data[1])):
             raise ValueError(
                 f"{name} holds a number that is not finite; check for a division by zero"
@@ -238,6 +241,8 @@ class Coefficients:
             modulations = [modulation_of(term) for term in noise.events.jumps]
             values[names.index("sigma")] = noise.sigma
             values += [array_of(noise.drift), *(part for own in modulations for part in own[1:])]
+        if local_parts(f for own in values if not isinstance(own, Linear) for f in own.flat):
+            return "a mean holds a density or a mean with given, which needs a grid or particles"
         try:
             functionals = AffineFunctionals(self._setting.algebra, values)
         except TooManyDimensions as error:

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _core
 from .._compiler.dynamics import Dynamics
 from .._compiler.frames import Frame
+from .._compiler.frozen import frozen_axes
 from .._compiler.logarithms import logarithmic_start
 from .._compiler.problem import (
     AffineProblem,
@@ -38,6 +39,8 @@ from .sweeps import Form, Lowered, Reused, Sweep, form_of, sweep_of
 
 #: That response takes a derivative of the whole drift for each axis, which up to here is cheap.
 _MOST_SHIFTED_DIM = 16
+#: A box has at most this many axes with the frozen ones, as each multiplies its work.
+MOST_AXES = 8
 
 
 class Equation:
@@ -64,7 +67,7 @@ class Equation:
         self._watched: list[Formula] = []
         self._changed: Dynamics | None = None
         self._grids: dict[tuple[int, ...], GridProblem] = {}
-        self._setups: dict[tuple[int, ...], _core.LineSetup | _core.BoxSetup] = {}
+        self._setups: dict[tuple[tuple[int, ...], bool], _core.LineSetup | _core.BoxSetup] = {}
         self._particles: dict[tuple[str, bool], ParticleProblem] = {}
 
         self._reused: Reused | None = None
@@ -109,7 +112,9 @@ class Equation:
         problem = problem._replace(
             core=problem.core.with_numbers([], nothing, nothing), jumps=nothing
         )
-        return Lowered(own.not_affine, own.domain, own.logarithms, problem)
+        return Lowered(
+            own.not_affine, own.domain, own.logarithms, frozen_axes(own.dynamics()), problem
+        )
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -167,6 +172,19 @@ class Equation:
         """The coordinates whose logarithms a box should hold."""
         return self._findings.logarithms
 
+    @cached_property
+    def frozen(self) -> tuple[int, ...]:
+        """The coordinates that never move."""
+        if self._reused:
+            return self._reused.original.frozen
+        return frozen_axes(self._changed or self.coefficients.dynamics()) if self._dim > 1 else ()
+
+    @property
+    def fits_grid(self) -> bool:
+        if self._dim <= _core.MAX_GRID_DIM:
+            return True
+        return self._dim <= MOST_AXES and self._dim - len(self.frozen) <= _core.MAX_GRID_DIM
+
     def new_setting(self, *, timed: bool, with_events: bool = False) -> Setting:
         """For an expression that is read along a solution."""
         initial, periods = self._initial, periods_of(self.extents)
@@ -177,6 +195,7 @@ class Equation:
         """Before the grid's problem is made: have it hold these means to the tolerance too, and
         take these dynamics in place of the model's own."""
         self._watched, self._changed, self._reused = list(watched), dynamics, None
+        vars(self).pop("frozen", None)
 
     @cached_property
     def frame(self) -> Frame | None:
@@ -228,20 +247,26 @@ class Equation:
             self._checked_until = horizon
 
     def grid_setup(
-        self, horizon: float, logarithms: tuple[int, ...] = (), initial: _core.Law | None = None
+        self,
+        horizon: float,
+        logarithms: tuple[int, ...] = (),
+        initial: _core.Law | None = None,
+        *,
+        whole: bool = False,
     ) -> _core.LineSetup | _core.BoxSetup:
         """That problem, with the tables that all its solves share and the times at which it breaks.
-        `initial` takes the place of the model's own."""
-        if logarithms not in self._setups:
+        `initial` takes the place of the model's own. With `whole` a box has the density along every
+        frozen coordinate but the labels."""
+        if (key := (logarithms, whole and bool(self.frozen))) not in self._setups:
             core = self.grid_core(logarithms)
-            self._setups[logarithms] = (
+            self._setups[key] = (
                 _core.LineSetup(core, self._jump_kernel())
                 if self._dim == 1
-                else _core.BoxSetup(core)
+                else _core.BoxSetup(core, key[1])
             )
         if horizon > 0 and any(map(has_events, self.walls)):
             self._check_walls(horizon)
-        setup = self._setups[logarithms]
+        setup = self._setups[key]
         if not self._reused_core(logarithms) and (
             times := self.grid_in(logarithms).time_breaks.until(horizon)
         ):

@@ -276,7 +276,7 @@ def compiled(model: Model, user: str = "solve") -> _core.Problem:
         return equation.fourier.core
     if equation.not_affine:
         anything = "simulate or method='particles', which take any model,"
-        engine = "solve" if model.dim <= _core.MAX_GRID_DIM else anything
+        engine = "solve" if equation.fits_grid else anything
         raise ValueError(
             f"model must be affine for {user}, but {equation.not_affine}; use {engine} and its "
             "expect for means"

@@ -78,6 +78,7 @@ class Lowered(NamedTuple):
     not_affine: str
     domain: list[_core.Extent]
     logarithms: tuple[int, ...]
+    frozen: tuple[int, ...]
     problem: GridProblem
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, reduce
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,14 +13,19 @@ from .. import _core
 from .._compiler.box_functionals import BoxFunctionals
 from .._compiler.frames import MET_SHARE, Placement
 from .._compiler.grid_functionals import GridFunctionals
+from .._engines.request import Request
+from .._engines.run import run
 from .._formulas.graph import Formula
+from .._formulas.local import axes_of
 from .._formulas.means import Averager
+from .._language.composed import as_expression
 from .._language.expression import Expression
 from .._model.fluxes import has_infinite_first_flux
 from .._model.model import equation_of
 from .._support.checks import Array
 from .._support.described import point
-from ..law._base import Law, Projection, mean_and_error
+from .._support.errors import warn_accuracy
+from ..law._base import FieldsOf, Law, Projection, mean_and_error
 from ..law._elements import CDF_TOLERANCES, ElementLine, Elements, density_errors
 from ..law._lines import CoreLine, Line, Tolerance
 from ..law._scaled_value import ScaledValue, held_finite
@@ -33,6 +38,8 @@ _FLUX_TIMES = 12
 _FLUX_FACTORS, _LOOSEST_TOL = (8, 1 / 16, 1 / 256), 0.1
 #: A box holds a flux as if at least this mass passed within the horizon.
 _LEAST_SHARE = 0.01
+#: A conditional mean has digits where the density is this many times its own error.
+_TRUSTED_ERRORS = 10
 
 
 class BoxSnapshot(NamedTuple):
@@ -48,9 +55,71 @@ class BoxSnapshot(NamedTuple):
 
 
 class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
+    #: A solution with the whole density, once something has needed one.
+    _whole: BoxEvolution | None = None
+
+    @property
+    def rules(self) -> dict[int, bool]:
+        """The axes that have a quadrature rule, and whether each is exact, as that of a label
+        is."""
+        return self._history.rules
+
+    def lacks_density(self, axes: Iterable[int]) -> bool:
+        return not all(self.rules.get(i, True) for i in axes)
+
+    def _solved_whole(self, time: float) -> BoxEvolution:
+        request = Request(time, self.tol, self._max_step, "grid", whole=True)
+        result = run(
+            self.model, request._replace(logarithms=self.logarithms), initial=self._initial
+        )
+        arguments = result.output, result.error, self.tol, self._max_step, self._initial
+        return BoxEvolution(self.model, *arguments, self.logarithms)
+
+    def _with_density(self, time: float) -> tuple[BoxEvolution, float]:
+        """Returns a solution that reaches the time, and its error if that misses the tolerance."""
+        if (box := self._whole) is None or box.mesh[-1] < time:
+            box = self._whole = self._solved_whole(time)
+        return box, box.error if box.error > max(self.tol, self.error) else 0.0
+
+    def _observe_whole(
+        self, functionals: GridFunctionals, times: Array
+    ) -> tuple[Array, float, float]:
+        box, missed = self._with_density(float(times[-1]))
+        scalars, (error, reducible) = box.scalars(functionals, times)
+        return scalars, max(error, missed), reducible
+
     def observe(self, functionals: GridFunctionals, times: Array) -> tuple[Array, float, float]:
         assert isinstance(functionals, BoxFunctionals)
+        if self.lacks_density(functionals.density_axes | functionals.broken_axes):
+            return self._observe_whole(functionals, times)
         return self._setup.observe(self._history, functionals.core, functionals.planes, times, None)
+
+    def conditional_means(self, part: Formula, time: float, points: Array) -> Array:
+        """At rows of the coordinates that are given, as the box holds those."""
+        if self.lacks_density(axes := axes_of(part)):
+            return self._with_density(time)[0].whole_at(time).conditional_means(part, time, points)
+        algebra = part.algebra
+        functionals = self._functionals(Averager(algebra), [part.args[0], part])
+        columns = []
+        for weight in algebra.one, functionals.formulas[0]:
+            program = functionals.of_state([weight])
+            law = self._setup.weighted(self._history, time, functionals.core, program)
+            marginal = law.marginal(axes)
+            assert marginal
+            columns.append(marginal.wrapped().density(points))
+        (density, own), (weighted, _) = (column.T for column in columns)
+        snapshot = self.snapshot(time, axes=())
+        unit = 1 / np.prod(math.sqrt(2 * math.pi) * snapshot.widths[list(axes)])
+        noise = np.maximum(own, snapshot.roughness * max(snapshot.error, self.error) * unit)
+        if (is_empty := density < _TRUSTED_ERRORS * noise).any():
+            warn_accuracy(
+                f"a mean with given has no digits at {is_empty.sum()} of the places, where there "
+                "is next to no mass, so the mean of all particles stands in; leave those places "
+                "out, or tighten tol"
+            )
+            overall = self.law_within(time).expect(as_expression([part.args[0]]))
+            weighted[is_empty], density[is_empty] = overall, 1
+        return np.asarray(weighted / density)
 
     def first_law(self) -> float:
         """A rough start keeps its smooth means at once, but its cdfs only after a while."""
@@ -128,8 +197,15 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
             values[0] *= math.inf
         return np.asarray(values)
 
-    def snapshot(self, time: float, exponentiated: tuple[int, ...] = ()) -> BoxSnapshot:
-        """The law as the box holds it, but for the logarithms that are to be undone."""
+    def snapshot(
+        self, time: float, exponentiated: tuple[int, ...] = (), *, axes: Iterable[int]
+    ) -> BoxSnapshot:
+        """The law as the box holds it, but for the logarithms that are to be undone. It has a
+        density along these axes, or the chances of their labels."""
+        if self.lacks_density(axes):
+            box, missed = self._with_density(time)
+            snapshot = box.whole_at(time).snapshot(time, exponentiated, axes=())
+            return snapshot._replace(error=max(snapshot.error, missed))
         equation = equation_of(self.model)
         walls = equation.domain if equation.frame else []
         return BoxSnapshot(*self._setup.snapshot(self._history, time, exponentiated, walls))
@@ -144,14 +220,26 @@ def _support_along(direction: Array, sides: Sequence[tuple[float, float]]) -> tu
 
 class BoxLaw(GridLaw[BoxEvolution]):
     @cached_property
-    def _held(self) -> BoxSnapshot:
-        """With any logarithms. It serves where it can, as undoing those also undoes the shears."""
-        return self._evolution.snapshot(self._time)
+    def _snapshots(self) -> dict[tuple[bool, bool], BoxSnapshot]:
+        return {}
 
-    @cached_property
-    def _snapshot(self) -> BoxSnapshot:
-        logarithms = self._evolution.logarithms
-        return self._evolution.snapshot(self._time, logarithms) if logarithms else self._held
+    def _snapshot(self, axes: Sequence[int] = (), *, with_logarithms: bool = False) -> BoxSnapshot:
+        """For reading along some axes. One with the logarithms serves where it can, as undoing
+        those also undoes the shears."""
+        evolution = self._evolution
+        undone = () if with_logarithms else evolution.logarithms
+        if (key := (evolution.lacks_density(axes), bool(undone))) not in self._snapshots:
+            self._snapshots[key] = evolution.snapshot(self._time, undone, axes=axes)
+        return self._snapshots[key]
+
+    def _without_labels(self, density: _core.BoxDensity, axes: Iterable[int]) -> _core.BoxDensity:
+        """With thin elements for any labels along these axes."""
+        labels = (i for i in axes if self._evolution.rules.get(i))
+        return reduce(_core.BoxDensity.with_thin_elements, labels, density)
+
+    @property
+    def _held(self) -> BoxSnapshot:
+        return self._snapshot(with_logarithms=True)
 
     @cached_property
     def _singular(self) -> bool:
@@ -159,32 +247,47 @@ class BoxLaw(GridLaw[BoxEvolution]):
         return bool(self._held.point_widths.any())
 
     def _table(self) -> _core.Law:
-        return self._snapshot.density.law()
+        axes = range(self.dim)
+        return self._without_labels(self._snapshot(axes).density, axes).law()
 
     def _project(self, matrix: Array) -> Law:
+        if {*np.flatnonzero(matrix.any(axis=0))} <= {*self._evolution.rules}:
+            return self._evolution.start.project(matrix)
         return BoxProjection(self, matrix, np.zeros(len(matrix)))
 
+    def _local(self, part: Formula, points: Array) -> Array:
+        if part.op == "density":
+            return super()._local(part, points)
+        places = points.copy()
+        for column, i in zip(places.T, axes_of(part), strict=True):
+            if i in self._evolution.logarithms:
+                column[:] = np.log(column.clip(np.finfo(float).tiny))
+        return self._evolution.conditional_means(part, self._time, places)
+
     def _joint_density(self, x: Array, tolerance: Tolerance) -> tuple[ScaledValue, float]:
-        return self.density_of(self._snapshot.density, self._snapshot.widths, x)
+        snapshot = self._snapshot(range(self.dim))
+        return self.density_of(snapshot, snapshot.density, snapshot.widths, x)
 
     def density_of(
-        self, density: _core.BoxDensity, widths: Array, x: Array
+        self, snapshot: BoxSnapshot, density: _core.BoxDensity, widths: Array, x: Array
     ) -> tuple[ScaledValue, float]:
         """For the whole law or a marginal, whose axes have these scales."""
         unit, evolution = 1 / float(np.prod(math.sqrt(2 * math.pi) * widths)), self._evolution
         values, own = density.wrapped().density(held_finite(x)).clip(0).T
-        own = np.maximum(own, self._snapshot.roughness * self._snapshot.error * unit)
+        own = np.maximum(own, snapshot.roughness * snapshot.error * unit)
         errors = density_errors(values, own, unit, max(evolution.tol, evolution.error))
         return ScaledValue(values, errors, np.zeros(len(x))), unit
 
     def marginal_density(self, chosen: list[int], x: Array) -> tuple[ScaledValue, float] | None:
-        snapshot, order = self._snapshot, np.argsort(chosen)
+        snapshot, order = self._snapshot(chosen), np.argsort(chosen)
         part = (
             None
             if snapshot.point_widths[chosen].any()
             else snapshot.density.marginal(sorted(chosen))
         )
-        return self.density_of(part, snapshot.widths[chosen], x[:, order]) if part else None
+        return (
+            self.density_of(snapshot, part, snapshot.widths[chosen], x[:, order]) if part else None
+        )
 
     def support_along(self, direction: Array) -> tuple[float, float]:
         return _support_along(direction, self._evolution.supports)
@@ -198,13 +301,13 @@ class BoxLaw(GridLaw[BoxEvolution]):
         """The law of direction.X: a place, if it is one point."""
         used = np.flatnonzero(direction).tolist()
         is_exponential = not set(used).isdisjoint(self._evolution.logarithms)
-        snapshot = self._snapshot if is_exponential and len(used) > 1 else self._held
+        snapshot = self._snapshot(used, with_logarithms=not is_exponential or len(used) == 1)
         weights = np.abs(direction @ snapshot.density.frame)
         if weights @ snapshot.widths <= weights @ snapshot.point_widths:
             return float(self.mean() @ direction)
         if is_exponential and len(used) == 1:
             return Elements(*snapshot.density.projected_exponential(used[0], direction[used[0]]))
-        return Elements(*snapshot.density.projected(direction))
+        return Elements(*self._without_labels(snapshot.density, used).projected(direction))
 
     def line_of(self, elements: Elements, support: tuple[float, float]) -> Line:
         evolution = self._evolution
@@ -227,6 +330,13 @@ class MovedLaw(Projection):
 
     def _expect(self, term: Expression | Callable[..., Any], tol: float) -> tuple[Array, float]:
         return mean_and_error(self._law, term, tol)
+
+    def _local(self, part: Formula, points: Array) -> Array:
+        if part.op == "density":
+            return super()._local(part, points)
+        axes = list(axes_of(part))
+        held = (points - self._shift[axes]) / np.diag(self._matrix)[axes]
+        return FieldsOf(self._law).local(part, held)
 
     def mean(self) -> Array:
         """Return the mean, of shape (d,)."""

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Iterable
 from typing import Any
 
 from .. import _core
 from .._compiler.box_functionals import BoxFunctionals
 from .._compiler.grid_functionals import GridFunctionals
-from .._engines.request import Request
-from .._engines.run import run
 from .._support.checks import Array
-from .box import BoxEvolution, BoxSnapshot
+from .box import BoxEvolution
 from .grid import GridEvolution
 
 
@@ -25,36 +23,22 @@ class CarriedEvolution(BoxEvolution):
         assert isinstance(history, _core.CarriedPair)
         return history
 
-    @cached_property
-    def _boxes(self) -> list[BoxEvolution]:
-        return []
+    @property
+    def rules(self) -> dict[int, bool]:
+        return {}
 
     def _kind_for(self, history: object) -> type[GridEvolution[Any, Any]]:
         return CarriedEvolution if isinstance(history, _core.CarriedPair) else BoxEvolution
 
-    def _on_box(self, time: float) -> tuple[BoxEvolution, float]:
-        """Returns a solution that reaches the time, and its error if that misses the tolerance."""
-        if not self._boxes or self._boxes[0].mesh[-1] < time:
-            request = Request(time, self.tol, self._max_step, "grid", whole=True)
-            result = run(self.model, request, initial=self._initial)
-            arguments = result.output, result.error, self.tol, self._max_step, self._initial
-            self._boxes[:] = [BoxEvolution(self.model, *arguments)]
-        box = self._boxes[0]
-        return box, box.error if box.error > max(self.tol, self.error) else 0.0
+    def lacks_density(self, axes: Iterable[int]) -> bool:
+        return True
 
     def observe(self, functionals: GridFunctionals, times: Array) -> tuple[Array, float, float]:
         assert isinstance(functionals, BoxFunctionals)
         has_fields = len(functionals.variables) > self.model.dim
         if not has_fields and (self._setup.starts_from_sample or not functionals.planes):
             return self._setup.observe_carried(self._pair, functionals.core, times)
-        box, missed = self._on_box(float(times[-1]))
-        scalars, (error, reducible) = box.scalars(functionals, times)
-        return scalars, max(error, missed), reducible
+        return self._observe_whole(functionals, times)
 
     def first_law(self) -> float:
         return 0.0
-
-    def snapshot(self, time: float, exponentiated: tuple[int, ...] = ()) -> BoxSnapshot:
-        box, missed = self._on_box(time)
-        snapshot = box.whole_at(time).snapshot(time, exponentiated)
-        return snapshot._replace(error=max(snapshot.error, missed))

@@ -13,13 +13,14 @@ from .._compiler.translation import translated
 from .._formulas.algebra import Algebra
 from .._formulas.graph import Formula
 from .._formulas.means import Averager
+from .._language.composed import as_expression
 from .._model.common import staircase
 from .._model.model import Model, compiled, equation_of
 from .._model.noise_path import SAME_TIME
 from .._support.checks import Array, Indices
 from ..coef._term import averaged_value
 from ..law._base import Law, Projection, refines_means
-from .events import as_expression, own_coefficient, own_means
+from .events import own_coefficient, own_means
 from .grid import GridProjection
 from .images import TurnedLaw
 from .solution import AffinePart, Evolution

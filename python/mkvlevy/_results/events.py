@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._compiler.grid_functionals import with_plain_means
-from .._formulas.arrays import array_of
 from .._formulas.graph import EVENTS, STATE, Formula, is_open, ordered, rewritten
 from .._formulas.program import Program
-from .._language.composed import Composed
-from .._language.expression import Expression, holds_expression, node_of
+from .._language.composed import as_expression
+from .._language.expression import holds_expression, node_of
 from .._model.model import Model, compiled, equation_of
 from .._support.checks import Array
 from ..coef._term import averaged_value
@@ -27,12 +27,6 @@ class Source(Protocol):
 
 def holds_event(f: object) -> bool:
     return holds_expression(f) and node_of(f, "f").holds_event
-
-
-def as_expression(formulas: list[Formula]) -> Expression:
-    """For formulas without terms."""
-    dim, array = formulas[0].algebra.dim, array_of(formulas)
-    return Expression(Composed(lambda _: array, np.eye(dim), np.zeros(dim)))
 
 
 def _is_plain(part: Formula) -> bool:
@@ -88,6 +82,19 @@ class EventReader:
                 own = rewritten(means, known.get, _is_plain)
                 row[len(events) :] = self._means(own, np.array([time]))[0]
         return Program(formulas, [algebra.t, *events, *means]).at(np.c_[times, series])
+
+
+def at_instant(
+    source: Source, formulas: Iterable[Formula], time: float, *, is_stationary: bool = False
+) -> list[Formula]:
+    """With numbers for the time, the fluxes and the delays. The formulas hold no terms."""
+    formulas = list(formulas)
+    algebra = formulas[0].algebra
+    events = [part for part in ordered(formulas, _is_plain) if not _is_plain(part)]
+    reader = EventReader(source, is_stationary=is_stationary)
+    values = reader.values(events, np.array([time]))[0].tolist() if events else []
+    known = dict(zip([algebra.t, *events], map(algebra.lift, [time, *values]), strict=True))
+    return rewritten(formulas, known.get, _is_plain)
 
 
 def expect_with_events(

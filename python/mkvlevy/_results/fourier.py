@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import _core
 from .._compiler.expectation import Expectation
 from .._engines.request import Result
+from .._formulas.arrays import Value
 from .._formulas.graph import Formula
+from .._formulas.leaves import Linear
+from .._formulas.local import local_parts
+from .._language.node import Setting
 from .._model.model import Model, alpha_from, beta_from, compiled, equation_of
 from .._support.checks import Array, Flags
 from .._support.described import built
 from .._support.errors import ConvergenceError
 from ..coef._term import averaged_value
-from ..law._base import InheritedError, Law, Projection, inherited_error_of, means_of
+from ..law._base import (
+    InheritedError,
+    Law,
+    Projection,
+    expectation_under,
+    inherited_error_of,
+    means_of,
+)
 from ..law._curves import ACCURACY
 from .solution import AffinePart
 
@@ -25,6 +36,8 @@ _SLIVER = 1e-9
 _FEW_TIMES = 8
 #: That march aims at the solution's own error, but not below this, where rounding would stop it.
 _TIGHTEST_TOL = 1e-11
+
+_Kind = TypeVar("_Kind", bound="FourierEvolution")
 
 
 class FourierEvolution(NamedTuple):
@@ -37,7 +50,7 @@ class FourierEvolution(NamedTuple):
     initial: Law | None = None
 
     @classmethod
-    def of(cls, model: Model, result: Result) -> FourierEvolution:
+    def of(cls: type[_Kind], model: Model, result: Result) -> _Kind:
         assert isinstance(result.output, _core.FourierOutput)
         return cls(model, result.output.path, result.error, result.output)
 
@@ -60,7 +73,10 @@ class FourierEvolution(NamedTuple):
 
     def expect(self, f: Any, times: Array) -> tuple[Array, float]:
         setting = equation_of(self.model).new_setting(timed=True)
-        expectation = Expectation(setting.algebra, averaged_value(f, "f", setting))
+        value = averaged_value(f, "f", setting)
+        if not isinstance(value, Linear) and local_parts(value.flat):
+            return self._expect_local(setting, value, times)
+        expectation = Expectation(setting.algebra, value)
         values = np.empty((len(times), *expectation.linear.shape))
         done = np.zeros(len(times), bool)
         if (later := times > 0).sum() > _FEW_TIMES:
@@ -69,6 +85,16 @@ class FourierEvolution(NamedTuple):
         worst = 0.0
         for k in np.flatnonzero(~done):
             values[k], error = expectation.under(means_of(self.law(times[k])), ACCURACY, times[k])
+            worst = max(worst, error)
+        return values, worst
+
+    def _expect_local(self, setting: Setting, value: Value, times: Array) -> tuple[Array, float]:
+        """A density is another function at each time."""
+        values, worst = np.empty((len(times), *value.shape)), 0.0
+        for k, time in enumerate(times.tolist()):
+            law = self.law(time)
+            own = expectation_under(law, setting, value)
+            values[k], error = own.under(means_of(law), ACCURACY, time)
             worst = max(worst, error)
         return values, worst
 

@@ -11,7 +11,6 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from .. import _core
-from .._compiler.expectation import Expectation
 from .._compiler.grid_functionals import GridFunctionals, with_plain_means
 from .._compiler.problem import grid_functionals
 from .._engines.request import Request
@@ -22,7 +21,7 @@ from .._formulas.breaks import NARROW_WIDTH
 from .._formulas.graph import Formula
 from .._formulas.means import Averager
 from .._formulas.program import Program
-from .._language.composed import Composed
+from .._language.composed import Composed, as_expression
 from .._language.expression import Expression, X
 from .._language.node import Setting
 from .._model.model import Model, compiled, equation_of, watching
@@ -34,13 +33,15 @@ from ..law._base import (
     InheritedError,
     Law,
     Projection,
+    expectation_under,
     inherited_error_of,
     line_of,
     mean_and_error,
     means_of,
 )
 from ..law._curves import ACCURACY
-from .events import as_expression, own_means
+from ..law._pointwise import NeedsGrid
+from .events import own_means
 from .fourier import FourierEvolution
 from .gains import gains_of, with_gains_inside
 from .solution import AffinePart
@@ -87,11 +88,23 @@ class GridEvolution(Generic[_History, _Setup]):
     def __getstate__(self) -> dict[str, Any]:
         return without_caches(self)
 
+    @property
+    def start(self) -> Law:
+        return self._initial or self.model.initial
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether it is a box with the density along every coordinate but the labels."""
+        return isinstance(self._history, _core.BoxHistory) and all(self._history.rules.values())
+
     @cached_property
     def _setup(self) -> _Setup:
         initial = built(self._initial) if self._initial else None
         return cast(
-            _Setup, equation_of(self.model).grid_setup(self.mesh[-1], self.logarithms, initial)
+            _Setup,
+            equation_of(self.model).grid_setup(
+                self.mesh[-1], self.logarithms, initial, whole=self._is_whole
+            ),
         )
 
     def _functionals(
@@ -100,7 +113,13 @@ class GridEvolution(Generic[_History, _Setup]):
         equation = equation_of(self.model)
         frame = equation.frame and equation.frame.in_algebra(averager.algebra)
         return grid_functionals(
-            averager, formulas, equation.domain, widest_bump, self.logarithms, frame
+            averager,
+            formulas,
+            equation.domain,
+            widest_bump,
+            self.logarithms,
+            frame,
+            equation.frozen,
         )
 
     def flux(self, weight: Formula, axis: int, upper: bool, times: Array) -> Array:
@@ -164,7 +183,7 @@ class GridEvolution(Generic[_History, _Setup]):
         weak = isinstance(self._history, _core.LineHistory) and self._history.is_weak
         # Elements in the model's own coordinates follow the tail of a watched mean best.
         logarithms = self.logarithms if model is self.model else ()
-        whole = isinstance(self._history, _core.BoxHistory)
+        whole = self._is_whole
         request = Request(horizon, tol, self._max_step, "grid", earliest, weak, whole, logarithms)
         result = run(model, request, initial=initial)
         kind = self._kind_for(result.output)
@@ -196,6 +215,9 @@ class GridEvolution(Generic[_History, _Setup]):
     def law(self, time: float) -> Law:
         if time == 0 and not self._wraps_start:
             return self.model.initial
+        return self.law_on_grid(time)
+
+    def law_on_grid(self, time: float) -> Law:
         time = float(self._instant(np.array(time)))
         return self._covering(time, time, whole=True).law_within(time)
 
@@ -302,7 +324,12 @@ class GridEvolution(Generic[_History, _Setup]):
         if later.all():
             return values, error
         setting = equation_of(self.model).new_setting(timed=True)
-        expectation = Expectation(setting.algebra, averaged_value(f, "f", setting))
+        try:
+            expectation = expectation_under(
+                self.model.initial, setting, averaged_value(f, "f", setting)
+            )
+        except NeedsGrid:
+            return self.means(f, "f", self._instant(times), ACCURACY, timed=True)
         first, own = expectation.under(means_of(self.model.initial), ACCURACY)
         return np.concatenate([first[None], values]), max(error, own)
 
@@ -361,6 +388,9 @@ class GridLaw(Law, Generic[_Evolution]):
             term, "term", np.array([self._time]), tol, timed=False
         )
         return np.asarray(values[0]), error
+
+    def _setting(self) -> Setting:
+        return equation_of(self._evolution.model).new_setting(timed=False)
 
     def _project(self, matrix: Array) -> Law:
         return GridProjection(self, matrix, np.zeros(len(matrix)))

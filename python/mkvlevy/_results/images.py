@@ -11,6 +11,7 @@ import numpy as np
 from .. import _core
 from .._compiler.grid_functionals import with_plain_means
 from .._compiler.translation import translated
+from .._language.composed import as_expression
 from .._language.expression import Expression, X
 from .._language.node import Setting
 from .._support.checks import Array
@@ -20,7 +21,6 @@ from ..law._composite import Mixture
 from ..law._element_images import clipped_image, turned
 from ..law._elements import ElementLine, Elements
 from ..law._lines import Line
-from .events import as_expression
 from .grid import covariance
 from .line import elements_of
 

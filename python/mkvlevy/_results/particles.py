@@ -22,12 +22,13 @@ from .._support.checks import Array
 from .._support.described import built
 from .._support.errors import warn_accuracy
 from ..coef._term import averaged_value
-from ..law._base import InheritedError, Law, line_of
+from ..law._base import FieldsOf, InheritedError, Law, line_of
 from ..law._discrete import Empirical
 from ..law._lines import Line
 from .events import own_coefficient
 from .fluxes import FLUX_TOLERANCES
 from .grid import GridProjection, covariance
+from .sample import ParticleSample
 from .solution import AffinePart
 
 #: A law holds this many particles over the squared error of its cdf, or all. Three standard errors
@@ -74,7 +75,9 @@ class ParticleEvolution:
         else:
             batches = [samples for samples, _ in self._ensemble.runs(functionals, times)]
         samples = np.concatenate(batches, axis=1)
-        plain, other = (Estimate.of(samples, extrapolated=own) for own in (False, True))
+        of_model = lowered(self.model, "auto", is_stacked=True).functionals
+        order = min(functionals.size_order, of_model.size_order)
+        plain, other = (Estimate.of(samples, order, extrapolated=own) for own in (False, True))
         is_better = other.errors.max(axis=0) < plain.errors.max(axis=0)
         values = np.where(is_better, other.values, plain.values)
         return values, np.where(is_better, other.errors, plain.errors)
@@ -152,7 +155,11 @@ class ParticleLaw(Law):
     @cached_property
     def _sample(self) -> Empirical:
         wanted = max(_LAW_PARTICLES / (CDF_TOLERANCES * self._evolution.tol) ** 2, _SHOWN_PARTICLES)
-        return Empirical(self._evolution.particles_at(np.array([self._time]), wanted)[0])
+        x = self._evolution.particles_at(np.array([self._time]), wanted)[0]
+        return ParticleSample(x, equation_of(self._evolution.model).domain)
+
+    def _local(self, part: Formula, points: Array) -> Array:
+        return FieldsOf(self._sample).local(part, points)
 
     def _build(self) -> _core.Law:
         return built(self._sample)

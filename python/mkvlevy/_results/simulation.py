@@ -23,7 +23,7 @@ from .._support.names import column_names
 from .._support.optional import optional_module
 from ..coef._term import averaged_value
 from ..law._base import Law
-from ..law._discrete import Empirical
+from .sample import ParticleSample
 
 
 class _Fields(NamedTuple):
@@ -125,7 +125,8 @@ class Simulation(_Fields):
                 f"t = {t:g} is not among the times {checks.brief(self.times)} at which the "
                 "particles were kept; put it in simulate's `times`"
             )
-        law = Empirical(self._replicas[:, misses.argmin()].reshape(-1, self.x.shape[-1]))
+        x = self._replicas[:, misses.argmin()].reshape(-1, self.x.shape[-1])
+        law = ParticleSample(x, [*map(core_extent, self._extents or [None] * x.shape[1])])
         vars(law).update(_names=self._names)
         return law
 

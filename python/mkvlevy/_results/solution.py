@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from .._model.model import Model
+from .._compiler.grid_functionals import with_plain_means
+from .._formulas.arrays import array_of
+from .._language.expression import node_of
+from .._model.model import Model, equation_of
 from .._support import checks
 from .._support.checks import Array
-from ..law._base import Law
+from ..law._base import FieldsOf, Law
 from ..law._curves import ACCURACY, check_mean
-from .events import Source, expect_with_events, holds_event
+from ..law._pointwise import NeedsGrid, evaluated
+from .events import Source, at_instant, expect_with_events, holds_event
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -231,6 +235,45 @@ class Solution:
             values, worst = self._evolution.expect(f, times)
         check_mean(values, worst, ACCURACY)
         return values[places].reshape(given.shape + values.shape[1:])[()]
+
+    def evaluate(self, f: Any, t: ArrayLike, *x: ArrayLike | None) -> Array:
+        """Evaluate an expression at given times and places, with its means from this solution.
+
+        That gives a drift, a mean field or a leverage function, as in
+        ``sol.evaluate(E(X[1], given=X[0]), 0.5, spots)``. A mean with `given` warns where the
+        density of its place is within ten times that density's own error.
+
+        Parameters
+        ----------
+        f : expression
+            It may hold `mk.t`, means, densities, fluxes and delays.
+        t : array_like
+            Times in [0, T].
+        *x : array_like or None
+            The places of each coordinate in turn, which broadcast. One that `f` does not read may
+            be None, or left out at the end.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``np.shape(t)``, then that of the places, and then that of `f`.
+        """
+        times, evolution = self._times(t), self._evolution
+        setting = equation_of(self._model).new_setting(timed=True, with_events=True)
+        formulas = setting.formulas(setting.value_of(node_of(f, "f"), "f"))
+        plain = with_plain_means(setting.averager, formulas.flat)
+
+        def at(time: float) -> Array:
+            now = array_of(at_instant(evolution, plain, time), formulas.shape)
+            try:
+                return evaluated(FieldsOf(evolution.law(time)), now, x)
+            except NeedsGrid:
+                if (on_grid := getattr(evolution, "law_on_grid", None)) is None:
+                    raise
+                return evaluated(FieldsOf(on_grid(time)), now, x)
+
+        values = np.array([at(time) for time in times.ravel().tolist() or [self.T]])
+        return values[: times.size].reshape(times.shape + values.shape[1:])[()]
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the model's means against time, and how the law evolves.

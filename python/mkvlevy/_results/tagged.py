@@ -17,12 +17,27 @@ from .. import _core
 from .._compiler.dynamics import Dynamics
 from .._compiler.frames import at_times
 from .._compiler.grid_functionals import with_plain_means
-from .._formulas.graph import EVENTS, LAW, Formula, is_open, ordered, rewritten, substituted
+from .._formulas.graph import (
+    EVENTS,
+    FIELDS,
+    LAW,
+    LOCAL,
+    Formula,
+    is_open,
+    ordered,
+    rewritten,
+    substituted,
+)
 from .._formulas.leaves import Opaque
+from .._formulas.local import axes_of, place_of
 from .._formulas.time_breaks import TimeBreaks
 from .._model.model import Model, equation_of, with_dynamics
 from .._support.checks import Array
-from .events import EventReader, Source
+from .._support.silence import ignoring
+from ..law._base import FieldsOf
+from ..law._pointwise import values_at_points
+from .events import EventReader, at_instant
+from .solution import Evolution
 
 #: A mean is tabulated at this many nodes in each window of its solution, which has eight or nine.
 _TIME_NODES = 10
@@ -40,7 +55,7 @@ _LEAST_ERROR = 1e-13
 class Background(NamedTuple):
     """The law of the other particles. A stationary one has the mesh [0]."""
 
-    source: Source
+    source: Evolution
     mesh: Array
     error: float
 
@@ -127,6 +142,26 @@ class _Field:
         return values
 
 
+class _LocalField:
+    """A density or a conditional mean, for rows of a time and a place."""
+
+    def __init__(self, part: Formula, background: Background) -> None:
+        self._part, self._background = part, background
+
+    def __call__(self, points: Array) -> Array:
+        source, mesh, _ = self._background
+        values = np.empty((len(points), 1))
+        for time in np.unique(points[:, 0]).tolist():
+            rows, now = points[:, 0] == time, min(max(time, 0.0), float(mesh[-1]))
+            (part,) = at_instant(source, [self._part], now, is_stationary=len(mesh) == 1)
+            places = np.zeros((rows.sum(), part.algebra.dim))
+            places[:, axes_of(self._part)] = np.nan_to_num(points[rows, 1:])
+            # One particle may go where the others' density has no digits.
+            with ignoring():
+                values[rows] = values_at_points(FieldsOf(source.law(now)), [part], places)
+        return values.clip(np.finfo(float).tiny) if self._part.op == "density" else values
+
+
 def _is_coefficient(part: Formula) -> bool:
     return is_open(part) and part.op not in EVENTS
 
@@ -151,7 +186,11 @@ def _frozen(dynamics: Dynamics, background: Background) -> Dynamics:
         field = Opaque.sampled(_Field(part.args[0], table), 2, 1, has_mean=False)
         time = algebra.t if len(background.mesh) > 1 else algebra.zero
         (known[part],) = algebra.call(field, [time, algebra.x[0]])
-    scalars = [part for part in parts if part.op != "pair"]
+    for part in (part for part in parts if part.op in LOCAL):
+        place = [algebra.t if len(background.mesh) > 1 else algebra.zero, *place_of(part)]
+        field = Opaque.sampled(_LocalField(part, background), len(place), 1, has_mean=False)
+        (known[part],) = algebra.call(field, place)
+    scalars = [part for part in parts if part.op not in FIELDS]
     for part, series in zip(
         scalars, table.series(scalars).swapaxes(0, 1) if scalars else (), strict=True
     ):

@@ -8,9 +8,9 @@ from .. import _core
 from .._engines.request import Request, Result
 from .._engines.run import run_to_horizon
 from .._model.model import Model
+from .._results.affine import AffineEvolution
 from .._results.box import BoxEvolution
 from .._results.carried import CarriedEvolution
-from .._results.fourier import FourierEvolution
 from .._results.grid import GridEvolution
 from .._results.line import LineEvolution
 from .._results.short import ShortEvolution
@@ -97,7 +97,7 @@ class Outcome(NamedTuple):
         if on_grid := not isinstance(result.output, _core.FourierOutput):
             evolution = grid_evolution(model, result, request)
         else:
-            evolution = FourierEvolution.of(model, result)
+            evolution = AffineEvolution.of(model, result)
         if evolution.mesh[-1] < request.horizon:
             evolution = ShortEvolution(evolution, request.horizon)
         why = ""

@@ -55,10 +55,14 @@ class SolveManyError(RuntimeError):
 
 
 def warn_accuracy(message: str) -> None:
+    warn(message, AccuracyWarning)
+
+
+def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first line outside this package."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -11,8 +11,15 @@ import numpy as np
 
 from .. import _core
 from .._compiler.expectation import Expectation, Means, core_means
+from .._compiler.grid_functionals import with_plain_means
 from .._compiler.terms import Terms
-from .._language.expression import Expression
+from .._formulas.algebra import Algebra
+from .._formulas.arrays import Value, array_of
+from .._formulas.graph import Formula
+from .._formulas.leaves import Linear
+from .._formulas.local import axes_of, local_parts
+from .._language.composed import as_expression, images_of
+from .._language.expression import Expression, node_of
 from .._language.node import Setting
 from .._support import checks
 from .._support.checks import Array, ComplexArray
@@ -22,6 +29,7 @@ from ..coef._term import averaged_value
 from . import _curves
 from ._curves import ACCURACY
 from ._lines import AffineLine, CoreLine, Line, Tolerance
+from ._pointwise import NeedsGrid, evaluated, values_at_points, with_local_functions
 from ._quantiles import quantiles
 from ._scaled_value import ScaledValue, held_finite
 
@@ -242,6 +250,26 @@ class Law(Described):
         _curves.check_mean(value, error, tol)
         return value[()]
 
+    def evaluate(self, f: Any, *x: ArrayLike | None) -> Array:
+        """Evaluate an expression at given places, with its means and densities from this law.
+
+        Parameters
+        ----------
+        f : expression
+        *x : array_like or None
+            The places of each coordinate in turn, which broadcast. One that `f` does not read may
+            be None, or left out at the end.
+
+        Returns
+        -------
+        ndarray or float
+            Of the places' shape and then that of `f`.
+        """
+        setting = self._setting()
+        formulas = setting.formulas(setting.value_of(node_of(f, "f"), "f"))
+        plain = array_of(with_plain_means(setting.averager, formulas.flat), formulas.shape)
+        return evaluated(FieldsOf(self), plain, x)
+
     def rvs(
         self, size: int | tuple[int, ...] | None = (), rng: Any = None, *, random_state: Any = None
     ) -> Array:
@@ -377,8 +405,23 @@ class Law(Described):
 
     def _expect(self, term: Expression | Callable[..., Any], tol: float) -> tuple[Array, float]:
         setting = Setting(self.dim, self._built.center)
-        expectation = Expectation(setting.algebra, averaged_value(term, "term", setting))
-        return expectation.under(self._means, tol)
+        return expectation_under(self, setting, averaged_value(term, "term", setting)).under(
+            self._means, tol
+        )
+
+    def _setting(self) -> Setting:
+        """For an expression that is evaluated under it."""
+        return Setting(self.dim, self._built.center)
+
+    def _local(self, part: Formula, points: Array) -> Array:
+        """A density or a conditional mean, at rows of its own coordinates."""
+        if part.op == "given":
+            raise NeedsGrid(
+                "a mean with given needs a law that a grid or particles hold; use the expect or "
+                "the evaluate of a Solution, or solve with method='grid'"
+            )
+        axes = axes_of(part)
+        return self.marginal(axes).pdf(points if len(axes) > 1 else points[:, 0])
 
     def _means(
         self, terms: Terms, tolerance: float, thorough: bool, time: float
@@ -390,6 +433,28 @@ class Law(Described):
 
     def _inherited_error(self) -> InheritedError | None:
         return None
+
+
+class FieldsOf(NamedTuple):
+    """What `_pointwise` needs of a law."""
+
+    law: Law
+
+    def means(self, formulas: list[Formula]) -> Array:
+        return self.law.expect(as_expression(formulas))
+
+    def local(self, part: Formula, points: Array) -> Array:
+        return self.law._local(part, points)  # noqa: SLF001
+
+
+def expectation_under(law: Law, setting: Setting, value: Value) -> Expectation:
+    """For a value that is free of X, and may hold the law's own density."""
+    if not isinstance(value, Linear):
+        for part in local_parts(value.flat):
+            # A law refuses what it does not have here, and not from within the core.
+            FieldsOf(law).local(part, setting.center[None, axes_of(part)])
+        value = with_local_functions(setting.averager, value, FieldsOf(law).local)
+    return Expectation(setting.algebra, value)
 
 
 def line_of(law: Law) -> Line:
@@ -456,6 +521,14 @@ class Projection(Law):
         estimate, unit = density_of(self._law, before, tolerance)
         factor = 1 / abs(float(np.linalg.det(matrix)))
         return estimate.scaled(factor), unit * factor
+
+    def _local(self, part: Formula, points: Array) -> Array:
+        rows = self._matrix[list(axes_of(part))]
+        if part.op == "density" or (np.count_nonzero(rows, axis=1) != 1).any():
+            return super()._local(part, points)
+        (before,) = images_of([part], Algebra(self._law.dim), self._matrix, self._shift)
+        places = (points - self._shift[list(axes_of(part))]) @ np.linalg.pinv(rows).T
+        return values_at_points(FieldsOf(self._law), [before], places)[:, 0]
 
     def _project(self, matrix: Array) -> Law:
         return Projection(self._law, matrix @ self._matrix, matrix @ self._shift, (self, matrix))

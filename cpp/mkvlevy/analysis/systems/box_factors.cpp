@@ -15,6 +15,10 @@ constexpr double kJumpRadians = 2;
 /// This share of what flows to the plane below is taken to return. That saves a third of the
 /// products; nearer to one, transport suffers.
 constexpr double kReturningShare = 0.7;
+/// On a Fourier axis the drift's flux is central by this share, and upwind by the rest, which acts
+/// like the filter. Without all the diffusion beside it, an oscillator takes ten times the
+/// products.
+constexpr double kCentralShare = 0.6;
 
 /// Finite volumes do worst on elements, on circles and on transport, so those axes come first.
 std::vector<Index> axes_by_need(const box::BoxSetup& setup, const box::BoxFokkerPlanck& equation,
@@ -76,7 +80,9 @@ BoxFactors::Exchange BoxFactors::exchange(const box::BoxSetup& setup,
       const double below = diffusion != nullptr ? diffusion[lo] : 0;
       const double above = diffusion != nullptr ? diffusion[hi] : 0;
       const double velocity = (drift[lo] + drift[hi]) / 2 - (above - below) / gap;
-      const double both = conductance(velocity, (below + above) / 2 + added, gap);
+      const double spreading = (below + above) / 2 + added;
+      const double both = axis.mesh ? conductance(velocity, spreading, gap)
+                                    : spreading / gap - kCentralShare * std::abs(velocity) / 2;
       // Mass that rests at a wall gets the volume of the gap beside it, unless it is absorbed.
       const auto volume = [&](Index k) {
         if (axis.weights[k] > 0) return axis.weights[k];
@@ -94,14 +100,15 @@ BoxFactors::BoxFactors(const box::BoxSetup& setup, box::BoxFokkerPlanck& equatio
   const box::Box& box = *law.box;
   const Shape& shape = law.masses.shape;
   const std::vector<Index> order = axes_by_need(setup, equation, law);
-  const auto stride = [&](Index k) { return k < box.dim() ? Lines(shape, order[k]).inner : 0; };
-  const std::array strides{stride(0), stride(1), stride(2)};
   const Index n = length_ = shape[order[0]];
   lines_ = shape[order[1]];
   planes_ = box.size() / (n * lines_);
-  for (Index k = 0; k < box.size(); ++k)
-    places_.push_back(k % n * strides[0] + k / n % lines_ * strides[1] +
-                      k / (n * lines_) * strides[2]);
+  places_ = {0};
+  for (const Index axis : order) {
+    const Index before = count(places_), stride = Lines(shape, axis).inner;
+    for (Index k = before; k < before * shape[axis]; ++k)
+      places_.push_back(places_[k - before] + stride);
+  }
 
   within_ = exchange(setup, equation, box, order[1], widths[order[1]]);
   Matrix losses = (within_.up + within_.down).array() + shift;

@@ -31,7 +31,7 @@ constexpr std::array<double, 2> kMostSteadyNodes{120'000, 600'000};
 constexpr double kMostFactorEntries = 6e7;
 
 Index nodes_of(const AxisLayout& layout) {
-  return layout.dofs > 0 ? layout.dofs * (count(layout.edges) - 1) : layout.fourier_nodes;
+  return layout.dofs > 0 ? layout.dofs * (count(layout.edges) - 1) : layout.nodes;
 }
 
 AxisLayout fourier_axis_over(Interval span, double band, const grid::Coordinate& coordinate) {
@@ -43,13 +43,13 @@ AxisLayout fourier_axis_over(Interval span, double band, const grid::Coordinate&
 }
 
 double band_of(const AxisLayout& layout) {
-  return kPi * static_cast<double>(layout.fourier_nodes) / (layout.edges[1] - layout.edges[0]);
+  return kPi * static_cast<double>(layout.nodes) / (layout.edges[1] - layout.edges[0]);
 }
 
 AxisLayout as_elements(const AxisLayout& own, Index dofs) {
   if (own.dofs > 0) return own;
-  const auto pieces = std::lround(static_cast<double>(own.fourier_nodes) /
-                                  (kNodesPerTerm * static_cast<double>(dofs)));
+  const auto pieces =
+      std::lround(static_cast<double>(own.nodes) / (kNodesPerTerm * static_cast<double>(dofs)));
   return {even_edges(own.edges[0], own.edges[1], std::max<Index>(pieces, 3)), dofs, 0,
           own.fixed_points};
 }
@@ -103,22 +103,39 @@ AxisLayout next_fourier_axis(const InspectedLaw& inspected, Index i, Accuracy ac
     band = std::max(band, (has_room ? kBandMargin : 1) * axis.band());
   }
   const AxisLayout next = fourier_axis_over(span, band, setup.coordinates[i]);
-  const bool pays = static_cast<double>(next.fourier_nodes) <
-                    kWorthTrimming * static_cast<double>(layout.fourier_nodes);
+  const bool pays =
+      static_cast<double>(next.nodes) < kWorthTrimming * static_cast<double>(layout.nodes);
   return serves && !pays ? layout : next;
+}
+
+AxisLayout next_rule(const InspectedLaw& inspected, Index i, Accuracy accuracy) {
+  const box::FrozenLaw& law = *inspected.setup.frozen_laws[i];
+  AxisLayout next = inspected.space.axes[i];
+  if (law.family == box::FrozenRule::Family::atoms) return next;
+  if (inspected.indicators.axes[i].rule_excess > 1.0) {
+    next.nodes = box::larger_rule(next.nodes);
+  } else if (accuracy.is_check && accuracy != inspected.space.accuracy) {
+    next.nodes = box::checking_rule(next.nodes);
+  }
+  next.nodes = std::clamp(next.nodes, law.size_for(accuracy.tolerance),
+                          box::checking_rule(box::kLargestFrozenRule) - 1);
+  return next;
 }
 
 }  // namespace
 
-box::Axis axis_of(const AxisLayout& layout, const grid::Coordinate& coordinate) {
+box::Axis axis_of(const AxisLayout& layout, const box::BoxSetup& setup, Index i) {
+  if (const auto& law = setup.frozen_laws[i]) return box::Axis::of_rule(law->rule(layout.nodes));
+  const grid::Coordinate& coordinate = setup.coordinates[i];
   const AxisLayout own = layout.fitted(coordinate);
   if (own.dofs > 0) return box::Axis::of_elements({own.edges, own.dofs}, coordinate.extent);
-  box::Axis axis = box::Axis::fourier(own.edges[0], own.edges[1], own.fourier_nodes);
+  box::Axis axis = box::Axis::fourier(own.edges[0], own.edges[1], own.nodes);
   axis.closed = coordinate.extent.periodic;
   return axis;
 }
 
 AxisLayout layout_of(const box::Axis& axis, double offset, const grid::Coordinate& coordinate) {
+  if (axis.rule) return AxisLayout{{0, 1}, 0, axis.size()}.fitted(coordinate);
   if (axis.mesh) return AxisLayout{axis.mesh->edges, axis.mesh->dofs}.fitted(coordinate);
   return fourier_axis_over({axis.lo + offset, axis.hi + offset}, axis.band(), coordinate);
 }
@@ -136,6 +153,7 @@ AxisLayout joined_layout(const AxisLayout& first, const AxisLayout& second,
 
 AxisLayout next_layout(const InspectedLaw& inspected, Index i, Accuracy accuracy, bool trims) {
   const box::Axis& axis = inspected.law.box->axes[i];
+  if (axis.rule) return next_rule(inspected, i, accuracy);
   if (!axis.mesh) return next_fourier_axis(inspected, i, accuracy, trims);
   const box::BoxSetup& setup = inspected.setup;
   const box::AxisIndicators& own = inspected.indicators.axes[i];
@@ -158,7 +176,7 @@ bool is_affordable(const Space& space) {
     longest = std::max(longest, static_cast<double>(nodes_of(axis)));
     if (!(axis.edges.back() - axis.edges.front() < kBlownUp)) return false;
   }
-  return nodes <= kMostSteadyNodes[space.axes.size() - 2] && nodes * longest <= kMostFactorEntries;
+  return nodes <= kMostSteadyNodes[space.axes.size() > 2] && nodes * longest <= kMostFactorEntries;
 }
 
 }  // namespace mkvlevy::analysis

@@ -6,7 +6,7 @@
 
 namespace mkvlevy::analysis {
 
-grid::box::Axis axis_of(const AxisLayout& layout, const grid::Coordinate& coordinate);
+grid::box::Axis axis_of(const AxisLayout& layout, const grid::box::BoxSetup& setup, Index i);
 
 /// Returns the layout at rest that holds a moving axis at this offset.
 AxisLayout layout_of(const grid::box::Axis& axis, double offset,

@@ -18,7 +18,9 @@ constexpr double kGuessTolerance = 1e-3;
 BoxSystem::BoxSystem(const box::BoxSetup& setup, Invariances own, double tol)
     : NodalSystem(std::move(own), setup.problem.domain, setup.frame, setup.tail_index),
       setup_(setup),
-      tol_(tol) {}
+      tol_(tol) {
+  for (Index i = 0; i < setup.dim(); ++i) is_parameter_[i] = setup.frozen_laws[i] != nullptr;
+}
 
 box::BoxDensity BoxSystem::projected(const Law& guess) const {
   const bool has_frozen = std::ranges::count(setup_.is_frozen, true) > 0;
@@ -43,7 +45,8 @@ Vector BoxSystem::start(const Law& guess, Accuracy accuracy) {
   Tensor masses = law.masses;
   for (Index i = 0; i < setup_.dim(); ++i) {
     const box::Axis& axis = law.box->axes[i];
-    if (!axis.mesh) masses = masses.mapped(i, transfer(axis.moved(offset[i]), box_->axes[i]));
+    if (axis.is_fourier())
+      masses = masses.mapped(i, transfer(axis.moved(offset[i]), box_->axes[i]));
   }
   return masses.values;
 }
@@ -58,8 +61,7 @@ void BoxSystem::use(const Space& space) {
   set_inputs(inputs_);
   space_ = std::move(next);
   box::Box own{{}, setup_.frame, domain_};
-  for (Index i = 0; i < setup_.dim(); ++i)
-    own.axes.push_back(axis_of(space_.axes[i], setup_.coordinates[i]));
+  for (Index i = 0; i < setup_.dim(); ++i) own.axes.push_back(axis_of(space_.axes[i], setup_, i));
   box_ = std::make_shared<const box::Box>(std::move(own));
   factors_.reset();
   minus_derivatives_.clear();
@@ -84,7 +86,7 @@ Matrix BoxSystem::carried(const Space& from, const Matrix& columns) const {
   Tensor all{{}, columns.reshaped()};
   std::vector<box::Axis> axes;
   for (Index i = 0; i < setup_.dim(); ++i)
-    all.shape.push_back(axes.emplace_back(axis_of(from.axes[i], setup_.coordinates[i])).size());
+    all.shape.push_back(axes.emplace_back(axis_of(from.axes[i], setup_, i)).size());
   all.shape.push_back(columns.cols());
   for (Index i = 0; i < setup_.dim(); ++i) {
     if (from.axes[i].fitted(setup_.coordinates[i]) != space_.axes[i])
@@ -95,8 +97,11 @@ Matrix BoxSystem::carried(const Space& from, const Matrix& columns) const {
 
 Space BoxSystem::joined(const Space& first, const Space& second) const {
   Space both{first.accuracy};
-  for (Index i = 0; i < setup_.dim(); ++i)
-    both.axes.push_back(joined_layout(first.axes[i], second.axes[i], setup_.coordinates[i]));
+  for (Index i = 0; i < setup_.dim(); ++i) {
+    const AxisLayout &a = first.axes[i], &b = second.axes[i];
+    both.axes.push_back(setup_.frozen_laws[i] ? std::ranges::max(a, b, {}, &AxisLayout::nodes)
+                                              : joined_layout(a, b, setup_.coordinates[i]));
+  }
   if (is_affordable(both)) return both;
   throw ConvergenceError("two laws are too far apart for the limit on unknowns", 0);
 }
@@ -135,6 +140,13 @@ bool BoxSystem::has_parted(const Vector& u, double tolerance) const {
 
 Vector BoxSystem::settle(Vector& u) {
   u /= u.sum();
+  // The law of a frozen coordinate may change along a family.
+  for (Index i = 0; i < setup_.dim(); ++i) {
+    if (!box_->axes[i].rule) continue;
+    const Tensor masses{box_->shape(), u};
+    const Vector factors = box_->axes[i].rule->masses.cwiseQuotient(masses.marginal(i));
+    u = masses.mapped(i, factors.asDiagonal()).values;
+  }
   equation_->evaluate(0, held(u), false);
   equation_->prepare();
   if (setup_.problem.generator.find<Reset>() != nullptr) {
@@ -186,14 +198,15 @@ Vector BoxSystem::moved(const Vector& u, const RigidMotion& motion) {
   const Index d = setup_.dim();
   if (minus_derivatives_.empty()) {
     for (Index i = 0; i < d; ++i)
-      minus_derivatives_.emplace_back(box_->axes[i].minus_derivative(), i);
+      minus_derivatives_.push_back(
+          box_->axes[i].rule ? AxisMap() : AxisMap(box_->axes[i].minus_derivative(), i));
     places_.setOnes(u.size(), d + 1);
     places_.leftCols(d) = box_->places();
   }
   const RigidMotion along = solve_linear(frame_, motion);
   Vector out = Vector::Zero(u.size());
   for (Index i = 0; i < d; ++i) {
-    if (along.row(i).isZero(0)) continue;
+    if (along.row(i).isZero(0) || box_->axes[i].rule) continue;
     const Vector flux = product(places_, along.row(i).transpose()).cwiseProduct(u);
     minus_derivatives_[i].apply(law_.masses.shape, flux.data(), out.data(), true);
   }
@@ -212,7 +225,11 @@ double BoxSystem::shared_error() {
 Nodal BoxSystem::nodal(const Space& space, const Vector& u) const {
   Nodal law{{}, {{}, u}};
   for (Index i = 0; i < setup_.dim(); ++i) {
-    law.nodes.push_back(axis_of(space.axes[i], setup_.coordinates[i]).nodes);
+    const box::Axis axis = axis_of(space.axes[i], setup_, i);
+    // Rules of different sizes only agree on what the model needs of them, so no function of their
+    // coordinate is compared.
+    law.nodes.push_back(axis.rule && !axis.rule->is_exact() ? Vector::Zero(axis.size())
+                                                            : axis.nodes);
     law.masses.shape.push_back(law.nodes[i].size());
   }
   return law;

@@ -50,6 +50,12 @@ void NodalSystem::locate(const Vector& u) {
   for (Index i = 0; i < d; ++i) {
     const Vector& nodes = law_.nodes[i];
     Vector masses = law_.masses.marginal(i);
+    if (is_parameter_[i]) {
+      where_.centers[i] = nodes.dot(masses);
+      where_.widths[i] =
+          nodes.size() > 1 && nodes[0] < nodes[1] ? nodes[nodes.size() - 1] - nodes[0] : 1;
+      continue;
+    }
     if (domain_[i].periodic) {
       const double unit = 2 * kPi / domain_[i].period();
       const Split turns = harmonics_of(unit * nodes, 1);
@@ -87,6 +93,7 @@ Vector NodalSystem::angles(Index axis, const Vector& nodes) const {
 Matrix NodalSystem::waves(Index on_lines, Index on_circles) const {
   Matrix all(law_.masses.values.size(), 0);
   for (Index i = 0; i < count(law_.nodes); ++i) {
+    if (is_parameter_[i]) continue;
     const bool is_wide = where_.widths[i] * 4 * kPi >= domain_[i].period() && domain_[i].periodic;
     const Split own = harmonics_of(angles(i, law_.nodes[i]), is_wide ? on_circles : on_lines);
     for (Index k = 0; k < own.re.cols(); ++k) {
@@ -134,7 +141,15 @@ double NodalSystem::rate_scale() {
 }
 
 Matrix NodalSystem::disturbances() {
-  return changes_by(waves(kDisturbingWaves[0], std::max(kDisturbingWaves[1], highest_harmonic)));
+  Matrix factors = waves(kDisturbingWaves[0], std::max(kDisturbingWaves[1], highest_harmonic));
+  // Like populations can part, so each gets its own share of a disturbance.
+  for (Index i = 0; i < count(law_.nodes); ++i) {
+    if (!is_parameter_[i]) continue;
+    const Vector shares =
+        (static_cast<double>(i + 1) + 2 * angles(i, law_.nodes[i]).array()).cos() + 1.5;
+    factors = spread_out(law_.masses.shape, i, shares).asDiagonal() * factors;
+  }
+  return changes_by(factors);
 }
 
 Border NodalSystem::pinned(const Pin& pin) {
@@ -231,7 +246,7 @@ double NodalSystem::error(const Vector& other) {
     const Vector& nodes = law.nodes[i];
     const grid::ErrorWeights own = weighting(i);
     double below = 0;
-    for (Index k = 1; k + 1 < nodes.size(); ++k) {
+    for (Index k = 1; k + 1 < nodes.size() && !is_parameter_[i]; ++k) {
       below += (changes[k - 1] + changes[k]) / 2;
       worst = std::max(worst, own.strong_detail_weight(nodes[k + 1] - nodes[k - 1]) *
                                   std::abs(below) / grid::kCdfSlack);

@@ -20,7 +20,8 @@ class NodalSystem : public System {
       : System(std::move(own)),
         domain_(std::move(domain)),
         frame_(std::move(frame)),
-        tail_index_(tail_index) {}
+        tail_index_(tail_index),
+        is_parameter_(domain_.size()) {}
 
   [[nodiscard]] double rate_scale() override;
   [[nodiscard]] Matrix disturbances() override;
@@ -45,6 +46,8 @@ class NodalSystem : public System {
   Domain domain_;
   Matrix frame_;
   double tail_index_;
+  /// The axes whose nodes are the rule of a frozen coordinate, and so hold no density.
+  std::vector<bool> is_parameter_;
   Vector u_;
   Nodal law_;
   /// The law's location and scale along the axes, with medians as centres.

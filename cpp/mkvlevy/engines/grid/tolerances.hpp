@@ -23,6 +23,8 @@ inline constexpr double kFinerShare = 1.0 / 16;
 /// On a line the fine march of a resolved law errs by a twentieth of the coarse one's error or
 /// less. So it is charged this share of their difference.
 inline constexpr double kChargedShare = 0.25;
+/// Gauss's rule is exact far beyond the highest coefficient, so that counts by only this share.
+inline constexpr double kBeyondRule = 0.03;
 /// Below this, errors are rounding.
 inline constexpr double kTightestTolerance = 1e-14;
 /// The cdf may err by ten times `tol`, and is held to this many.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "mkvlevy/engines/particles/kernel_estimate.hpp"
 #include "mkvlevy/engines/particles/kernel_means.hpp"
 #include "mkvlevy/engines/particles/term_sums.hpp"
 #include "mkvlevy/law/outline.hpp"
@@ -59,16 +60,29 @@ Vector averages(const Mean& mean, const Vector& scalars, const MatrixView& colum
   return sums.rowwise().sum() / static_cast<double>(particles);
 }
 
+Matrix finite_values(const ProgramPtr& program, const Vector& scalars, const MatrixView& columns) {
+  Matrix values = at_particles(program, scalars, columns);
+  return values.allFinite() ? values : BoundProgram(program, scalars).finite_at(columns);
+}
+
+Matrix densities(const DensityField& field, const Vector& /*scalars*/, const MatrixView& columns) {
+  const Matrix places = columns(Eigen::all, field.axes);
+  return KernelEstimate(places, field.extents).density(places);
+}
+
+Matrix conditional_means(const ConditionalField& field, const Vector& scalars,
+                         const MatrixView& columns) {
+  const Matrix places = columns(Eigen::all, field.axes);
+  return KernelEstimate(places, field.extents)
+      .conditional_means(finite_values(field.integrand, scalars, columns), places);
+}
+
 /// It costs O(N log N).
 Matrix rank_means(const RankField& field, const Vector& scalars, const MatrixView& columns) {
   const Index particles = columns.rows();
   Matrix fields(particles, field.outputs());
-  const auto finite_values = [&](const ProgramPtr& program) {
-    Matrix values = at_particles(program, scalars, columns);
-    return values.allFinite() ? values : BoundProgram(program, scalars).finite_at(columns);
-  };
-  const Matrix thresholds = finite_values(field.own);
-  const Matrix other = finite_values(field.other);
+  const Matrix thresholds = finite_values(field.own, scalars, columns);
+  const Matrix other = finite_values(field.other, scalars, columns);
   std::vector<std::pair<double, Index>> order(particles);
   for (Index i = 0; i < particles; ++i) order[i] = {other(i, 0), i};
   std::ranges::sort(order);
@@ -324,6 +338,14 @@ ParticleFunctionals::ParticleFunctionals(const Functionals& functionals, Index d
       },
       [&](const PairField& field, Index k) {
         return std::make_unique<ParticleField>(KernelMeans(field), slots[k]);
+      },
+      [&](const DensityField& field, Index k) {
+        return std::make_unique<ParticleField>(std::bind_front(densities, std::cref(field)),
+                                               slots[k]);
+      },
+      [&](const ConditionalField& field, Index k) {
+        return std::make_unique<ParticleField>(std::bind_front(conditional_means, std::cref(field)),
+                                               slots[k]);
       },
       [&](const RankField& field, Index k) {
         return std::make_unique<ParticleField>(std::bind_front(rank_means, std::cref(field)),

@@ -92,6 +92,14 @@ Axis Axis::of_elements(Mesh mesh, const Extent& extent) {
   return axis;
 }
 
+Axis Axis::of_rule(FrozenRulePtr rule) {
+  const Vector& nodes = rule->nodes;
+  const double room = 1 + largest(nodes);
+  Axis axis{nodes, Vector::Ones(nodes.size()), nodes.minCoeff() - room, nodes.maxCoeff() + room};
+  axis.rule = std::move(rule);
+  return axis;
+}
+
 Axis Axis::with_wall_powers(std::array<double, 2> powers) const {
   Mesh own = *mesh;
   for (const bool upper : {false, true})
@@ -118,7 +126,7 @@ Matrix Axis::transform(const Vector& frequencies) const {
     return product(plain.transform(frequencies), transfer(*this, plain));
   }
   Split waves = phases(frequencies, nodes);
-  for (Index k = 0; k < frequencies.size() && !mesh; ++k) {
+  for (Index k = 0; k < frequencies.size() && is_fourier(); ++k) {
     if (std::abs(frequencies[k]) < band() * (1 - kSamePlace)) continue;
     waves.re.row(k).setZero();
     waves.im.row(k).setZero();
@@ -148,6 +156,13 @@ Matrix Axis::density(const Vector& places) const {
     return product(plain.density(places), transfer(*this, plain));
   }
   Matrix rows = Matrix::Zero(places.size(), size());
+  if (rule) {
+    for (Index i = 0; i < places.size(); ++i) {
+      const Index node = rule->nearest(places[i]);
+      if (std::abs(nodes[node] - places[i]) <= kSamePlace * length()) rows(i, node) = 1;
+    }
+    return rows;
+  }
   if (!mesh) {
     // Dirichlet's kernel without the highest wave, by sin(a - b) so that each row needs few sines.
     const double unit = kPi / length();
@@ -251,6 +266,11 @@ double filtered_share(double lost) {
 }
 
 Matrix transfer(const Axis& from, const Axis& to) {
+  if (from.rule && to.rule) {
+    const Index terms = std::min(from.size(), to.size());
+    return from.rule->is_exact() ? Matrix::Identity(to.size(), from.size())
+                                 : product(to.rule->synthesis(terms), from.rule->analysis(terms));
+  }
   if (from.mesh && to.mesh) {
     if (from.has_wall_power() && from.mesh->dofs != to.mesh->dofs)
       return product(transfer(from.graded(), to), transfer(from, from.graded()));

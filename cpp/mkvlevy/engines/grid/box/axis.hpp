@@ -1,7 +1,9 @@
 // One axis of a box. Its unknowns are the masses of its nodes. On a Fourier axis they stand for a
-// trigonometric polynomial, and otherwise for a polynomial on each element.
+// trigonometric polynomial, and with elements for a polynomial on each. A frozen coordinate may
+// instead have a quadrature rule for its law.
 #pragma once
 
+#include "mkvlevy/engines/grid/box/frozen_law.hpp"
 #include "mkvlevy/engines/grid/elements/mesh.hpp"
 #include "mkvlevy/law/outline.hpp"
 #include "mkvlevy/problem/domain.hpp"
@@ -19,10 +21,12 @@ struct Axis {
   /// An axis with elements. It has Gauss's nodes, and one more at each wall for the mass that rests
   /// there.
   static Axis of_elements(Mesh mesh, const Extent& extent);
+  /// An axis whose nodes are those of a rule. Each has the weight one.
+  static Axis of_rule(FrozenRulePtr rule);
 
   Vector nodes, weights;
   double lo = 0, hi = 0;
-  /// It is null for a Fourier axis.
+  /// It is null without elements.
   MeshPtr mesh = {};
   std::array<bool, 2> has_atom = {};
   /// Whether it goes all round a circle.
@@ -30,13 +34,15 @@ struct Axis {
   /// Whether a Fourier axis is in the weak norm: it is filtered so strongly that the means of
   /// smooth functions are right, though the density is not resolved.
   bool weak = false;
+  FrozenRulePtr rule = {};
 
   [[nodiscard]] Index size() const { return nodes.size(); }
   [[nodiscard]] double length() const { return hi - lo; }
   /// The distance between the nodes of a Fourier axis, and its highest frequency.
   [[nodiscard]] double spacing() const { return length() / static_cast<double>(size()); }
   [[nodiscard]] double band() const { return kPi / spacing(); }
-  [[nodiscard]] bool is_open() const { return !mesh && !closed; }
+  [[nodiscard]] bool is_fourier() const { return !mesh && !rule; }
+  [[nodiscard]] bool is_open() const { return is_fourier() && !closed; }
   [[nodiscard]] bool has_wall_power() const { return mesh && mesh->has_wall_power(); }
   /// Returns these elements with powers in the bases at their walls; or plain ones in their place.
   [[nodiscard]] Axis with_wall_powers(std::array<double, 2> powers) const;
@@ -49,7 +55,8 @@ struct Axis {
   /// Returns the map from the masses to the means of the cosines at these frequencies, and then of
   /// the sines.
   [[nodiscard]] Matrix transform(const Vector& frequencies) const;
-  /// Returns the map from the masses to the density at these places, without the atoms.
+  /// Returns the map from the masses to the density at these places, without the atoms. For a
+  /// rule it gives the mass of a node at that place.
   [[nodiscard]] Matrix density(const Vector& places) const;
   /// Returns the map from the masses to minus the slope of the density, as masses.
   [[nodiscard]] Matrix minus_derivative() const;

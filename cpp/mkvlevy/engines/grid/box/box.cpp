@@ -119,7 +119,7 @@ BoxDensity BoxDensity::aligned(Index coordinate) const {
   BoxDensity law = *this;
   for (Index source = 0; source < coordinate; ++source) {
     const double slope = law.box->frame(coordinate, source);
-    if (slope != 0 && !box->axes[source].mesh && !box->axes[coordinate].mesh)
+    if (slope != 0 && box->axes[source].is_fourier() && box->axes[coordinate].is_fourier())
       law = law.sheared(source, coordinate, -slope);
   }
   return law;
@@ -182,8 +182,17 @@ Bulk bulk_along(const BoxDensity& law, Index i) {
   return {moments.mean[i], std::sqrt(std::abs(moments.covariance(i, i)))};
 }
 
+BoxDensity BoxDensity::truncated(Index axis) const {
+  const FrozenRule& rule = *box->axes[axis].rule;
+  if (rule.is_exact()) return *this;
+  const Index terms = rule.nodes.size() - 2;
+  return {box, masses.mapped(axis, rule.analysis(terms)).mapped(axis, rule.synthesis(terms)),
+          offset};
+}
+
 BoxDensity BoxDensity::displaced(Index axis) const {
   const Axis& own = box->axes[axis];
+  if (own.rule) return truncated(axis);
   if (own.mesh) {
     Mesh finer{{own.lo}, own.mesh->dofs, true, own.mesh->wall_bases};
     for (Index e = 0; e < own.mesh->elements(); ++e)

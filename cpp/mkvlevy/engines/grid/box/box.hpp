@@ -52,6 +52,8 @@ struct BoxDensity {
   [[nodiscard]] BoxDensity relabelled(Index axis, Axis other) const;
   /// Returns this law on other nodes along one axis, which shows the error of a rule.
   [[nodiscard]] BoxDensity displaced(Index axis) const;
+  /// Returns this law without the last coefficients of its rule along one axis.
+  [[nodiscard]] BoxDensity truncated(Index axis) const;
   /// E e^{iu.(X - offset)} at rows, with any circle unwound.
   [[nodiscard]] ComplexVector transform(const Matrix& u) const;
 };

@@ -22,13 +22,15 @@ constexpr double kKinkTail = 5;
 constexpr double kCheckGrowth = 1.6;
 constexpr double kFewestChecks = 10;
 
-/// The axes, and the diagonals of each pair and of all three.
+/// The axes, the diagonals of each pair, and that of all.
 Matrix directions_of(Index dim) {
-  if (dim == 2) return Matrix{{1, 0}, {0, 1}, {1, 1}, {1, -1}}.rowwise().normalized();
-  return Matrix{{1, 0, 0}, {0, 1, 0},  {0, 0, 1}, {1, 1, 0},  {1, -1, 0},
-                {1, 0, 1}, {1, 0, -1}, {0, 1, 1}, {0, 1, -1}, {1, 1, 1}}
-      .rowwise()
-      .normalized();
+  Matrix directions = Matrix::Identity(dim * dim + (dim > 2 ? 1 : 0), dim);
+  for (Index i = 0, row = dim; i < dim; ++i) {
+    for (Index j = i + 1; j < dim; ++j, row += 2)
+      directions(Eigen::seqN(row, 2), std::array{i, j}) = Eigen::Matrix2d{{1, 1}, {1, -1}};
+  }
+  if (dim > 2) directions.bottomRows(1).setOnes();
+  return directions.rowwise().normalized();
 }
 
 /// The means of the coordinates that are no circles, and of their squares, as far as tails let
@@ -40,7 +42,7 @@ Vector low_moments(const BoxSetup& setup, const BoxDensity& law, const Vector& c
   const Matrix places = law.box->places();
   Vector moments = Vector::Zero(2 * d);
   for (Index i = 0; i < d && power > 0; ++i) {
-    if (setup.coordinates[i].extent.periodic) continue;
+    if (setup.coordinates[i].extent.periodic || setup.frozen_laws[i]) continue;
     Eigen::ArrayXd x = places.col(i).array() + law.offset[i];
     if (reach[i] < kInfinity) x = levelled_off(x, center[i], reach[i]);
     moments[i] = law.masses.values.dot(x.matrix());
@@ -91,10 +93,13 @@ BoxCheckpoint BoxComparison::checkpoint(const BoxDiscretisation& coarse) const {
   const BoxDensity& law = coarse.law();
   const Index d = setup_.dim();
   const BoxIndicators& indicators = coarse.indicators();
-  const Matrix u =
-      compared_frequencies(setup_.problem.domain,
-                           indicators.widths.cwiseInverse().asDiagonal() * inverse(law.box->frame),
-                           kComparedFrequencies);
+  // The marches have different rules, which only agree on what the model needs of them.
+  Vector units = indicators.widths.cwiseInverse();
+  for (Index i = 0; i < d; ++i) {
+    if (const FrozenRulePtr& rule = law.box->axes[i].rule; rule && !rule->is_exact()) units[i] = 0;
+  }
+  const Matrix u = compared_frequencies(
+      setup_.problem.domain, units.asDiagonal() * inverse(law.box->frame), kComparedFrequencies);
   Vector center = indicators.moments.mean;
   Vector reach = Vector::Constant(d, kInfinity);
   for (Index i = 0; i < d; ++i) {

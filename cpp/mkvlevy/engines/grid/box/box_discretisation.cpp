@@ -1,5 +1,6 @@
 #include "mkvlevy/engines/grid/box/box_discretisation.hpp"
 
+#include "mkvlevy/engines/grid/box/local_fields.hpp"
 #include "mkvlevy/engines/grid/march_pair.hpp"
 #include "mkvlevy/engines/grid/tolerances.hpp"
 
@@ -241,6 +242,8 @@ void BoxDiscretisation::accept(BoxDensity law, BoxIndicators indicators) {
     rule_error_ = std::max(rule_error_, axis.means_error);
   regridder_.note_trend(*indicators_, indicators);
   check_for_avalanche();
+  if (setup_.problem.functionals.has_stiff_kernel())
+    collapse_.add(stepper_.time(), settings_.horizon, peak_of(law), law.box->size());
   time_ = stepper_.time();
   law_ = std::move(law);
   law_.masses.values /= law_.masses.values.sum();
@@ -308,6 +311,13 @@ WindowCheck BoxDiscretisation::check_window() {
       return {false, excess, step_factor};
     }
   }
+  // The coarse march leads, and the fine one has the larger rules.
+  std::vector<double> excesses;
+  excesses.reserve(indicators.axes.size());
+  for (const AxisIndicators& axis : indicators.axes)
+    excesses.push_back(axis.rule_excess.value_or(0));
+  if (!is_given_ && start_ != nullptr && history_ == nullptr && std::ranges::max(excesses) > 1)
+    throw NeedsLargerRule(excesses, stepper_.time());
   accept(std::move(law), std::move(indicators));
   return {true, std::max(excess, start_excess_)};
 }
@@ -321,8 +331,8 @@ void BoxDiscretisation::disturb(double size) {
     const Eigen::ArrayXd angle =
         (axis.nodes.array() - indicators_->moments.mean[i]) *
         (axis.closed ? 2 * kPi / axis.length() : kAnglePerWidth / indicators_->widths[i]);
-    Vector& uneven = factors.emplace_back(Vector::Zero(axis.size()));
-    for (int k = 1; k <= kDisturbedHarmonics; ++k)
+    Vector& uneven = factors.emplace_back(Vector::Constant(axis.size(), axis.rule ? 1 : 0));
+    for (int k = 1; k <= kDisturbedHarmonics && (!axis.rule || axis.rule->is_exact()); ++k)
       uneven.array() += (k * angle + k * k + static_cast<double>(i)).cos() / (k * k);
   }
   Vector& masses = law_.masses.values;

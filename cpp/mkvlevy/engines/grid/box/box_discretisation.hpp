@@ -9,6 +9,7 @@
 #include "mkvlevy/engines/grid/box/box_projection.hpp"
 #include "mkvlevy/engines/grid/box/box_window.hpp"
 #include "mkvlevy/engines/grid/box/regrid.hpp"
+#include "mkvlevy/engines/grid/collapse.hpp"
 #include "mkvlevy/stepping/driver.hpp"
 #include "mkvlevy/stepping/solved.hpp"
 #include "mkvlevy/stepping/split_step.hpp"
@@ -151,6 +152,7 @@ class BoxDiscretisation final : public Discretisation<BoxLayout> {
   void relax_early();
   [[nodiscard]] Vector first_offset(const BoxProjection& start) const;
   [[nodiscard]] BoxDensity first_box(const BoxProjection& start, const Probe& probe);
+  [[nodiscard]] Axis first_rule(Index axis) const;
   [[nodiscard]] Axis first_elements(const BoxProjection& start, Index axis, double width);
   void project(const BoxProjection& start);
   /// Projects the start on ever finer boxes, until one holds it.
@@ -169,6 +171,7 @@ class BoxDiscretisation final : public Discretisation<BoxLayout> {
   BoxInspector inspector_;
   Regridder regridder_;
   SplitStepper stepper_;
+  CollapseDetector collapse_;
 
   double time_ = 0;
   BoxDensity law_;

@@ -1,8 +1,10 @@
 #include "mkvlevy/engines/grid/box/box_dynkin.hpp"
 
 #include "mkvlevy/engines/grid/box/box_fokker_planck.hpp"
+#include "mkvlevy/engines/grid/box/phase_mixing.hpp"
 #include "mkvlevy/engines/grid/elements/test_function.hpp"
 #include "mkvlevy/engines/grid/tolerances.hpp"
+#include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 #include "mkvlevy/stepping/driver.hpp"
 
@@ -130,10 +132,19 @@ double residual_at(const Problem& model, const BoxSetup& setup, const BoxWindow&
     equation.prepare();
     equation.rates(time, state_of(law), rates);
   }
+  // These belong to the rule's mean of the drift, which the nodes alone do not give.
+  for (const auto& term : phase_mixing_terms(setup)) {
+    std::vector<ComplexVector> symbols;
+    Vector own = Vector::Zero(rates.size());
+    term->set_box(law.box, symbols);
+    term->add_rates(law, equation.functionals(), {}, own.data());
+    rates -= own;
+  }
   const auto [drift, diffusion] = weighted_coefficients(model, equation.functionals(), law);
   double worst = 0;
   for (Index i = 0; i < model.dim(); ++i) {
     const Axis& axis = law.box->axes[i];
+    if (axis.rule) continue;
     const auto marginal = [&](const Vector& values) -> Eigen::ArrayXd {
       return Tensor{law.masses.shape, values.head(law.masses.values.size())}.marginal(i);
     };
@@ -166,6 +177,16 @@ double residual_at(const Problem& model, const BoxSetup& setup, const BoxWindow&
   return worst / kRateGain;
 }
 
+/// How far a rule is from the mean and the variance of its law, if that has them.
+double rule_mismatch(const Law& law, const FrozenRule& rule) {
+  if (law.tail_index() < kInfinity) return 0;
+  const Eigen::ArrayXd gaps = rule.nodes.array() - mean(law)[0];
+  const double variance = covariance(law)(0);
+  const double unit = rule.masses.dot(rule.nodes.cwiseAbs2()) + kTiny;
+  return std::abs(rule.masses.dot(gaps.matrix())) / std::sqrt(unit) +
+         std::abs(rule.masses.dot(gaps.square().matrix()) - variance) / unit;
+}
+
 }  // namespace
 
 double start_mismatch(const Law& law, const BoxDensity& projected, const Vector& widths) {
@@ -176,6 +197,13 @@ double start_mismatch(const Law& law, const BoxDensity& projected, const Vector&
   for (Index i = 0; i < law.dim(); ++i) {
     const Extent& extent = projected.box->domain[i];
     const Axis& axis = projected.box->axes[i];
+    if (axis.rule) {
+      // The rule's own law is checked, and that the masses have it.
+      const Law own = coordinates({&along, 1}, i, 1)[0];
+      worst = std::max(worst, rule_mismatch(own, *axis.rule) +
+                                  largest(projected.masses.marginal(i) - axis.rule->masses));
+      continue;
+    }
     worst = std::max(worst, projection_mismatch(
                                 coordinates({&along, 1}, i, 1)[0], axis.closed ? extent : Extent{},
                                 axis.nodes, projected.masses.marginal(i),

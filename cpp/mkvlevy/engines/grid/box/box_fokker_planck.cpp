@@ -57,12 +57,13 @@ double upper_quantile(const Eigen::ArrayXd& values, const Vector& masses, double
 /// Writes the values times the map's transpose into the rows of `out` from `first`.
 void write_mapped(const Matrix& map, const Eigen::Map<Matrix>& values, Index first, Matrix& out) {
   for (Index i = 0; i < map.rows(); ++i) {
+    // A frame that is not the identity ties at most three axes, and so six entries of a diffusion.
     std::array<simd::Operand, 6> operands{};
     std::array<double, 6> weights{};
     Index used = 0;
     for (Index j = 0; j < map.cols(); ++j) {
       if (map(i, j) == 0) continue;
-      operands[used] = {values.data() + j * values.rows()};
+      operands.at(used) = {values.data() + j * values.rows()};
       weights[used++] = map(i, j);
     }
     simd::kernels().combine(operands.data(), weights.data(), used, 0, values.rows(),
@@ -147,7 +148,7 @@ void BoxFokkerPlanck::find_drift() {
   }
   velocity_ = mean_drift_ = sums.rowwise().sum();
   for (Index i = 0; i < setup_.dim(); ++i) {
-    if (!follows_ || law_.box->axes[i].mesh) velocity_[i] = 0;
+    if (!follows_ || !law_.box->axes[i].is_fourier()) velocity_[i] = 0;
   }
 }
 
@@ -176,6 +177,21 @@ void BoxFokkerPlanck::find_diffusion() {
     if (largest(diffusion_.col(pair(i, i))) < kCancelled * terms)
       diffusion_.col(pair(i, i)).setZero();
   }
+}
+
+Matrix BoxFokkerPlanck::linearised_diffusion() {
+  constexpr double kDensityDifference = 1e-6;
+  const std::vector<Index> densities = setup_.problem.functionals.densities();
+  Matrix own = diffusion_;
+  if (densities.empty() || !varies()) return own;
+  BoxValues values = functionals_.values();
+  for (const Index k : densities) values.columns.col(setup_.dim() + k) *= 1 + kDensityDifference;
+  diffusion_program_.for_values(values, [&](Index first, const Eigen::Map<Matrix>& run) {
+    write_mapped(to_diffusion_, run, first, own);
+  });
+  own = diffusion_ + (own - diffusion_) / kDensityDifference;
+  return (own.array().isFinite() && own.array().abs() > diffusion_.array().abs())
+      .select(own, diffusion_);
 }
 
 void BoxFokkerPlanck::evaluate(double time) {
@@ -242,14 +258,15 @@ double BoxFokkerPlanck::prepare(double negligible) {
   set_resets();
   const Eigen::ArrayXXd all_speeds =
       slowed_speeds(solves_modes(0) || solves_modes(1) ? 0 : negligible);
-  Vector highest(box.dim());
+  const Matrix diffusion = linearised_diffusion();
+  Vector highest = Vector::Zero(box.dim());
   Eigen::ArrayXd turning = Eigen::ArrayXd::Zero(drift_.rows());
   Eigen::ArrayXd damping = Eigen::ArrayXd::Zero(drift_.rows());
   for (Index i = 0; i < box.dim(); ++i) {
     const Axis& axis = box.axes[i];
     FourierOperators& own = fourier_operators_[i];
     if (!is_prepared_ && axis.mesh) element_derivatives_[i] = {axis.minus_derivative(), i};
-    if (axis.mesh) continue;
+    if (!axis.is_fourier()) continue;
     const bool levels = negligible > 0 && !solves_modes(i);
     const auto frequency = [&](double share) {
       return axis.band() * (levels ? levelled_share(share) : share);
@@ -285,7 +302,7 @@ double BoxFokkerPlanck::prepare(double negligible) {
       if (box.axes[j].mesh) continue;
       const double both = (i == j ? 1 : 2) * band * highest[j];
       if (j < i) damping += both * std::abs(constants_[pair(i, j)]);
-      if (varies()) damping += both * diffusion_.col(pair(i, j)).array().abs();
+      if (varies()) damping += both * diffusion.col(pair(i, j)).array().abs();
     }
   }
   is_prepared_ = true;
@@ -401,8 +418,11 @@ void BoxFokkerPlanck::linearise() {
     modes_.emplace(*law_.box, *axis, mode_equation(*axis));
     return;
   }
+  const Matrix diffusion = linearised_diffusion();
   for (auto& [axis, lines] : lines_) {
-    lines.linearise(coefficients(axis));
+    ElementLines::Coefficients own = coefficients(axis);
+    if (varies()) own.diffusion = &diffusion(0, pair(axis, axis));
+    lines.linearise(own);
     if (lines_.size() > 1 && is_transport(axis)) splits_oscillation_ = true;
   }
 }

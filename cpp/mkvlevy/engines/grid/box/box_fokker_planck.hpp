@@ -134,6 +134,9 @@ class BoxFokkerPlanck final : public SplitSystem {
   [[nodiscard]] Eigen::ArrayXXd slowed_speeds(double negligible);
   void find_drift();
   void find_diffusion();
+  /// The diffusion that a change of the law feels. Where a reads the density p, that is the
+  /// derivative of a p by p.
+  [[nodiscard]] Matrix linearised_diffusion();
   /// Sets `scratch_` to the masses times a factor, and times one entry of the diffusion unless that
   /// is -1.
   void weigh(Index entry, double factor);

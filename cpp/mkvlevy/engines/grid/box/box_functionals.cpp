@@ -1,6 +1,7 @@
 #include "mkvlevy/engines/grid/box/box_functionals.hpp"
 
 #include "mkvlevy/engines/grid/box/fields.hpp"
+#include "mkvlevy/engines/grid/box/local_fields.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 
@@ -170,6 +171,12 @@ BoxFunctionals::BoxFunctionals(const Functionals& functionals, double tolerance)
           },
           [&](const ConvolutionField& field, Index k) {
             return std::make_unique<BoxConvolution>(field, functionals.place(k), tolerance);
+          },
+          [&](const DensityField& field, Index k) {
+            return box_density(field, functionals.place(k), tolerance);
+          },
+          [&](const ConditionalField& field, Index k) {
+            return box_conditional_means(field, functionals.place(k), tolerance);
           },
           [&](const KernelField& field, Index k) {
             return std::make_unique<BoxKernel>(field, functionals.place(k), tolerance);

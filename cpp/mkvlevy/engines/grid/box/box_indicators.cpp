@@ -11,8 +11,21 @@ constexpr double kMeansSlack = 0.1;
 constexpr double kCircleWidth = 1 / (2 * kPi);
 
 Vector tail_weights(const Axis& axis, const ErrorWeights& weighting) {
-  if (axis.closed) return Vector::Ones(axis.size());
+  if (axis.closed || axis.rule) return Vector::Ones(axis.size());
   return weighting.tail_weights(axis.nodes);
+}
+
+/// A rule integrates twice as many modes as it resolves, so its error lies as far below the last
+/// ones as those lie below the first. `PhaseMixing` leaves a rational rule only the law of its own
+/// coordinate to resolve.
+double rule_error_of(const BoxDensity& law, Index i) {
+  const FrozenRule& rule = *law.box->axes[i].rule;
+  if (rule.is_exact()) return 0;
+  if (rule.family == FrozenRule::Family::rational)
+    return std::pow(product(rule.modes.bottomRows(2), rule.masses).lpNorm<1>(), 2);
+  const double first = law.masses.mapped(i, rule.modes.middleRows(1, 2)).values.lpNorm<1>();
+  const double last = law.masses.mapped(i, rule.modes.bottomRows(2)).values.lpNorm<1>();
+  return last * last / (first + last + kTiny);
 }
 
 }  // namespace
@@ -124,7 +137,10 @@ BoxIndicators BoxInspector::inspect(double time, const BoxDensity& law, const Bo
                                                             end_share(law, i, sizes, 1, true)))
       own.rule_error = std::min(errors[i], kMeansSlack * controls.tolerance);
     double& width = indicators.widths[i];
-    if (axis.mesh) {
+    if (axis.rule) {
+      own.rule_excess = std::max(rule_error_of(law, i), errors[i]) / controls.tolerance;
+      width = axis.rule->is_exact() ? axis.length() : axis.rule->scale;
+    } else if (axis.mesh) {
       own.elements = of_elements(law, i, own_sizes, controls, smoothing[i]);
       own.elements->count_visits(time * controls.rate);
       width = own.elements->weighting.bulk.width;

@@ -14,6 +14,8 @@ inline constexpr double kElementShare = 2;
 struct AxisIndicators {
   FourierIndicators fourier;
   std::optional<ElementIndicators> elements;
+  /// For the rule of a frozen coordinate: its error, over what is allowed.
+  std::optional<double> rule_excess;
   /// The relative error of the nodes' rule for the model's means; and the part of it that does not
   /// come from the ends, so that more nodes would lower it.
   double means_error = 0, rule_error = 0;

@@ -1,6 +1,7 @@
 #include "mkvlevy/engines/grid/box/box_observation.hpp"
 
 #include "mkvlevy/engines/grid/box/box_discretisation.hpp"
+#include "mkvlevy/engines/grid/box/local_fields.hpp"
 #include "mkvlevy/engines/grid/box/regrid.hpp"
 #include "mkvlevy/engines/grid/box/views.hpp"
 #include "mkvlevy/engines/grid/tolerances.hpp"
@@ -58,12 +59,20 @@ BoxDensity within_walls(const BoxDensity& law, Index i, const Extent& walls) {
   return {std::make_shared<const Box>(std::move(box)), law.masses.mapped(i, map), law.offset};
 }
 
+BoxDensity aligned(BoxDensity law, const std::vector<bool>& coordinates) {
+  for (Index i = 0; i < count(coordinates); ++i) {
+    if (coordinates[i]) law = law.aligned(i);
+  }
+  return law;
+}
+
 class Observer {
  public:
   Observer(const BoxSetup& setup, const Functionals& functionals, const std::vector<Breaks>& breaks,
            double tolerance)
       : setup_(setup),
         breaks_(breaks),
+        is_aligned_(aligned_coordinates(functionals, setup.dim())),
         tolerance_(tolerance),
         functionals_(functionals, kIntegralShare * tolerance),
         moved_(functionals, kIntegralShare * tolerance),
@@ -71,7 +80,8 @@ class Observer {
         doublings_(setup.dim()) {}
 
   const Vector& scalars(double time, const BoxDensity& law) {
-    fitted_ = breaks_.empty() ? law : cut(law, breaks_);
+    fitted_ = aligned(law, is_aligned_);
+    if (!breaks_.empty()) fitted_ = cut(fitted_, breaks_);
     for (Index i = 0; i < setup_.dim(); ++i) {
       for (int k = 0; k < doublings_[i]; ++k) fitted_ = denser(fitted_, i);
     }
@@ -84,9 +94,15 @@ class Observer {
                  Observation& observation) {
     std::ranges::fill(doublings_, 0);
     Vector errors;
+    double by_rules = 0;
     for (Index worst = 0;; ++doublings_[worst]) {
       static_cast<void>(scalars(time, law));
       errors = means_.errors(functionals_.values(), fitted_);
+      // Only a solve that watches these means can give them a larger rule.
+      by_rules = 0;
+      for (Index i = 0; i < setup_.dim(); ++i) {
+        if (law.box->axes[i].rule) by_rules += std::exchange(errors[i], 0);
+      }
       if (errors.maxCoeff(&worst) <= std::max(tolerance_, beyond_ends()) ||
           2 * fitted_.box->size() > kMostObservedNodes)
         break;
@@ -103,8 +119,9 @@ class Observer {
           std::max(uncertainty, share * largest(change.cwiseQuotient(own.cwiseAbs().cwiseMax(1))));
     }
 
-    observation.error =
-        std::max(observation.error, uncertainty + errors.sum() + beyond_breaks(time, law, own));
+    observation.error = std::max(
+        observation.error, uncertainty + errors.sum() + by_rules + beyond_breaks(time, law, own));
+    observation.reducible = std::max(observation.reducible, by_rules);
     if (by_tails > kRippleTails || law.box->has_elements())
       observation.reducible = std::max(observation.reducible, by_tails);
   }
@@ -151,6 +168,9 @@ class Observer {
   [[nodiscard]] double beyond_breaks(double time, const BoxDensity& law, const Vector& own) {
     double uncertainty = 0;
     for (const auto& [direction, places] : breaks_) {
+      Index axis = 0;
+      direction.cwiseAbs().maxCoeff(&axis);
+      const bool is_along_rule = law.box->axes[axis].rule != nullptr;
       const Eigen::ArrayXd along =
           product(law.box->places(), direction).array() + direction.dot(law.offset);
       const double mean = law.masses.values.dot(along.matrix());
@@ -158,8 +178,8 @@ class Observer {
           std::sqrt(std::abs(law.masses.values.dot((along - mean).square().matrix())));
       for (const double place : places) {
         const double gap = std::max(along.minCoeff() - place, place - along.maxCoeff());
-        if (gap <= 0) continue;
-        BoxDensity moved = law;
+        if (gap <= 0 || is_along_rule) continue;
+        BoxDensity moved = aligned(law, is_aligned_);
         moved.offset += (place - mean) / direction.squaredNorm() * direction;
         try {
           moved_.evaluate(time, moved, false);
@@ -179,7 +199,7 @@ class Observer {
     double uncertainty = 0;
     for (Index i = 0; i < setup_.dim(); ++i) {
       const Axis& axis = fitted_.box->axes[i];
-      if (axis.weak || setup_.coordinates[i].extent.periodic) continue;
+      if (axis.weak || axis.rule || setup_.coordinates[i].extent.periodic) continue;
       const Index n = axis.mesh ? axis.mesh->dofs / 2 : std::lround(std::ldexp(2, doublings_[i]));
       for (const bool upper : {false, true}) {
         if (setup_.coordinates[i].is_open_end(upper ? axis.hi : axis.lo))
@@ -191,6 +211,7 @@ class Observer {
 
   const BoxSetup& setup_;
   const std::vector<Breaks>& breaks_;
+  std::vector<bool> is_aligned_;
   double tolerance_;
   BoxFunctionals functionals_, moved_;
   CheckedMeans means_;
@@ -264,6 +285,22 @@ Observation observe(const BoxSetup& setup, const BoxHistory& history,
   return observation;
 }
 
+BoxDensity weighted(const BoxSetup& setup, const BoxHistory& history, double time,
+                    const Functionals& functionals, const ProgramPtr& weight) {
+  BoxDensity found;
+  visit(setup, history, Vector::Constant(1, time),
+        [&](Index, const BoxDensity& law, const BoxControls& controls) {
+          found = aligned(law, aligned_coordinates(functionals, setup.dim()));
+          BoxFunctionals own(functionals, kIntegralShare * controls.tolerance);
+          own.evaluate(time, found);
+          const BoundProgram bound(weight, own.scalars());
+          Matrix weights = bound.at(own.columns());
+          zero_at_empty_walls(bound, own.columns(), *found.box, weights);
+          found.masses.values.array() *= weights.array();
+        });
+  return found;
+}
+
 BoxSnapshot snapshot(const BoxSetup& setup, const BoxHistory& history, double time,
                      const std::vector<Index>& logarithms, const Domain& walls) {
   BoxSnapshot found{};
@@ -274,6 +311,7 @@ BoxSnapshot snapshot(const BoxSetup& setup, const BoxHistory& history, double ti
           for (Index i = 0; i < setup.dim(); ++i) {
             const Axis& axis = law.box->axes[i];
             if (axis.mesh) found.widths[i] = bulk_along(law, i).width;
+            if (axis.rule) found.widths[i] = 1;
             if (axis.weak) {
               found.roughness =
                   std::max(found.roughness, kDensityErrors * axis.band() * found.widths[i]);

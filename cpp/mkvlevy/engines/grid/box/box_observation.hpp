@@ -36,4 +36,8 @@ struct BoxSnapshot {
 BoxSnapshot snapshot(const BoxSetup& setup, const BoxHistory& history, double time,
                      const std::vector<Index>& logarithms = {}, const Domain& walls = {});
 
+/// The law at one time, with its masses times a program that may read these functionals.
+BoxDensity weighted(const BoxSetup& setup, const BoxHistory& history, double time,
+                    const Functionals& functionals, const ProgramPtr& weight);
+
 }  // namespace mkvlevy::grid::box

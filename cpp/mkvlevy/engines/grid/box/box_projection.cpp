@@ -21,28 +21,6 @@ constexpr double kLeftOfStart = 1e-13;
 /// Points that are put on a box at once.
 constexpr Index kPointsAtOnce = 256;
 
-/// For each axis, the least one that it is not independent of.
-std::vector<Index> groups_of(const Law& law) {
-  std::vector<Index> groups(law.dim());
-  std::iota(groups.begin(), groups.end(), 0);
-  const auto tie = [&](const Vector& sizes) {
-    for (Index k = 0; k < sizes.size() * sizes.size(); ++k) {
-      const auto [least, most] =
-          std::pair<Index, Index>(std::minmax(groups[k / sizes.size()], groups[k % sizes.size()]));
-      if (sizes[k / sizes.size()] > 0 && sizes[k % sizes.size()] > 0)
-        std::ranges::replace(groups, most, least);
-    }
-  };
-  const Eigen::ArrayXd deviations = law.gauss.diagonal().cwiseSqrt();
-  for (Index i = 0; i < law.dim(); ++i)
-    tie(law.gauss.col(i).array().abs() - kSamePlace * deviations[i] * deviations);
-  for (const Source& source : law.sources) {
-    for (Index k = 0; k < source.increments() * source.copies; ++k)
-      tie(source.loading(k / source.copies, k % source.copies).cwiseAbs().rowwise().sum());
-  }
-  return groups;
-}
-
 /// Returns the synthesis of a Fourier axis, with its filter applied to each cosine and each sine.
 Matrix filtered_synthesis(const Axis& axis) {
   const Index n = axis.size() / 2;
@@ -55,6 +33,11 @@ Matrix filtered_synthesis(const Axis& axis) {
 
 /// The masses of a point at each place, in columns.
 Matrix points_on(const Axis& axis, const Extent& extent, Vector places) {
+  if (axis.rule) {
+    Matrix masses = Matrix::Zero(axis.size(), places.size());
+    for (Index j = 0; j < places.size(); ++j) masses(axis.rule->nearest(places[j]), j) = 1;
+    return masses;
+  }
   if (!axis.mesh) {
     const Split waves = phases(harmonics(axis.size() / 2, axis.length()), places);
     Matrix both(axis.size(), places.size());
@@ -99,6 +82,27 @@ Tensor of_points(const Matrix& places, const Vector& weights, const Box& box,
 }
 
 }  // namespace
+
+std::vector<Index> independent_groups(const Law& law) {
+  std::vector<Index> groups(law.dim());
+  std::iota(groups.begin(), groups.end(), 0);
+  const auto tie = [&](const Vector& sizes) {
+    for (Index k = 0; k < sizes.size() * sizes.size(); ++k) {
+      const auto [least, most] =
+          std::pair<Index, Index>(std::minmax(groups[k / sizes.size()], groups[k % sizes.size()]));
+      if (sizes[k / sizes.size()] > 0 && sizes[k % sizes.size()] > 0)
+        std::ranges::replace(groups, most, least);
+    }
+  };
+  const Eigen::ArrayXd deviations = law.gauss.diagonal().cwiseSqrt();
+  for (Index i = 0; i < law.dim(); ++i)
+    tie(law.gauss.col(i).array().abs() - kSamePlace * deviations[i] * deviations);
+  for (const Source& source : law.sources) {
+    for (Index k = 0; k < source.increments() * source.copies; ++k)
+      tie(source.loading(k / source.copies, k % source.copies).cwiseAbs().rowwise().sum());
+  }
+  return groups;
+}
 
 BoxProjection::BoxProjection(const BoxSetup& setup, Law law)
     : law_(std::move(law)),
@@ -159,7 +163,7 @@ Tensor BoxProjection::by_transform(const Law& law, const Box& box, double& error
 }
 
 Tensor BoxProjection::by_factors(const Law& law, const Box& box, double& error) const {
-  const std::vector<Index> groups = groups_of(law);
+  const std::vector<Index> groups = independent_groups(law);
   Tensor masses{box.shape(), Vector::Ones(box.size())};
   for (Index group = 0; group < box.dim(); ++group) {
     Box part;
@@ -174,7 +178,12 @@ Tensor BoxProjection::by_factors(const Law& law, const Box& box, double& error) 
         law.mapped(Matrix(Matrix::Identity(box.dim(), box.dim())(members, Eigen::all)));
     const Law own = coordinates({&image, 1}, 0, count(members))[0];
     Tensor factor;
-    if (const Axis& axis = part.axes[0]; count(members) == 1 && axis.mesh) {
+    if (const Axis& axis = part.axes[0]; axis.rule) {
+      if (axis.rule->is_exact() && !own.is_point())
+        throw std::logic_error("a label has not been drawn");
+      factor.values =
+          axis.rule->is_exact() ? Vector(points_on(axis, {}, own.center)) : axis.rule->masses;
+    } else if (count(members) == 1 && axis.mesh) {
       // The marginal of the whole is at hand, unless this is one component of a mixture.
       const bool is_whole =
           law.sources.size() == law_.sources.size() &&
@@ -199,22 +208,26 @@ Tensor BoxProjection::by_factors(const Law& law, const Box& box, double& error) 
   return masses;
 }
 
-// A transform decays too slowly for elements where the law has atoms or edges.
+// A transform decays too slowly for elements where the law has atoms or edges. A label has no
+// transform at all.
 Tensor BoxProjection::by_parts(const Law& law, const Box& box, double& error) const {
-  for (Index k = 0; k < count(law.sources) && box.has_elements(); ++k) {
+  for (Index k = 0; k < count(law.sources); ++k) {
     const Source& source = law.sources[k];
-    const Constituents constituents = source.primitive->constituents();
-    if (source.primitive->traits.dim == 1 || source.copies * source.increments() > 1) continue;
-    Law rest = law;
-    rest.sources.erase(rest.sources.begin() + k);
+    bool draws_label = false;
+    for (Index i = 0; i < box.dim(); ++i) {
+      const FrozenRulePtr& rule = box.axes[i].rule;
+      draws_label = draws_label || (rule && rule->is_exact() && !source.loadings->row(i).isZero(0));
+    }
+    if (!draws_label && (!box.has_elements() || source.primitive->traits.dim == 1)) continue;
     if (const auto points = points_of(law))
       return of_points(points->places, points->weights, box, domain_);
-    if (constituents.components == nullptr) continue;
+    if (!draws_label && source.primitive->constituents().components == nullptr) continue;
+    const auto cases = cases_of(law, k);
+    if (cases.empty()) continue;
     Tensor sum{box.shape(), Vector::Zero(box.size())};
-    for (Index c = 0; c < constituents.weights->size(); ++c) {
-      Law own = (*constituents.components)[c].mapped(*source.loadings);
-      own.add(rest);
-      sum.values += (*constituents.weights)[c] * by_parts(own, box, error).values;
+    for (const auto& [chance, own] : cases) {
+      poll();
+      sum.values += chance * by_parts(own, box, error).values;
     }
     return sum;
   }
@@ -223,7 +236,7 @@ Tensor BoxProjection::by_parts(const Law& law, const Box& box, double& error) co
 
 std::pair<Tensor, double> BoxProjection::on(const Box& box, const Vector& offset) const {
   const Matrix turn = inverse(box.frame);
-  if (origin_) {
+  if (origin_ && std::ranges::all_of(box.axes, [](const Axis& axis) { return !axis.rule; })) {
     const BoxDensity law = origin_->box->frame == box.frame || !box.frame.isIdentity(0)
                                ? *origin_
                                : origin_->without_shear();

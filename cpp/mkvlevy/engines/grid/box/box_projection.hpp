@@ -6,6 +6,9 @@
 
 namespace mkvlevy::grid::box {
 
+/// For each coordinate, the least one that it is not independent of.
+std::vector<Index> independent_groups(const Law& law);
+
 /// An initial law, ready to be put on any box.
 class BoxProjection {
  public:

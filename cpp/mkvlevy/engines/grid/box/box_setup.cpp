@@ -1,5 +1,7 @@
 #include "mkvlevy/engines/grid/box/box_setup.hpp"
 
+#include "mkvlevy/engines/grid/box/box_projection.hpp"
+#include "mkvlevy/engines/grid/box/local_fields.hpp"
 #include "mkvlevy/law/moments.hpp"
 #include "mkvlevy/law/structure.hpp"
 #include "mkvlevy/transform/inversion/line.hpp"
@@ -11,20 +13,6 @@ namespace {
 constexpr double kOwnShare = 1e-9;
 /// A start is narrow if it has this share of the variance that jumps give in unit time.
 constexpr double kSpikeVariance = 0.01;
-
-/// Each increment of each copy as a law of its own.
-std::vector<Law> parts_of(const Law& law) {
-  std::vector<Law> parts;
-  for (const Source& source : law.sources) {
-    for (Index k = 0; k < source.increments() * source.copies; ++k) {
-      Source part = source.with(source.loading(k / source.copies, k % source.copies),
-                                Vector::Constant(1, source.weights[k / source.copies]));
-      part.copies = 1;
-      if (!part.loadings->isZero(0)) parts.emplace_back(Law::zero(law.dim())).sources = {part};
-    }
-  }
-  return parts;
-}
 
 /// The axes that a part moves along, beyond rounding.
 std::vector<Index> axes_of(const Law& part, const Matrix& inverse_frame) {
@@ -63,10 +51,38 @@ Matrix frame_along(const std::vector<Law>& parts, Index dim) {
   return frame;
 }
 
+/// The rules for a frozen coordinate, or null if it takes an ordinary axis.
+std::shared_ptr<const FrozenLaw> rules_for(const Problem& problem, Index i, bool whole) {
+  const Law& start = problem.initial;
+  const Law own = coordinates({&start, 1}, i, 1)[0];
+  // A point that spreads as a normal law does so in all coordinates.
+  if (start.is_point() && problem.dim() <= kMostMovingAxes) return {};
+  if (auto labels = FrozenLaw::of_atoms(own)) return labels;
+  const CoordinateTraits& traits = problem.traits.coordinates[i];
+  const std::vector<Index> groups = independent_groups(start);
+  const bool has_density = std::ranges::any_of(
+      problem.functionals.all<DensityField>(),
+      [&](const DensityField& field) { return std::ranges::count(field.axes, i) > 0; });
+  if (whole || has_density || problem.domain[i].periodic || !traits.breaks.empty() ||
+      std::ranges::count(groups, groups[i]) > 1)
+    return {};
+  // A Fourier axis needs fewer nodes than Gauss and Hermite's rule, unless little depends on them.
+  if (own.tail_index() == kInfinity)
+    return own.gauss(0) > 0 && problem.dim() <= kMostMovingAxes ? nullptr
+                                                                : FrozenLaw::with_light_tails(own);
+  const bool turns_plainly = traits.turns &&
+                             problem.traits.coordinates[traits.turns->circle].breaks.empty() &&
+                             problem.landings().empty() && problem.domain[i].is_line();
+  return turns_plainly ? FrozenLaw::with_heavy_tails(own) : nullptr;
+}
+
 }  // namespace
 
-BoxSetup::BoxSetup(Problem own_problem)
+BoxSetup::BoxSetup(Problem own_problem, bool whole)
     : problem(std::move(own_problem)),
+      frozen_laws(dim()),
+      is_aligned(aligned_coordinates(problem.functionals, dim())),
+      is_whole(whole),
       shared_jumps(Law::zero(dim())),
       spectral_jumps(shared_jumps) {
   const Index d = dim();
@@ -80,7 +96,8 @@ BoxSetup::BoxSetup(Problem own_problem)
   const std::vector<Law> parts = parts_of(process);
   const std::vector<AxisLanding> landings = problem.landings();
   const bool is_free =
-      is_levy && std::ranges::all_of(domain, &Extent::is_line) &&
+      is_levy && d <= kMostMovingAxes && std::ranges::count(is_aligned, true) == 0 &&
+      std::ranges::all_of(domain, &Extent::is_line) &&
       std::ranges::all_of(traits, [](const CoordinateTraits& own) { return own.breaks.empty(); });
   frame = is_free ? frame_along(parts, d) : Matrix::Identity(d, d);
   const bool is_turned = !frame.isIdentity(0);
@@ -105,14 +122,18 @@ BoxSetup::BoxSetup(Problem own_problem)
       is_moved = is_moved || !along.is_point();
       own_index = std::min(own_index, along.tail_index());
     }
-    if (domain[i].periodic) own_index = kInfinity;
-    tail_index = std::min(tail_index, own_index);
-    is_heavy.push_back(is_turned || own_index < kInfinity);
     is_frozen.push_back(!is_moved && !is_turned && !own.has_drift && !own.has_sigma &&
                         own_jumps.is_point() && own_jumps.center[0] == 0);
+    // Without noise the nodes of an ordinary box may move instead.
+    if (is_frozen[i] && (has_noise || d > kMostMovingAxes))
+      frozen_laws[i] = rules_for(problem, i, whole);
+    if (has_rational_rule(i)) is_aligned.assign(d, true);
+    if (domain[i].periodic || frozen_laws[i]) own_index = kInfinity;
+    tail_index = std::min(tail_index, own_index);
+    is_heavy.push_back(is_turned || own_index < kInfinity);
     // Edges and atoms that stay are only held by elements.
     std::vector<double> singular_points;
-    if (is_frozen[i] && own_start.gauss(0, 0) == 0 && !own_start.is_point())
+    if (is_frozen[i] && !frozen_laws[i] && own_start.gauss(0, 0) == 0 && !own_start.is_point())
       LineLaw(own_start).add_singular_points(singular_points);
     // Beside its jumps a narrow start is a spike, which elements can close in on.
     const bool is_spike = !domain[i].periodic && std::ranges::any_of(parts, [&](const Law& part) {
@@ -126,8 +147,9 @@ BoxSetup::BoxSetup(Problem own_problem)
                                  !domain[i].periodic && !is_frozen[i] &&
                                  start.tail_index() == kInfinity &&
                                  (start.is_point() || own_start.gauss(0, 0) > 0));
-    has_elements.push_back(lands || is_heavy[i] || is_spike || !singular_points.empty() ||
-                           !own.breaks.empty() || !(domain[i].is_line() || domain[i].periodic));
+    has_elements.push_back(!frozen_laws[i] &&
+                           (lands || is_heavy[i] || is_spike || !singular_points.empty() ||
+                            !own.breaks.empty() || !(domain[i].is_line() || domain[i].periodic)));
   }
   // A heavy tail drives what depends on it too far, or too fast, for a Fourier axis.
   std::vector<bool> is_driven = is_heavy;
@@ -171,6 +193,8 @@ BoxSetup::BoxSetup(Problem own_problem)
 }
 
 BoxSetup BoxSetup::with_initial(Law law) const {
+  if (std::ranges::count(is_frozen, true) > 0)
+    return BoxSetup(problem.with_initial(std::move(law)), is_whole);
   BoxSetup other = *this;
   other.problem.initial = std::move(law);
   return other;
@@ -178,6 +202,14 @@ BoxSetup BoxSetup::with_initial(Law law) const {
 
 bool BoxSetup::is_diffusion() const {
   return problem.generator.has_only<Drift, Diffusion, LevyJumps>() && jumps().sources.empty();
+}
+
+bool BoxSetup::is_turned_by_rule(Index axis) const {
+  for (Index i = 0; i < dim(); ++i) {
+    const auto& turns = problem.traits.coordinates[i].turns;
+    if (turns && turns->circle == axis && has_rational_rule(i)) return true;
+  }
+  return false;
 }
 
 bool BoxSetup::calls_back() const {

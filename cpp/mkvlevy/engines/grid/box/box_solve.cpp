@@ -15,6 +15,9 @@ constexpr double kCoarseRoom = 0.5;
 /// The fine march has this share of the coarse one's tolerance: nodes cost more here than on a
 /// line. With a quarter, the two often get like boxes, and then agree on a like error.
 constexpr double kFinerBoxShare = 1.0 / 8;
+/// When one rule falls short, so soon will those that have used this share of what is allowed. A
+/// rule doubles if that happens within this share of the horizon.
+constexpr double kSoonExcess = 1e-3, kEarlyShare = 0.3;
 /// Two threads do best with a march each, and so do more on a box below this size.
 constexpr Index kSharedBox = 30'000;
 
@@ -25,6 +28,7 @@ BoxSolution march_box_pair(const BoxSetup& setup, const BoxProjection& start,
   finer.tolerance = std::max(kFinerBoxShare * settings.tolerance, kTightestTolerance);
   finer.dofs += 2;
   finer.room = 1;
+  for (Index& size : finer.rule_sizes) size = checking_rule(size);
   BoxSolution solution{{{finer}}};
   BoxDiscretisation coarse(setup, &coarse_start, settings, nullptr,
                            log.with_prefix("coarse march: "));
@@ -41,9 +45,7 @@ BoxSolution march_box_pair(const BoxSetup& setup, const BoxProjection& start,
   return solution;
 }
 
-}  // namespace
-
-BoxSolution solve(const BoxSetup& setup, const Request& request, const BoxSchedule* given) {
+BoxSolution solve_on_axes(const BoxSetup& setup, const Request& request, const BoxSchedule* given) {
   const Law& initial = setup.problem.initial;
   const BoxProjection start(setup, initial);
   const BoxProjection coarse_start(
@@ -60,12 +62,25 @@ BoxSolution solve(const BoxSetup& setup, const Request& request, const BoxSchedu
       throw std::invalid_argument("the schedule was made for a problem with other axes");
     settings.elements[i] = given->fine.start.box->axes[i].mesh != nullptr;
   }
-  return solve_in_pairs(request, given, [&](double tolerance, int /*round*/) {
+  return solve_in_pairs(request, given, [&](double tolerance, int round) {
     settings.tolerance = std::max(kCoarseShare * tolerance, kTightestTolerance / kFinerShare);
     settings.dofs = dofs_for(tolerance);
+    settings.rule_sizes.resize(setup.dim());
+    for (Index i = 0; i < setup.dim(); ++i) {
+      Index& size = settings.rule_sizes[i];
+      if (const auto& law = setup.frozen_laws[i])
+        size = std::max(law->size_for(settings.tolerance), round > 0 ? larger_rule(size) : 0);
+    }
     while (true) {
       try {
         return march_box_pair(setup, start, coarse_start, settings, request.log, given);
+      } catch (const NeedsLargerRule& need) {
+        for (Index i = 0; i < setup.dim(); ++i) {
+          if (!(need.excesses[i] > kSoonExcess)) continue;
+          Index& size = settings.rule_sizes[i];
+          size = need.time < kEarlyShare * request.horizon ? 2 * size : larger_rule(size);
+          request.log("the pair starts again with a rule of ", size, " nodes on axis ", i);
+        }
       } catch (const NeedsElements& need) {
         if (given != nullptr)
           throw ConvergenceError(message("the schedule has no elements on axis ", need.axis,
@@ -77,6 +92,22 @@ BoxSolution solve(const BoxSetup& setup, const Request& request, const BoxSchedu
       }
     }
   });
+}
+
+}  // namespace
+
+BoxSolution solve(const BoxSetup& setup, const Request& request, const BoxSchedule* given) {
+  bool has_rules = true;
+  for (Index i = 0; given != nullptr && i < std::min(setup.dim(), given->fine.start.box->dim());
+       ++i)
+    has_rules = has_rules && (!setup.frozen_laws[i] || given->fine.start.box->axes[i].rule);
+  try {
+    if (has_rules) return solve_on_axes(setup, request, given);
+  } catch (const NoFrozenRule& error) {
+    if (given != nullptr) throw;
+    request.log("the solve starts again on ordinary axes, as ", error.what());
+  }
+  return solve_on_axes(BoxSetup(setup.problem, true), request, given);
 }
 
 }  // namespace mkvlevy::grid::box

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "mkvlevy/engines/grid/box/box_spectrum.hpp"
+#include "mkvlevy/engines/grid/box/phase_mixing.hpp"
 #include "mkvlevy/engines/grid/box/shared_jumps.hpp"
 #include "mkvlevy/engines/grid/elements/map_interpolation.hpp"
 #include "mkvlevy/law/characteristic.hpp"
@@ -155,7 +156,7 @@ Vector rates_at_nodes(const ProgramPtr& rate, const BoxDensity& law, const BoxVa
 }
 
 std::vector<std::unique_ptr<BoxTerm>> box_terms(const BoxSetup& setup, double tolerance) {
-  return setup.problem.generator.discretised<BoxTerm>(
+  auto terms = setup.problem.generator.discretised<BoxTerm>(
       "the grid on a box", [](const Drift&, Index) { return nullptr; },
       [](const Diffusion&, Index) { return nullptr; }, [](const Reset&, Index) { return nullptr; },
       [&](const StateJumps& jumps, Index) {
@@ -169,6 +170,8 @@ std::vector<std::unique_ptr<BoxTerm>> box_terms(const BoxSetup& setup, double to
                    ? nullptr
                    : std::make_unique<BoxJumps>(setup.shared_jumps, tolerance);
       });
+  std::ranges::move(phase_mixing_terms(setup), std::back_inserter(terms));
+  return terms;
 }
 
 }  // namespace mkvlevy::grid::box

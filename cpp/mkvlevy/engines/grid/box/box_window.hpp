@@ -16,6 +16,8 @@ struct BoxSettings {
   double room;
   /// The axes that have elements.
   std::vector<bool> elements;
+  /// The size of the first box's rule, along each axis that has one. It may be empty.
+  std::vector<Index> rule_sizes = {};
 };
 
 struct BoxControls {

@@ -74,10 +74,17 @@ std::vector<Tensor> integrals_of(const BoundProgram& kernels, const Box& box, co
   return all;
 }
 
+/// No convolution reads the gap along a frozen coordinate, so one harmonic of period one serves it.
+Quadrature along_rule() { return {Vector::Zero(1), Vector::Ones(1)}; }
+
 /// The gaps between the nodes of Fourier axes, or those moved by a share of a cell.
-Rules lattice(const std::vector<Harmonics>& all, double shift) {
+Rules lattice(const Box& box, const std::vector<Harmonics>& all, double shift) {
   Rules rules;
   for (const auto [n, period] : all) {
+    if (box.axes[count(rules)].rule) {
+      rules.push_back(along_rule());
+      continue;
+    }
     const double spacing = period / static_cast<double>(2 * n);
     rules.push_back(
         {Vector::LinSpaced(2 * n, -period / 2, period / 2 - spacing).array() + shift * spacing,
@@ -90,12 +97,16 @@ Rules graded(const ConvolutionField& field, const Box& box, const std::vector<Ha
              Index nodes) {
   Rules rules;
   for (Index i = 0; i < box.dim(); ++i) {
+    if (box.axes[i].rule) {
+      rules.push_back(along_rule());
+      continue;
+    }
     const auto [n, period] = all[i];
     const auto panels =
         static_cast<Index>(kPi * static_cast<double>(n) / (kPhaseForNode * kRoughNodes)) + 1;
     std::vector<double> edges = even_edges(-period / 2, period / 2, 2 * panels);
     edges[panels] = 0;
-    for (int k = 1; k <= kGradedPanels[box.dim() - 2]; ++k) {
+    for (int k = 1; k <= kGradedPanels[box.dim() > 2]; ++k) {
       const double near = edges[panels + 1] * std::pow(kGrading, -k);
       edges.insert(edges.end(), {-near, near});
     }
@@ -134,10 +145,10 @@ double disagreement(const BoundProgram& kernels, const Box& box,
 std::vector<Tensor> product_spectra(const ConvolutionField& field, const BoundProgram& kernels,
                                     const Box& box, const std::vector<Harmonics>& all,
                                     double tolerance, double& error) {
-  Rules rules = lattice(all, 0);
+  Rules rules = lattice(box, all, 0);
   const bool is_smooth =
       std::ranges::all_of(field.breaks, &std::vector<double>::empty) &&
-      disagreement(kernels, box, {rules, lattice(all, 0.5)}) <= kAliasingShare * tolerance;
+      disagreement(kernels, box, {rules, lattice(box, all, 0.5)}) <= kAliasingShare * tolerance;
   error = 0;
   if (!is_smooth) {
     rules = graded(field, box, all, kRoughNodes);
@@ -166,6 +177,10 @@ std::vector<Tensor> product_spectra(const ConvolutionField& field, const BoundPr
 std::vector<Harmonics> harmonics_for(const Box& box, const Vector& reaches) {
   std::vector<Harmonics> all;
   for (const Axis& axis : box.axes) {
+    if (axis.rule) {
+      all.push_back({1, 1});
+      continue;
+    }
     const double least = axis.closed ? 1 : 1 + reaches[count(all)];
     const Index n = axis.mesh ? kFirstFieldHarmonics + axis.mesh->dofs
                               : fourier_size(least * static_cast<double>(axis.size())) / 2;
@@ -185,7 +200,8 @@ ConvolvedFields::ConvolvedFields(const ConvolutionField& field, const BoundProgr
   for (Index i = 0; i < box_->dim(); ++i) reaches[i] /= box_->axes[i].length();
   std::vector<Harmonics> all;
   rule_error_ = kInfinity;
-  if (reaches.maxCoeff() < kWidestBall && vanish_beyond(kernels, *box_, field.radii.back())) {
+  if (box_->dim() <= 3 && reaches.maxCoeff() < kWidestBall &&
+      vanish_beyond(kernels, *box_, field.radii.back())) {
     all = harmonics_for(*box_, reaches);
     spectra_ = ball_spectra(kernels, *box_, all, field.radii, kSpareOnBall[0]);
     const std::vector<Tensor> others =

@@ -75,14 +75,16 @@ double band_of(const Law& law, const Vector& direction, double length, double le
 }
 
 /// The shears that make the free coordinates of a normal law independent.
-Matrix shears_of(Matrix covariance, const std::vector<bool>& is_free) {
+Matrix shears_of(Matrix covariance, const std::vector<bool>& is_free,
+                 const std::vector<bool>& is_aligned) {
   const Index d = covariance.rows();
   Matrix frame = Matrix::Identity(d, d);
   for (Index target = 1; target < d; ++target) {
     for (Index source = 0; source < target; ++source) {
       const double slope = covariance(source, target) / covariance(source, source);
       const double own = 1 - slope * covariance(source, target) / covariance(target, target);
-      if (!is_free[source] || !is_free[target] || !(own < kShearedVariance && own > kOwnVariance))
+      if (!is_free[source] || !is_free[target] || is_aligned[target] ||
+          !(own < kShearedVariance && own > kOwnVariance))
         continue;
       frame.col(source) += slope * frame.col(target);
       covariance.row(target) -= slope * covariance.row(source);
@@ -103,6 +105,18 @@ BoxDiscretisation::Probe BoxDiscretisation::probe(const BoxProjection& start, co
   Vector offset = center;
   std::vector<Vector> factors;
   for (Index i = 0; i < d; ++i) {
+    if (setup_.frozen_laws[i]) {
+      // One node is enough, and more would look like a spread that smooths the start.
+      const FrozenRule& rule = *first_rule(i).rule;
+      Index node = rule.nodes.size() / 2;
+      if (rule.is_exact()) rule.masses.maxCoeff(&node);
+      const Vector one = Vector::Ones(1);
+      box.axes.push_back(Axis::of_rule(std::make_shared<const FrozenRule>(
+          FrozenRule{FrozenRule::Family::atoms, rule.nodes.segment(node, 1), one})));
+      offset[i] = 0;
+      factors.push_back(one);
+      continue;
+    }
     if (!given_shears && (settings_.elements[i] || setup_.has_elements[i])) {
       Mesh mesh = regridder_.mesher(i).first(kProbeDofs, 1, start.marginal(i), 0, widths[i]);
       box.axes.push_back(Axis::of_elements(std::move(mesh), box.domain[i]));
@@ -176,7 +190,8 @@ BoxDiscretisation::Probe BoxDiscretisation::find_scales(const BoxProjection& sta
     const double by_probes =
         (found.slopes.row(i).cwiseAbs().dot(least) + kSamePlace * std::abs(found.drift[i])) *
         controls_.initial_layer;
-    if (start.scales()[i] > 0 || has_noise || controls_.smoothing[i] > kThinProbes * by_probes)
+    if (start.scales()[i] > 0 || setup_.frozen_laws[i] || has_noise ||
+        controls_.smoothing[i] > kThinProbes * by_probes)
       continue;
     const double scale =
         std::max({least[i] / kFirstProbe, std::abs(found.drift[i]) * controls_.initial_layer,
@@ -212,7 +227,8 @@ bool BoxDiscretisation::changes_too_soon(const BoxProjection& start) {
 std::optional<Law> BoxDiscretisation::spread_point(const BoxProjection& start, const Probe& first) {
   const Index d = setup_.dim();
   if (!start.law().is_point() || !setup_.is_diffusion() || recorded_ != nullptr ||
-      std::ranges::count(settings_.elements, true) > 0)
+      std::ranges::count(settings_.elements, true) > 0 || d > kMostMovingAxes ||
+      !setup_.problem.functionals.densities().empty())
     return {};
   const double time = normal_time();
   // A coordinate that the others decide, as under a conservation law, is thin along its sheared
@@ -238,8 +254,11 @@ std::optional<Law> BoxDiscretisation::spread_point(const BoxProjection& start, c
     const Matrix root = cholesky(covariance(middle, length), kOwnVariance);
     const Vector widths = root.diagonal();
     if (!(widths.minCoeff() > 0)) return {};
-    middle = probe(start, start.center() + length * middle.drift, widths, length,
-                   root * widths.cwiseInverse().asDiagonal());
+    Matrix shears = root * widths.cwiseInverse().asDiagonal();
+    for (Index i = 0; i < d; ++i) {
+      if (setup_.is_aligned[i]) shears.row(i).head(i).setZero();
+    }
+    middle = probe(start, start.center() + length * middle.drift, widths, length, shears);
   }
   const Matrix c = covariance(middle, time);
   const Matrix root = cholesky(c);
@@ -269,6 +288,12 @@ void BoxDiscretisation::relax_early() {
   is_early_ = time_ < controls_.initial_layer && !regridder_.limited();
 }
 
+Axis BoxDiscretisation::first_rule(Index i) const {
+  const FrozenLaw& law = *setup_.frozen_laws[i];
+  return Axis::of_rule(law.rule(settings_.rule_sizes.empty() ? law.size_for(settings_.tolerance)
+                                                             : settings_.rule_sizes[i]));
+}
+
 Axis BoxDiscretisation::first_elements(const BoxProjection& start, Index i, double width) {
   const InitialProjection& marginal = start.marginal(i);
   Mesher& mesher = regridder_.mesher(i);
@@ -295,7 +320,7 @@ Axis BoxDiscretisation::first_elements(const BoxProjection& start, Index i, doub
 Vector BoxDiscretisation::first_offset(const BoxProjection& start) const {
   Vector offset = start.center();
   for (Index i = 0; i < setup_.dim(); ++i) {
-    if (settings_.elements[i]) offset[i] = 0;
+    if (settings_.elements[i] || setup_.frozen_laws[i]) offset[i] = 0;
   }
   return product(setup_.frame, offset);
 }
@@ -313,9 +338,9 @@ BoxDensity BoxDiscretisation::first_box(const BoxProjection& start, const Probe&
     is_free.push_back(!settings_.elements[i] && !setup_.is_frozen[i] && is_narrow);
   }
   if (start.law().sources.empty())
-    box.frame = product(box.frame, shears_of(start.law().gauss, is_free));
+    box.frame = product(box.frame, shears_of(start.law().gauss, is_free, setup_.is_aligned));
   if (start.origin() && !start.origin()->box->has_elements() &&
-      std::ranges::count(is_free, false) == 0)
+      std::ranges::count(is_free, false) == 0 && std::ranges::count(setup_.is_aligned, true) == 0)
     box.frame = start.origin()->box->frame;
   Law along = start.law();
   along.center -= offset;
@@ -323,6 +348,10 @@ BoxDensity BoxDiscretisation::first_box(const BoxProjection& start, const Probe&
   const Vector floors = 2 * controls_.floors({{}, {}, offset});
   for (Index i = 0; i < d; ++i) {
     const double smoothing = controls_.smoothing[i];
+    if (setup_.frozen_laws[i]) {
+      box.axes.push_back(first_rule(i));
+      continue;
+    }
     if (settings_.elements[i]) {
       const InitialProjection& marginal = start.marginal(i);
       controls_.weak = controls_.weak || (!marginal.singular_points.empty() &&
@@ -386,7 +415,7 @@ void BoxDiscretisation::resolve_start(const BoxProjection& start) {
   for (int round = 0;; ++round) {
     project(start);
     const bool means_stand = std::ranges::all_of(indicators_->axes, [&](const AxisIndicators& own) {
-      return own.rule_error <= controls_.tolerance;
+      return own.rule_excess || own.rule_error <= controls_.tolerance;
     });
     if ((indicators_->worst <= 1 && means_stand) || round == kMostFirstBoxes) return;
     const BoxControls before = controls_;
@@ -436,7 +465,10 @@ MarchPosition BoxDiscretisation::start(const BoxLayout* given) {
        " on ", law_.box->size(), " nodes, with a tolerance of ", controls_.tolerance);
   for (Index i = 0; i < setup_.dim(); ++i) {
     const Axis& axis = law_.box->axes[i];
-    log_("axis ", i, " has ", axis.size(), axis.mesh ? " nodes in elements" : " Fourier nodes",
+    log_("axis ", i, " has ", axis.size(),
+         axis.mesh   ? " nodes in elements"
+         : axis.rule ? " nodes of a rule for its law"
+                     : " Fourier nodes",
          axis.weak ? ", in the weak norm" : "");
   }
   return {time_, (time_ > 0 ? time_ : controls_.initial_layer) * kLayerPart};

@@ -128,7 +128,8 @@ Axis Regridder::fourier_axis_for(const Box& box, Index i, AxisRequest request,
   const Extent& extent = setup_.coordinates[i].extent;
   double length = request.span.hi - request.span.lo;
   const bool closes =
-      extent.periodic && box.is_plain(i) && !(length < extent.period() * (1 - kSamePlace));
+      extent.periodic && box.is_plain(i) &&
+      (!(length < extent.period() * (1 - kSamePlace)) || setup_.is_turned_by_rule(i));
   if (closes) length = extent.period();
   const double least = std::min(length * request.band / kPi, limit(box.axes));
   const Index weak_nodes = weak_count(tolerance);
@@ -306,8 +307,8 @@ bool Regridder::enforce_limit(std::vector<Axis>& axes, double tolerance) const {
   const Index fewest = fourier_size(kLeastWeakNodes * ringing_nodes(tolerance));
   while (nodes_of(axes) > limit(axes)) {
     Axis& axis = *std::ranges::max_element(
-        axes, {}, [](const Axis& own) { return own.mesh ? 0 : own.size(); });
-    if (axis.mesh || axis.size() <= fewest) return false;
+        axes, {}, [](const Axis& own) { return own.is_fourier() ? own.size() : 0; });
+    if (!axis.is_fourier() || axis.size() <= fewest) return false;
     Axis fewer = Axis::fourier(axis.lo, axis.hi, std::min(axis.size() - 4, weak_count(tolerance)));
     fewer.closed = axis.closed;
     fewer.weak = true;
@@ -322,8 +323,9 @@ std::vector<Axis> Regridder::plan(const BoxDensity& law, const BoxIndicators& in
   std::vector<Axis> axes;
   axes.reserve(old.size());
   for (Index i = 0; i < setup_.dim(); ++i)
-    axes.push_back(old[i].mesh ? next_elements(law, indicators.axes[i], i, time, keeps, controls)
-                               : next_fourier_axis(law, indicators, i, time, keeps, controls));
+    axes.push_back(old[i].rule   ? old[i]
+                   : old[i].mesh ? next_elements(law, indicators.axes[i], i, time, keeps, controls)
+                                 : next_fourier_axis(law, indicators, i, time, keeps, controls));
   // Before a Fourier axis is cut down, the elements turn to the weak norm.
   const bool is_over = nodes_of(axes) > limit(axes);
   if (is_over && law.box->has_elements() && !std::exchange(controls.weak, true)) return old;

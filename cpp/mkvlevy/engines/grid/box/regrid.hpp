@@ -15,6 +15,16 @@ struct NeedsElements : std::runtime_error {
   Index axis;
 };
 
+/// It is thrown where the rule of a frozen coordinate falls short. A larger rule would need the law
+/// to twice as many digits as this one holds it, so the march must start again.
+struct NeedsLargerRule : std::runtime_error {
+  NeedsLargerRule(std::vector<double> own, double when)
+      : std::runtime_error("a rule is too small"), excesses(std::move(own)), time(when) {}
+  /// For each axis, its error over what is allowed.
+  std::vector<double> excesses;
+  double time;
+};
+
 /// What a Fourier axis is to cover and to resolve.
 struct AxisRequest {
   Interval span;

@@ -23,7 +23,8 @@ constexpr double kSamePower = 1e-10;
 double demand_of(const BoxIndicators& indicators) {
   double nodes = 1;
   for (const AxisIndicators& axis : indicators.axes) {
-    if (!axis.elements) nodes *= (axis.fourier.held.hi - axis.fourier.held.lo) * axis.fourier.band;
+    if (!axis.elements && !axis.rule_excess)
+      nodes *= (axis.fourier.held.hi - axis.fourier.held.lo) * axis.fourier.band;
   }
   return nodes;
 }
@@ -61,6 +62,11 @@ void BoxDiscretisation::regrid(const std::vector<Axis>& axes, const BoxIndicator
 }
 
 Axis BoxDiscretisation::fitted(Index index, const Axis& axis) const {
+  if (const auto& law = setup_.frozen_laws[index]; law || axis.rule) {
+    if (!law || !axis.rule)
+      throw std::invalid_argument("the schedule was made for a problem with other frozen laws");
+    return Axis::of_rule(law->rule(axis.size()));
+  }
   if (!axis.mesh) return axis;
   const Coordinate& coordinate = setup_.coordinates[index];
   Mesh mesh = *axis.mesh;
@@ -70,7 +76,7 @@ Axis BoxDiscretisation::fitted(Index index, const Axis& axis) const {
 
 // The powers follow from the coefficients, so a schedule does not hold them.
 void BoxDiscretisation::fit_wall_powers() {
-  if (!setup_.is_diffusion() || setup_.problem.functionals.fields() > 0) return;
+  if (!setup_.is_diffusion() || setup_.problem.functionals.has_kernel()) return;
   for (Index i = 0; i < setup_.dim(); ++i) {
     const Axis& axis = law_.box->axes[i];
     const std::array<double, 2>& orders = setup_.coordinates[i].diffusion_orders;
@@ -98,7 +104,7 @@ void BoxDiscretisation::shear() {
       const double correlation =
           c(source, target) / std::sqrt(c(source, source) * c(target, target));
       if (!may_shear(source) || !may_shear(target) || setup_.is_frozen[target] ||
-          !(std::abs(correlation) > kShearedCorrelation) ||
+          setup_.is_aligned[target] || !(std::abs(correlation) > kShearedCorrelation) ||
           std::abs(correlation - rejected_correlations_(source, target)) <
               kCorrelationChange * (1 - correlation * correlation))
         continue;

@@ -33,6 +33,11 @@ SharedJumps::SharedJumps(const Law& process, BoxPtr box, double tolerance)
   std::vector<Harmonics> all;
   for (Index i = 0; i < box_->dim(); ++i) {
     const Axis& axis = box_->axes[i];
+    // No jump moves along a rule, so each of its nodes stands for the frequency zero.
+    if (axis.rule) {
+      all.push_back({axis.size(), kInfinity});
+      continue;
+    }
     const bool is_padded = axis.mesh && !axis.closed;
     const double room =
         is_padded ? reach({&jumps, 1}, Vector::Unit(box_->dim(), i), tolerance).maxCoeff() : 0;
@@ -60,6 +65,11 @@ SharedJumps::SharedJumps(const Law& process, BoxPtr box, double tolerance)
   for (Index i = 0; i < box_->dim(); ++i) {
     const Axis& axis = box_->axes[i];
     const auto [n, period] = all[i];
+    if (axis.rule) {
+      analysis_.emplace_back(Matrix::Identity(2 * n, n));
+      synthesis_.emplace_back(Matrix::Identity(n, 2 * n));
+      continue;
+    }
     const Matrix into = axis.transform(harmonics(n, period));
     Matrix from = synthesis(axis, n, period, true);
     // A jump stops at a wall.

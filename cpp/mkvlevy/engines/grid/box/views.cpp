@@ -58,7 +58,7 @@ BoxDensity fourier_projection(const BoxDensity& law, const Vector& direction,
   bool weak = false;
   for (Index j = 0; j < weights.size(); ++j) {
     const Axis& axis = law.box->axes[j];
-    if (axis.mesh || !(axis.band() / std::abs(weights[j]) < band)) continue;
+    if (!axis.is_fourier() || !(axis.band() / std::abs(weights[j]) < band)) continue;
     band = axis.band() / std::abs(weights[j]);
     weak = axis.weak;
   }
@@ -106,7 +106,8 @@ BoxDensity cut(const BoxDensity& law, const std::vector<Breaks>& breaks) {
       while (direction[i] == 0) --i;
       Matrix slant = Matrix::Identity(d, d);
       slant.row(i) = direction;
-      bool may_cut = true;
+      // A rule's nodes stay where they are.
+      bool may_cut = !law.box->axes[i].rule;
       for (Index j = 0; j <= i && !slant.isIdentity(0); ++j)
         may_cut = may_cut && (direction[j] == 0 ||
                               (law.box->axes[j].is_open() && !law.box->domain[j].periodic));
@@ -127,7 +128,7 @@ BoxDensity wrapped(const BoxDensity& law) {
   BoxDensity held = law;
   for (Index i = 0; i < law.box->dim(); ++i) {
     const Extent& extent = law.box->domain[i];
-    if (!extent.periodic || law.box->axes[i].mesh) continue;
+    if (!extent.periodic || !law.box->axes[i].is_fourier()) continue;
     const Interval span = held.span(Vector::Unit(law.box->dim(), i));
     const double turns = std::floor((span.lo - extent.lo) / extent.period()) * extent.period();
     if (law.box->axes[i].closed || span.hi - turns > extent.hi) {
@@ -157,8 +158,29 @@ BoxDensity exponentiated(const BoxDensity& given, Index i) {
   return held;
 }
 
+BoxDensity with_thin_elements(const BoxDensity& law, Index i) {
+  // An atom gets an element of this share of its axis' length, with so few unknowns.
+  constexpr double kThinShare = 1e-12;
+  constexpr Index kThinDofs = 6;
+  const Axis& own = law.box->axes[i];
+  const Extent& extent = law.box->domain[i];
+  const double half = kThinShare * own.length();
+  std::vector<double> edges;
+  for (const double place : own.nodes)
+    edges.insert(edges.end(),
+                 {std::max(place - half, extent.lo), std::min(place + half, extent.hi)});
+  const Axis axis = Axis::of_elements({edges, kThinDofs}, {});
+  Matrix map = Matrix::Zero(axis.size(), own.size());
+  for (Index k = 0; k < own.size(); ++k)
+    map.col(k).segment(axis.first_of(2 * k), kThinDofs) = axis.mesh->basis().weights;
+  BoxDensity held = law.relabelled(i, axis);
+  held.masses = law.masses.mapped(i, map);
+  return held;
+}
+
 BoxDensity blurred(const BoxDensity& law, Index i) {
   const Axis& axis = law.box->axes[i];
+  if (axis.rule) return law.truncated(i);
   if (!axis.mesh) {
     const Matrix blur = axis.multiplier([&](double share) {
       return std::exp(-filter_exponent(share / (axis.weak ? kBlurredBand : 1), axis.weak));

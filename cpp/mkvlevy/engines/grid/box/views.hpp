@@ -37,4 +37,7 @@ BoxDensity marginal(const BoxDensity& law, const std::vector<Index>& coordinates
 /// The density at rows, without the mass that rests at walls; and in a second column its error.
 Matrix density(const BoxDensity& law, const Matrix& x);
 
+/// Returns the law with a thin element for each label along one axis, in place of its rule.
+BoxDensity with_thin_elements(const BoxDensity& law, Index i);
+
 }  // namespace mkvlevy::grid::box

@@ -319,6 +319,39 @@ BlockTridiagonal AdvectionDiffusion::jacobian(Index state) const {
   return blocks;
 }
 
+void AdvectionDiffusion::add_field_jacobian(const Vector& node_masses, const Matrix& slopes,
+                                            const MatrixView& map, BlockTridiagonal& blocks) const {
+  const Basis& basis = mesh_->basis();
+  const Index dofs = mesh_->dofs, nodes = basis.nodes, elements = mesh_->elements();
+  const auto exists = [&](Index e) {
+    return coordinate_.extent.periodic || (e >= 0 && e < elements);
+  };
+  // The change of b times the masses, over the width.
+  const auto loads = [&](Index e, Index source) -> Matrix {
+    e = (e + elements) % elements;
+    return (node_masses.segment(e * nodes, nodes).cwiseProduct(slopes.col(e)) / mesh_->width(e))
+               .asDiagonal() *
+           map.block(e * nodes, (source + elements) % elements * dofs, nodes, dofs);
+  };
+  const Matrix halves = basis.fit.topRows(2) * (0.5 * basis.weights.cwiseInverse()).asDiagonal();
+  for (Index e = 0; e < elements; ++e) {
+    for (const auto& [source, block] :
+         {std::pair(e - 1, &blocks.lower), std::pair(e, &blocks.diagonal),
+          std::pair(e + 1, &blocks.upper)}) {
+      if (!exists(source)) continue;
+      Matrix all = Matrix::Zero(2 * nodes + 2, dofs);
+      const Matrix own = all.topRows(nodes) = loads(e, source);
+      for (const auto& [near, far, beside] :
+           {std::tuple(kLoValue, kHiValue, e - 1), std::tuple(kHiValue, kLoValue, e + 1)}) {
+        if (exists(beside))
+          all.row(2 * nodes + near) =
+              product(halves.row(near), own) + product(halves.row(far), loads(beside, source));
+      }
+      block->middleCols(e * dofs, dofs) += product(basis.to_rates.leftCols(all.rows()), all);
+    }
+  }
+}
+
 Matrix AdvectionDiffusion::atom_rows(Index state) const {
   const Index dofs = mesh_->dofs;
   const Index elements = mesh_->elements();

@@ -34,6 +34,10 @@ class AdvectionDiffusion {
   /// The Jacobian's part among the elements, and its rows for the two atoms.
   [[nodiscard]] BlockTridiagonal jacobian(Index state) const;
   [[nodiscard]] Matrix atom_rows(Index state) const;
+  /// Adds the part among neighbouring elements that comes from a field in the drift. `map` takes a
+  /// state to the field at the nodes, and `slopes` are those of the drift by the field.
+  void add_field_jacobian(const Vector& node_masses, const Matrix& slopes, const MatrixView& map,
+                          BlockTridiagonal& blocks) const;
   /// The rates that a unit of mass on each wall gives to the elements and to the two atoms, with a
   /// column for each wall.
   [[nodiscard]] Matrix atom_columns(Index state) const;

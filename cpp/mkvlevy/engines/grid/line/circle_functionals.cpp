@@ -121,7 +121,8 @@ bool CircleFunctionals::serves(const Functionals& functionals) {
   return std::ranges::all_of(functionals.parts(), [](const Functionals::Part& part) {
     if (const auto* mean = std::get_if<Mean>(&part)) return mean->breaks->outputs() == 0;
     const auto* field = std::get_if<KernelField>(&part);
-    return field != nullptr && !field->reads.place && !field->reads.scalars && !field->reads.fields;
+    return field != nullptr && !field->reads.place && !field->reads.scalars &&
+           !field->reads.fields && !field->reads.is_stiff();
   });
 }
 

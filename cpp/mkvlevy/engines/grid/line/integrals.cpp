@@ -1,5 +1,6 @@
 #include "mkvlevy/engines/grid/line/integrals.hpp"
 
+#include "mkvlevy/engines/grid/line/principal_value.hpp"
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 
@@ -24,6 +25,9 @@ constexpr Index kMostWavyPieces = 1 << 14;
 constexpr double kWindowPieces = 3;
 /// The window is cut at this many deviations.
 constexpr double kWindowDeviations = 7;
+/// The interval about a singularity shrinks by this factor, up to this often, until its rule holds.
+constexpr double kFoldShrink = 8;
+constexpr int kMostFoldShrinks = 12;
 /// Pieces sampled at once.
 constexpr Index kPieceBatch = 2048;
 
@@ -38,6 +42,12 @@ struct Subinterval {
 };
 
 using Subintervals = std::vector<Subinterval>;
+
+[[noreturn]] void throw_not_integrable(double z) {
+  throw std::invalid_argument(
+      message("a mean in the model has a singularity at ", z,
+              " that is not integrable; soften it, as in 1 / ((X - Y)**2 + 0.01)"));
+}
 
 class Integrator {
  public:
@@ -65,8 +75,13 @@ class Integrator {
  private:
   /// Values at the nodes and the two probes, with a column for each piece within each output.
   [[nodiscard]] Matrix sample(std::span<const Subinterval> pieces) const;
+  /// Writes the program's variables at these z, which lie in a piece.
+  void write_points(const Subinterval& piece, const Vector& z, Eigen::Ref<Matrix> points) const;
   [[nodiscard]] Vector misfits(const Matrix& values) const;
-  [[nodiscard]] Subintervals first_pieces(Index row) const;
+  /// They leave out the interval of this radius about zero.
+  [[nodiscard]] Subintervals first_pieces(Index row, double radius) const;
+  /// Adds an interval about zero that lies within one element, and returns its radius.
+  double add_singularity(Index row);
   [[nodiscard]] auto entries(const Subinterval& piece, Index output) {
     return result_.rows.row(output * errors_.rows() + piece.row)
         .segment(piece.element * mesh_.dofs, mesh_.dofs);
@@ -90,6 +105,17 @@ class Integrator {
   Matrix errors_;
 };
 
+void Integrator::write_points(const Subinterval& piece, const Vector& z,
+                              Eigen::Ref<Matrix> points) const {
+  points.col(0) = z;
+  if (points.cols() == 1) return;
+  points.col(1) =
+      (integrand_.offset + mesh_.edges[piece.element] + piece.s * mesh_.width(piece.element)) +
+      (z.array() - piece.z);
+  points.rightCols(points.cols() - 2).rowwise() =
+      integrand_.own.row(piece.row).head(points.cols() - 2);
+}
+
 Matrix Integrator::sample(std::span<const Subinterval> pieces) const {
   const Index samples = basis_.nodes + 2;
   const Index variables = integrand_.program.program().variables();
@@ -101,13 +127,8 @@ Matrix Integrator::sample(std::span<const Subinterval> pieces) const {
     const double inset =
         std::clamp(4 * kEpsilon * std::abs(piece.z) / piece.width, kProbeInset, along[0]);
     along.tail(2) << inset, 1 - inset;
-    auto own = points.middleRows(i * samples, samples);
-    own.col(0) = piece.z + piece.width * along.array();
-    if (variables == 1) continue;
-    const double width = mesh_.width(piece.element);
-    own.col(1) = (integrand_.offset + mesh_.edges[piece.element] + piece.s * width) +
-                 piece.width * along.array();
-    own.rightCols(variables - 2).rowwise() = integrand_.own.row(piece.row).head(variables - 2);
+    write_points(piece, piece.z + piece.width * along.array(),
+                 points.middleRows(i * samples, samples));
   }
   Matrix values = integrand_.program.finite_at(points);
   values.resize(samples, values.size() / samples);
@@ -126,13 +147,54 @@ Vector Integrator::misfits(const Matrix& values) const {
   return misfit;
 }
 
-Subintervals Integrator::first_pieces(Index row) const {
+double Integrator::add_singularity(Index row) {
+  const double x = integrand_.places[row];
+  const Index e =
+      std::upper_bound(mesh_.edges.begin() + 1, mesh_.edges.end() - 1, x) - mesh_.edges.begin() - 1;
+  double radius = std::min(x - mesh_.edges[e], mesh_.edges[e + 1] - x);
+  for (const double z : integrand_.breaks.row(row)) {
+    if (z != 0) radius = std::min(radius, std::abs(z));
+  }
+  if (!integrand_.is_singular || !(radius > 0)) return 0;
+  Matrix points(folded_nodes().size(), integrand_.program.program().variables());
+  std::vector<FoldedIntegrals> found(outputs_);
+  for (int shrinks = 0;; ++shrinks, radius /= kFoldShrink) {
+    const double share = 2 * radius / mesh_.width(e);
+    const Subinterval piece{
+        row, e, -radius, 2 * radius, (x - radius - mesh_.edges[e]) / mesh_.width(e), share};
+    write_points(piece, radius * folded_nodes(), points);
+    const Matrix values = integrand_.program.at(points);
+    bool holds = true;
+    double error = 0;
+    for (Index k = 0; k < outputs_; ++k) {
+      const FoldedIntegrals& own = found[k] = folded_integrals(values.col(k), mesh_.dofs);
+      const double size = std::max(largest(own.means), sizes_[k] / share);
+      if (!own.means.allFinite() || own.remainder > kDivergentShare * size) throw_not_integrable(0);
+      holds = holds && own.error <= std::max(tolerance_, kMisfitRounding) * size + own.remainder;
+      error =
+          std::max(error, (own.error + own.remainder) * share / std::max(size * share, unit(k)));
+    }
+    if (!holds && shrinks < kMostFoldShrinks) continue;
+    errors_(row, e) += error * std::min(masses_[e], 1.0);
+    const Matrix polynomials = legendre_rows(mesh_.dofs, basis_.places);
+    for (Index k = 0; k < outputs_; ++k) {
+      // No polynomial of the basis can tell the kernel from its projection.
+      add(piece, k, product(polynomials, found[k].means.cwiseProduct(basis_.norms)).data());
+      result_.lowest[k] = std::min(result_.lowest[k], values.col(k).minCoeff());
+      result_.highest[k] = std::max(result_.highest[k], values.col(k).maxCoeff());
+    }
+    return radius;
+  }
+}
+
+Subintervals Integrator::first_pieces(Index row, double radius) const {
   const double period = integrand_.period;
   const double reach = period > 0 ? period / 2 : kInfinity;
   std::vector<double> cuts{-reach, reach};
   for (const double z : integrand_.breaks.row(row)) {
     if (std::abs(z) < reach) cuts.push_back(z);
   }
+  if (radius > 0) cuts.insert(cuts.end(), {-radius, radius});
   std::ranges::sort(cuts);
   Subintervals pieces;
   for (Index e = 0; e < mesh_.elements(); ++e) {
@@ -140,6 +202,7 @@ Subintervals Integrator::first_pieces(Index row) const {
       const double lo = mesh_.edges[e] - integrand_.places[row] + turn * period;
       const double hi = mesh_.edges[e + 1] - integrand_.places[row] + turn * period;
       for (Index k = 0; k + 1 < count(cuts); ++k) {
+        if (cuts[k] >= -radius && cuts[k + 1] <= radius) continue;
         const double from = std::max(lo, cuts[k]);
         const double to = std::min(hi, cuts[k + 1]);
         if (lo >= cuts[k] && lo < cuts[k + 1] && hi <= cuts[k + 1]) {
@@ -187,11 +250,8 @@ void Integrator::add_or_cut(std::span<const Subinterval> pieces, int cuts, Subin
           own * piece.share <= tolerance_ * sizes_[k])
         continue;
       error = std::max(error, own * piece.share / unit(k) + kTiny);
-      if (cuts == kMostCuts && peaks[k * n + i] * piece.share > kDivergentShare * sizes_[k]) {
-        throw std::invalid_argument(
-            message("a mean in the model has a singularity at ", piece.z,
-                    " that is not integrable; soften it, as in (X - Y) / ((X - Y)**2 + 0.01)"));
-      }
+      if (cuts == kMostCuts && peaks[k * n + i] * piece.share > kDivergentShare * sizes_[k])
+        throw_not_integrable(piece.z);
     }
     if (error > 0 && cuts < kMostCuts && piece.width > 64 * kEpsilon * std::abs(piece.z)) {
       rough.insert(rough.end(), {piece.part(0, 0.5), piece.part(0.5, 0.5)});
@@ -270,7 +330,7 @@ bool Integrator::add_waves(std::span<const Subinterval> pieces) {
 void Integrator::add_rows(Index first, Index last) {
   Subintervals pending;
   for (Index row = first; row < last; ++row)
-    std::ranges::copy(first_pieces(row), std::back_inserter(pending));
+    std::ranges::copy(first_pieces(row, add_singularity(row)), std::back_inserter(pending));
   for (int cuts = 0; !pending.empty(); ++cuts) {
     Subintervals rough;
     for (Index i = 0; i < count(pending); i += kPieceBatch)

@@ -17,6 +17,8 @@ struct KernelIntegrand {
   double offset;
   /// If not zero, z is taken the short way round a circle of this length.
   double period;
+  /// Whether it is infinite at z = 0. An odd part is then taken as a principal value.
+  bool is_singular = false;
 };
 
 struct Integrals {

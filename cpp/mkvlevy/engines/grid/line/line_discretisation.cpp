@@ -366,6 +366,10 @@ WindowCheck LineDiscretisation::close_window() {
   layout_.tolerance = settings_.tolerance;
   accept(std::move(window), std::move(law), std::move(indicators));
   check_for_avalanche();
+  if (setup_.problem.functionals.has_stiff_kernel())
+    collapse_.add(step_.end, settings_.horizon,
+                  densities_at_nodes(*mesh_, node_masses(*mesh_, state_)).maxCoeff(),
+                  mesh_->size());
   if (history_ != nullptr) history_->add(window_);
   return {true, std::max(excess, start_excess_)};
 }

@@ -4,6 +4,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "mkvlevy/engines/grid/collapse.hpp"
 #include "mkvlevy/engines/grid/elements/mesher.hpp"
 #include "mkvlevy/engines/grid/line/characteristics.hpp"
 #include "mkvlevy/engines/grid/line/line_fokker_planck.hpp"
@@ -157,6 +158,7 @@ class LineDiscretisation final : public Discretisation<LineLayout> {
   LineFokkerPlanck equation_;
   std::optional<Characteristics> characteristics_;
   Collocation collocation_;
+  CollapseDetector collapse_;
   Mesher mesher_;
 
   LineWindow window_{};

@@ -13,6 +13,9 @@ constexpr double kFluxDifference = 1e-6;
 /// The flux of a start is found in at most this many iterations.
 constexpr int kMostFluxIterations = 100;
 
+/// The step of a difference quotient in a field, as a share of that field's size.
+constexpr double kFieldDifference = 1e-6;
+
 bool has_wall(const Extent& extent, const Mesh& mesh) {
   return extent.is_wall(mesh.end(false)) || extent.is_wall(mesh.end(true));
 }
@@ -237,9 +240,54 @@ void LineFokkerPlanck::couple_feedback(Index stage, std::vector<Coupling>& coupl
   }
 }
 
+Matrix LineFokkerPlanck::slopes_of(NodalProgram& coefficient, Index stage, const Matrix& changes) {
+  const Index inner = functionals_.values().inner_nodes();
+  Matrix values(changes.rows(), 2);
+  for (const Index k : {0, 1}) {
+    const Matrix columns = functionals_.columns(stage) + k * kFieldDifference * changes;
+    coefficient.run(&functionals_.scalars()(0, stage), columns, 0, &values(0, k), values.rows());
+  }
+  Matrix slopes = (values.col(1) - values.col(0)) / kFieldDifference;
+  slopes = slopes.array().isFinite().select(slopes, 0);
+  slopes.bottomRows(slopes.rows() - inner).setZero();
+  return with_rows(slopes, mesh_->basis().nodes);
+}
+
+LineJacobian LineFokkerPlanck::local_jacobian(Index stage) {
+  const MatrixView columns = functionals_.columns(stage);
+  const std::vector<Index> densities = setup_.problem.functionals.densities();
+  LineJacobian jacobian;
+  const auto take = [&](const AdvectionDiffusion& fluxes, Index state) {
+    jacobian = {fluxes.jacobian(state), fluxes.atom_rows(state), fluxes.atom_columns(state)};
+  };
+  if (densities.empty()) {
+    take(fluxes_, stage);
+  } else {
+    // A change of the density p moves with the drift (b p)' and the diffusion (a p)', by p.
+    Matrix changes = Matrix::Zero(columns.rows(), columns.cols());
+    for (const Index k : densities) changes.col(1 + k) = columns.col(1 + k);
+    const Index n = count(mesh_->edges);
+    AdvectionDiffusion linearised(setup_);
+    linearised.set_mesh(mesh_);
+    linearised.set_coefficients(
+        fluxes_.drift().middleCols(stage * n, n) + slopes_of(drift_, stage, changes),
+        (fluxes_.diffusion().middleCols(stage * n, n) + slopes_of(diffusion_, stage, changes))
+            .cwiseMax(0));
+    take(linearised, 0);
+  }
+  for (const auto& [column, map] : functionals_.stiff_fields()) {
+    const double size =
+        columns.col(column).cwiseAbs().dot(functionals_.masses().col(stage)) + kTiny;
+    Matrix changes = Matrix::Zero(columns.rows(), columns.cols());
+    changes.col(column).setConstant(size);
+    fluxes_.add_field_jacobian(functionals_.masses().col(stage),
+                               slopes_of(drift_, stage, changes) / size, map, jacobian.blocks);
+  }
+  return jacobian;
+}
+
 void LineFokkerPlanck::factor(Index stage, const simd::Quartet& shifts) {
-  LineJacobian jacobian{fluxes_.jacobian(stage), fluxes_.atom_rows(stage),
-                        fluxes_.atom_columns(stage)};
+  LineJacobian jacobian = local_jacobian(stage);
   for (const auto& term : terms_) term->add_jacobian(stage, fluxes_, jacobian);
   couple_resets(stage, jacobian.couplings);
   for (Coupling& own : jacobian.couplings) fluxes_.reflect(stage, own.column);

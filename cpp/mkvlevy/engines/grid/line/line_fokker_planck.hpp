@@ -79,6 +79,10 @@ class LineFokkerPlanck final : public StiffSystem {
   /// The rates at which a wall lets its mass go. `arrivals` are those at which it gets more.
   [[nodiscard]] Vector released(const LineReset& reset, const Vector& times, const Matrix& states,
                                 const Vector& arrivals) const;
+  /// The slopes of a coefficient at the nodes, as some columns change by these amounts.
+  [[nodiscard]] Matrix slopes_of(NodalProgram& coefficient, Index stage, const Matrix& changes);
+  /// The Jacobian of the drift and the diffusion, with the stiff part of their fields.
+  [[nodiscard]] LineJacobian local_jacobian(Index stage);
   void couple_resets(Index stage, std::vector<Coupling>& couplings);
   void couple_feedback(Index stage, std::vector<Coupling>& couplings);
   void factor_atoms(const Matrix& columns);

@@ -75,8 +75,9 @@ class KeptIntegrals {
         places[inner + slot] = atoms_[slot] ? mesh.end(slot == kAtHi) : values.nodes[0];
     }
     const Matrix breaks = breaks_.at(own);
-    integrals_ = line::integrate({integrand_, own, breaks, places, offset_, period_}, mesh,
-                                 states.col(state), tolerance_);
+    integrals_ =
+        line::integrate({integrand_, own, breaks, places, offset_, period_, reads_.singularity > 0},
+                        mesh, states.col(state), tolerance_);
   }
 
   BoundProgram integrand_, breaks_;
@@ -201,6 +202,7 @@ class LineField final : public LineRule {
       : integrals_(field.kernel, field.breaks, field.reads, place.parameters, true, period,
                    tolerance),
         column_(1 + place.first),
+        is_stiff_(field.reads.is_stiff()),
         tolerance_(tolerance) {}
 
   void evaluate(const Matrix& states, LineValues& values) override {
@@ -220,8 +222,38 @@ class LineField final : public LineRule {
   }
   void forget() override { integrals_.forget(); }
 
+  void add_stiff_fields(std::vector<std::pair<Index, MatrixView>>& maps) const override {
+    const Integrals& last = integrals_.last();
+    const Index rows = last.rows.rows() / last.lowest.size();
+    for (Index k = 0; k < last.lowest.size() && is_stiff_; ++k)
+      maps.emplace_back(column_ + k, last.rows.middleRows(k * rows, rows));
+  }
+
  private:
   KeptIntegrals integrals_;
+  Index column_;
+  bool is_stiff_;
+  double tolerance_;
+};
+
+/// It is zero for the mass that rests on a wall.
+class LineDensityField final : public LineRule {
+ public:
+  LineDensityField(Index column, double tolerance) : column_(column), tolerance_(tolerance) {}
+
+  // Far out the density is all noise, and a formula may take its logarithm.
+  void evaluate(const Matrix& states, LineValues& values) override {
+    const Index inner = values.inner_nodes();
+    Eigen::Map<Matrix> field(&values.columns(0, column_), values.nodes.size(), states.cols());
+    field.topRows(inner) = densities_at_nodes(*values.mesh, values.masses);
+    field.bottomRows(field.rows() - inner).setZero();
+    for (Index j = 0; j < field.cols(); ++j) {
+      const double least = tolerance_ * field.col(j).dot(values.masses.col(j));
+      field.col(j).head(inner) = field.col(j).head(inner).cwiseMax(least + kTiny);
+    }
+  }
+
+ private:
   Index column_;
   double tolerance_;
 };
@@ -269,6 +301,14 @@ class LineDelay final : public LineRule {
 
 }  // namespace
 
+Matrix densities_at_nodes(const Mesh& mesh, const MatrixView& masses) {
+  const Basis& basis = mesh.basis();
+  Vector volumes(basis.nodes * mesh.elements());
+  for (Index e = 0; e < mesh.elements(); ++e)
+    volumes.segment(e * basis.nodes, basis.nodes) = mesh.width(e) * basis.weights;
+  return masses.topRows(volumes.size()).array().colwise() / volumes.array();
+}
+
 LineFunctionals::LineFunctionals(const Functionals& functionals, const Extent& extent,
                                  double tolerance, bool adaptive)
     : rules_(functionals.discretised<LineRule>(
@@ -283,6 +323,9 @@ LineFunctionals::LineFunctionals(const Functionals& functionals, const Extent& e
           [&](const Delay& delay, Index k) {
             return std::make_unique<LineDelay>(delay, functionals.ordinal<Delay>(k),
                                                functionals.place(k).first);
+          },
+          [&](const DensityField& /*field*/, Index k) {
+            return std::make_unique<LineDensityField>(1 + functionals.place(k).first, tolerance);
           },
           [&](const KernelField& field, Index k) {
             return std::make_unique<LineField>(field, functionals.place(k), extent.period(),
@@ -319,6 +362,13 @@ void LineFunctionals::evaluate(const Vector& times, const Matrix& states, const 
     }
   }
   for (const auto& rule : rules_) rule->evaluate(states, values_);
+}
+
+std::vector<std::pair<Index, MatrixView>> LineFunctionals::stiff_fields() const {
+  std::vector<std::pair<Index, MatrixView>> maps;
+  maps.reserve(values_.columns.cols());
+  for (const auto& rule : rules_) rule->add_stiff_fields(maps);
+  return maps;
 }
 
 MeanDemands LineFunctionals::demands() {

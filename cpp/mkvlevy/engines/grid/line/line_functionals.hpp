@@ -34,6 +34,9 @@ struct LineValues {
   }
 };
 
+/// The density at the nodes within the elements, for masses that are columns.
+Matrix densities_at_nodes(const Mesh& mesh, const MatrixView& masses);
+
 /// What the functionals ask of each element. All is for a unit of mass, and relative to
 /// max(1, the size of a mean).
 struct MeanDemands {
@@ -56,6 +59,9 @@ class LineRule {
   virtual void add_demands(const LineValues& /*values*/, MeanDemands& /*demands*/) {}
   /// Drops what it has kept, as the mesh has changed or the mass has moved.
   virtual void forget() {}
+  /// For fields that make the equation stiff: the map from a state to each of them at the nodes, by
+  /// its column in `LineValues`.
+  virtual void add_stiff_fields(std::vector<std::pair<Index, MatrixView>>& /*maps*/) const {}
 };
 
 class LineFunctionals {
@@ -81,6 +87,7 @@ class LineFunctionals {
   [[nodiscard]] MatrixView columns(Index state) const { return values_.columns_of(state); }
   [[nodiscard]] const Matrix& masses() const { return values_.masses; }
   [[nodiscard]] MeanDemands demands();
+  [[nodiscard]] std::vector<std::pair<Index, MatrixView>> stiff_fields() const;
 
   /// Has the adaptive integrals taken anew, as the mass has moved.
   void forget();

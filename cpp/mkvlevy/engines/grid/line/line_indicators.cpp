@@ -1,12 +1,11 @@
 #include "mkvlevy/engines/grid/line/line_indicators.hpp"
 
+#include "mkvlevy/engines/grid/tolerances.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 
 namespace mkvlevy::grid::line {
 namespace {
 
-/// Gauss's rule is exact far beyond the highest coefficient, so that counts by only this share.
-constexpr double kBeyondRule = 0.03;
 /// A step at an edge, which may hide between the edge and the nodes, counts by this share.
 constexpr double kBeforeFirstNode = 0.005;
 /// The rounding of a place, as a share of it.

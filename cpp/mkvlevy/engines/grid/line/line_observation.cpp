@@ -34,7 +34,7 @@ double uncertainty(const LineSetup& setup, const LineWindow& window, const LineD
     if (setup.is_open_end(mesh.end(upper)))
       error = std::max(error, kBeyondEnd * masses[e] * demands.sizes[e]);
   }
-  return error + demands.errors.dot(masses.cwiseMin(1));
+  return error + (demands.errors + kBeyondRule * demands.roughness).dot(masses.cwiseMin(1));
 }
 
 }  // namespace

@@ -63,7 +63,7 @@ bool LineSetup::is_noiseless() const {
 
 bool LineSetup::is_diffusion() const {
   return problem.generator.has_only<Drift, Diffusion, LevyJumps>() && jumps.empty() &&
-         !reads_flux_ && !is_noiseless();
+         !reads_flux_ && !is_noiseless() && !is_local();
 }
 
 bool LineSetup::is_free() const {

@@ -27,7 +27,12 @@ class LineSetup : public Coordinate {
   [[nodiscard]] bool calls_back() const;
   /// Whether the drift is all that moves the mass.
   [[nodiscard]] bool is_noiseless() const;
-  /// Whether the generator has a drift, a diffusion that is not zero, and nothing else.
+  /// Whether a field reads the law's finest detail, as a density or a strong singularity does.
+  [[nodiscard]] bool is_local() const {
+    return !problem.functionals.densities().empty() || problem.functionals.has_stiff_kernel();
+  }
+  /// Whether the generator has a drift, a diffusion that is not zero, and nothing else, and is not
+  /// local.
   [[nodiscard]] bool is_diffusion() const;
   /// Whether it is one, and does not read its own law.
   [[nodiscard]] bool is_linear_diffusion() const {

@@ -113,7 +113,8 @@ LineSolution solve(const LineSetup& setup, const Request& request, const LineSch
       request.initial_error
           ? InitialProjection(request.initial_error->perturbed, setup.resting_extent()).coarser()
           : setup.start().coarser();
-  const bool may_be_lagrangian = setup.is_noiseless() && !setup.extent.periodic && !setup.anchor();
+  const bool may_be_lagrangian =
+      setup.is_noiseless() && !setup.extent.periodic && !setup.anchor() && !setup.is_local();
   if (given != nullptr) {
     if (given->fine.start.lagrangian && !may_be_lagrangian)
       throw std::invalid_argument("the schedule was made for a problem without noise");
