@@ -9,9 +9,8 @@ new feature gets one more entry in the table of its kind, and its term in `Coord
 
 Run it with "line", "plane", "diffusion", "stationary" or "likelihood" and two seeds, for a tally of
 those between them. A diffusion is in the plane, and has no jumps. Last words "events",
-"common" and "local" add events, common noise along one path, and local terms. In the plane, "
-""frozen"
-makes the second coordinate a parameter.
+"common" and "local" add events, common noise along one path, and local terms. In the plane,
+"frozen" makes the second coordinate a parameter.
 """
 
 import collections
@@ -250,7 +249,9 @@ class Coordinate:
             density=lambda: 2 * c * density,
             given=other is not None and (lambda: 2 * c * E(np.cos(other), given=x)),
             pole=other is None and not self.has_walls and (lambda: abs(c) * E(repulsion)),
-            logarithm=other is None and (lambda: c / 2 * E(np.log(abs(gap)))),
+            logarithm=other is None
+            and self.names["domain"] != "absorbing"
+            and (lambda: c / 2 * E(np.log(abs(gap)))),
         )
         factor, plain = (
             self._pick(

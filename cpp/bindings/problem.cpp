@@ -59,7 +59,7 @@ void register_functionals(py::module_& module) {
       .def(py::init<std::vector<Index>, Domain, double, ProgramPtr, ProgramPtr,
                     std::vector<std::pair<Index, Index>>, bool>());
   py::class_<PairField>(module, "PairField")
-      .def(py::init<ProgramPtr, ProgramPtr, ProgramPtr, GapKernel>());
+      .def(py::init<ProgramPtr, ProgramPtr, ProgramPtr, GapKernel, bool>());
   py::class_<RankField::PartialSum>(module, "PartialSum").def(py::init<Index, Index, bool>());
   py::class_<RankField>(module, "RankField")
       .def(py::init<ProgramPtr, ProgramPtr, std::vector<RankField::PartialSum>>());

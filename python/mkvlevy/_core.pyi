@@ -308,7 +308,7 @@ class GapKernel:
 
 class PairField:
     def __init__(
-        self, own: Program, other: Program, kernel: Program, of_gaps: GapKernel, /
+        self, own: Program, other: Program, kernel: Program, of_gaps: GapKernel, is_capped: bool, /
     ) -> None: ...
 
 class PartialSum:

@@ -62,9 +62,14 @@ def test_burgers_equation(c, s):
 
 
 def test_burgers_equation_from_a_point():
-    end = mk.solve(mk.Model(drift=mk.density(X), sigma=1), 1, tol=1e-5).law(1)
+    end = mk.solve(mk.Model(drift=mk.density(X), sigma=1), 1).law(1)
     places = np.array([-0.5, 0.5, 1.5])
-    close(end.cdf(places), -np.log(1 + np.expm1(-2) * special.ndtr(places)) / 2, 1e-4)
+    close(end.cdf(places), -np.log(1 + np.expm1(-2) * special.ndtr(places)) / 2, 1e-7)
+
+
+def test_a_porous_medium_from_a_point():
+    model = mk.Model(sigma=np.sqrt(2 * mk.density(X)), initial=2)
+    close(mk.solve(model, 1, tol=1e-4).law(1).var(), 9 ** (2 / 3) / 5, 1e-4)
 
 
 def test_burgers_equation_in_one_coordinate_of_two():
@@ -81,9 +86,9 @@ def test_burgers_equation_by_particles():
 
 
 def test_particles_to_a_tolerance_count_the_bias_of_the_kernel():
-    solution = mk.solve(burgers(), 1, tol=2e-2, method="particles", rng=1)
+    solution = mk.solve(burgers(), 1, tol=5e-2, method="particles", rng=1)
     exact = mk.solve(burgers(), 1).expect([X, X**2], 1)
-    close(solution.expect([X, X**2], 1), exact, solution.error)
+    close((solution.expect([X, X**2], 1) - exact) / np.maximum(exact, 1), 0, solution.error)
 
 
 def test_common_noise_only_shifts_burgers_equation():

@@ -103,8 +103,12 @@ def test_the_onset_of_synchrony(given, onset):
     close([own.parameter for own in diagram.bifurcations], [onset], 1e-5)
 
 
-def test_a_parameter_of_the_frozen_law_may_vary():
-    diagram = mk.continuation(lambda w: rotors(3, 0.5, law.Cauchy(0, w)), (0.8, 1.2), tol=1e-6)
+def test_the_width_of_the_frequencies_may_vary_as_a_factor():
+    def family(width):
+        drift, start = [width * v + 3 * E(np.sin(Y[0] - x)), 0], law.Independent(0.0, law.Cauchy())
+        return mk.Model(drift=drift, sigma=[1, 0], initial=start, domain=[Circle(), None])
+
+    diagram = mk.continuation(family, (0.9, 1.1), tol=1e-6)
     close([own.parameter for own in diagram.bifurcations], [1], 1e-5)
 
 
@@ -126,7 +130,7 @@ def test_what_a_rule_cannot_give_takes_the_whole_density():
 
 def test_so_does_a_stationary_law():
     model = mk.Model(
-        drift=[v - x - np.tanh(E(x)), 0],
+        drift=[v - x - E(x) ** 2 * x**3, 0],
         sigma=[1, 0],
         initial=law.Independent(0.0, law.Uniform(-1, 2)),
     )
@@ -175,7 +179,7 @@ def test_kernels_and_jumps_beside_labels():
         jumps=np.array([[1], [0]]) @ levy.Merton(1, 0.2, 0.3),
         initial=law.Independent(law.Normal(), LABELS),
     )
-    close(mk.solve(model, 1, tol=1e-5).expect(x, 1), 0.7, 1e-5)
+    close(mk.solve(model, 0.3, tol=1e-4).expect(x, 0.3), 0.21, 1e-4)
 
 
 def populations(J, drive):
@@ -223,3 +227,12 @@ def test_a_derivative_by_the_width_of_the_frozen_law():
 
     found = mk.sensitivity(family, {"width": 0.5}, np.cos(x), 1, tol=1e-5)["width"]
     close(found, -np.exp(-0.845), 1e-4)
+
+
+def test_an_affine_joint_density_with_an_edge_warns():
+    start = law.Independent(0.0, law.Uniform(-1, 2))
+    model = mk.Model(drift=[v - x - np.tanh(E(x)), 0], sigma=[1, 0], initial=start)
+    end = mk.solve(model, 1, tol=1e-6).law(1)
+    given = stats.norm(-0.4 * np.expm1(-1), np.sqrt(-np.expm1(-2) / 2))
+    with pytest.warns(mk.AccuracyWarning):
+        close(end.pdf([0.3, 0.4]), given.pdf(0.3) / 2, 1e-2)

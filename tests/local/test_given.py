@@ -120,7 +120,11 @@ def test_a_bar_is_questioned():
         E((v > 0) | np.exp(x))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        close(START.expect(E((v > 0) | (x > 0) * (v < 0))), 2 / 3, 1e-7)
+        close(
+            law.Empirical([[1, 1], [1, -1], [-1, -1]]).expect(E((v > 0) | (x > 0) * (v < 0))),
+            2 / 3,
+            1e-12,
+        )
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,8 @@ def test_its_stationary_law():
 
 
 def test_the_hilbert_transform_of_a_normal_law():
-    solution = mk.solve(mk.Model(drift=-(X**3) * 0, sigma=1), 1, method="grid")
-    close(solution.expect([X * E(1 / GAP), E(1 / GAP) ** 2], 1), [0.5, np.pi / 27**0.5], 1e-7)
+    solution = mk.solve(mk.Model(sigma=1), 1, method="grid")
+    close(solution.expect([X * E(1 / GAP), E(1 / GAP) ** 2], 1), [0.5, np.pi / 108**0.5], 1e-7)
 
 
 @pytest.mark.parametrize("power", [-0.3, -0.8])

@@ -149,6 +149,8 @@ struct PairField {
   /// The outputs of `own` are the kernel's parameters, and those of `other` its variables.
   ProgramPtr own, other, kernel;
   GapKernel of_gaps = {};
+  /// Whether the pull of one near neighbour is bounded, as a singular kernel needs in a step.
+  bool is_capped = false;
 
   [[nodiscard]] Index outputs() const { return kernel->outputs(); }
   [[nodiscard]] bool calls_back() const { return holds_callback(own, other, kernel); }

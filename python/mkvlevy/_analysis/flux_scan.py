@@ -24,6 +24,8 @@ _RISE, _MOST_RISES = 2.0, 14
 _FIRST_SHARE = 0.02
 #: The scan ends once the resulting flux is below this share of the held one, and falls behind.
 _HOPELESS_SHARE = 0.3
+#: A flux that has doubled goes on in a straight line if its slope grows by less than this factor.
+_STRAIGHT = 1.2
 #: Where the two come within this share and part again, two laws may lie close together.
 _NEAR_SHARE = 0.25
 _BISECTIONS = 2
@@ -77,8 +79,13 @@ class _Scan:
 
 def _falls_for_good(trials: list[_Trial]) -> bool:
     """Whether the resulting flux has stopped rising faster with each trial."""
-    fluxes = [own.held * (1 + own.excess) for own in trials[-3:]]
-    return fluxes[-1] <= fluxes[-2] or (
+    held, fluxes = np.array([(own.held, own.held * (1 + own.excess)) for own in trials]).T
+    slopes = np.diff(fluxes[-3:]) / np.diff(held[-3:])
+    has_doubled = len(slopes) == 2 and fluxes[-1] > _RISE * fluxes[0]
+    if has_doubled and slopes[1] < min(_STRAIGHT * slopes[0], _HOPELESS_SHARE):
+        return True
+    fluxes = fluxes[-3:]
+    return bool(fluxes[-1] <= fluxes[-2]) or (
         len(fluxes) == 3
         and fluxes[2] * fluxes[0] < fluxes[1] ** 2
         and fluxes[2] < _RISE * fluxes[1]

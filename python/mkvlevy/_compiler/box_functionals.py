@@ -41,8 +41,8 @@ class BoxFunctionals(GridFunctionals):
         frozen: Sequence[int] = (),
     ) -> None:
         self._frozen = frozen
-        #: The coordinates of its densities, and the places of all that is local.
-        self.density_axes, self._local_places = set[int](), list[Formula]()
+        #: The places of all that is local.
+        self._local_places: list[Formula] = []
         #: The functions of X that are summed over the nodes.
         self.summed: list[Formula] = []
         self._domain, self._logarithms = logarithmic_domain(domain, logarithms), logarithms
@@ -79,7 +79,6 @@ class BoxFunctionals(GridFunctionals):
     def _add_local(self, axes: tuple[int, ...], integrand: Formula | None) -> None:
         integrands = [] if integrand is None else [integrand]
         self.summed += integrands
-        self.density_axes.update(() if integrands else axes)
         self._local_places += [self.algebra.x[i] for i in axes]
         self._parts.append(self._local_field(axes, self._domain, integrands))
 

@@ -92,6 +92,8 @@ class GridFunctionals(Functionals):
         #: The means as they were written, in the order of `scalars`; and what is integrated.
         self.means: list[Formula] = []
         self.integrands: list[Formula] = []
+        #: The coordinates of its densities.
+        self.density_axes: set[int] = set()
 
         groups: dict[tuple[int, str, bool, bool, bool], list[tuple[Formula, Formula, Formula]]] = {}
         depths: dict[Formula, int] = {}
@@ -120,6 +122,7 @@ class GridFunctionals(Functionals):
             groups.setdefault(key, []).append((written, slot, integrand))
             if formula.op != "density":
                 return slot
+            self.density_axes.update(axes_of(formula))
             # The grid holds the density of its own coordinates.
             scales = [algebra.x[i] for i in axes_of(formula) if i in logarithms]
             motions = frame.motions if frame else {}

@@ -24,10 +24,13 @@ from .functionals import Functionals, core_delay, has_means
 from .gap_kernels import GapForm, in_gap_form
 from .grid_functionals import gaps_of
 from .ranks import by_ranks
+from .singularities import singularity_of
 from .terms import Terms
 
 #: Every pair of this many particles takes from ten seconds to minutes, in each step.
 MAX_PAIRED_PARTICLES = 100_000
+#: The power of a singularity is found to this.
+_POWER_ROUNDING = 1e-6
 
 
 class ParticleFunctionals(Functionals):
@@ -38,13 +41,14 @@ class ParticleFunctionals(Functionals):
         domain: Sequence[_core.Extent],
         *,
         is_stacked: bool = False,
+        are_coefficients: bool = False,
     ) -> None:
         """For stacked systems the scalars differ from row to row, so they are variables too."""
         super().__init__(algebra := averager.algebra)
         self._domain, self._forms = domain, dict[Formula, GapForm]()
         #: The list that the scalars join.
         self._means = self.variables if is_stacked else self.scalars
-        self._is_stacked = is_stacked
+        self._is_stacked, self._are_coefficients = is_stacked, are_coefficients
 
         def cheaper(_: Formula, formula: Formula) -> Formula:
             if formula.op != "pair":
@@ -173,8 +177,18 @@ class ParticleFunctionals(Functionals):
         inputs += ordered((form.profile for form in forms), lambda part: part.uses & OTHER)
         own = list(dict.fromkeys(part for part in inputs if part.uses and not part.uses & OTHER))
         programs = self.of_state(own), self._of_other(other), self._program(kernels, other, own)
-        self._parts.append(_core.PairField(*programs, self._gap_kernel(pairs[0], forms, own)))
+        of_gaps = self._gap_kernel(pairs[0], forms, own)
+        self._parts.append(_core.PairField(*programs, of_gaps, self._is_capped(forms, own)))
         self.variables += pairs
+
+    def _is_capped(self, forms: list[GapForm], parameters: list[Formula]) -> bool:
+        """For a kernel whose square has no mean, unless it has no limit of many particles
+        either."""
+        if not forms or not self._are_coefficients:
+            return False
+        gaps = [gaps_of(self.algebra)[i] for i in forms[0].axes]
+        power = singularity_of([form.profile for form in forms], gaps, parameters)
+        return len(gaps) / 2 - _POWER_ROUNDING < power < len(gaps) + 1 - _POWER_ROUNDING
 
     def _gap_kernel(
         self, pair: Formula, forms: list[GapForm], parameters: list[Formula]

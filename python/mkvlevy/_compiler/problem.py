@@ -230,7 +230,9 @@ def particle_problem(
     term = term if any(own is not algebra.zero for own in term) else []
     groups = [drift, entries.values(), *(own.values() for own in shared), term, recorded]
     given = [*(f for group in groups for f in group), *events.formulas()]
-    functionals = ParticleFunctionals(averager, given, domain, is_stacked=is_stacked)
+    functionals = ParticleFunctionals(
+        averager, given, domain, is_stacked=is_stacked, are_coefficients=True
+    )
     formulas = iter(functionals.formulas)
     drift, noises, *of_common, term, recorded = ([next(formulas) for _ in own] for own in groups)
     generator: list[_core.GeneratorTerm] = [

@@ -160,7 +160,7 @@ class _Needs(NamedTuple):
         left = _AIMED_SHARE - min(step, _STEP_SHARE)
         # Larger systems lower the noise too. Where that leaves room, their bias may take it.
         root = (noise + math.sqrt(noise**2 + 4 * size * left)) / (2 * left)
-        size_share = max(_SIZE_SHARE, size / root**2 if size and noise else 0)
+        size_share = max(_SIZE_SHARE / size_order, size / root**2 if size and noise else 0)
         left -= min(size, size_share)
         return cls(
             tol * max(float((own.errors / units).max()), of_law),

@@ -180,6 +180,12 @@ class Equation:
         return frozen_axes(self._changed or self.coefficients.dynamics()) if self._dim > 1 else ()
 
     @property
+    def density_axes(self) -> set[int]:
+        """The coordinates of the densities that the coefficients read."""
+        problem = self._reused.original.problem if self._reused else self.grid_in(self.logarithms)
+        return problem.functionals.density_axes
+
+    @property
     def fits_grid(self) -> bool:
         if self._dim <= _core.MAX_GRID_DIM:
             return True

@@ -117,7 +117,7 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
                 "is next to no mass, so the mean of all particles stands in; leave those places "
                 "out, or tighten tol"
             )
-            overall = self.law_within(time).expect(as_expression([part.args[0]]))
+            overall = self.law_within(time).expect(as_expression([part.args[0]])).item()
             weighted[is_empty], density[is_empty] = overall, 1
         return np.asarray(weighted / density)
 
@@ -140,10 +140,18 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
         return MovedLaw(held, [frame.at(i, time) for i in range(self.model.dim)])
 
     def arrivals(self, weight: Formula, axis: int, upper: bool, times: Array) -> Array:
-        averager, walls = Averager(weight.algebra), equation_of(self.model).domain[axis]
-        functionals = self._functionals(averager, [weight.algebra.node("mean", (weight,))])
+        return self._arrivals([weight], axis, upper, times)[:, 0]
+
+    def _arrivals(self, weights: list[Formula], axis: int, upper: bool, times: Array) -> Array:
+        """With a column for each weight, all from one pass."""
+        algebra, walls = weights[0].algebra, equation_of(self.model).domain[axis]
+        means = [algebra.node("mean", (weight,)) for weight in weights]
+        functionals = self._functionals(Averager(algebra), means)
         assert isinstance(functionals, BoxFunctionals)
-        if len(functionals.scalars) > 2 or len(functionals.variables) > self.model.dim:
+        if (
+            len(functionals.scalars) > 1 + len(weights)
+            or len(functionals.variables) > self.model.dim
+        ):
             raise ValueError(
                 "weight holds a mean within a function of X; take it out, or use simulate"
             )
@@ -152,7 +160,7 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
         found = self._setup.observe(
             self._history, functionals.core, functionals.planes, times, flux
         )
-        return np.asarray(found[0][1])
+        return np.asarray(found[0][[*map(functionals.scalars.index, functionals.formulas)]].T)
 
     def _beside(self, tol: float) -> BoxEvolution:
         """A solution at another tolerance."""
@@ -167,27 +175,26 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
         return {}
 
     def flux(self, weight: Formula, axis: int, upper: bool, times: Array) -> Array:
+        return self.fluxes([weight], axis, upper, times)[:, 0]
+
+    def fluxes(self, weights: list[Formula], axis: int, upper: bool, times: Array) -> Array:
         """A march does not hold a flux to its tolerance, so two solutions are compared."""
         horizon = float(self.mesh[-1])
         every = np.union1d(times, np.linspace(0, horizon, _FLUX_TIMES + 1)[1:])
-        asked, values = np.searchsorted(every, times), self.arrivals(weight, axis, upper, every)
+        asked, values = np.searchsorted(every, times), self._arrivals(weights, axis, upper, every)
         for factor in _FLUX_FACTORS:
-            other = self._beside(min(factor * self.tol, _LOOSEST_TOL)).arrivals(
-                weight, axis, upper, every
-            )
+            beside = self._beside(min(factor * self.tol, _LOOSEST_TOL))
+            other = beside._arrivals(weights, axis, upper, every)  # noqa: SLF001
             errors, values = np.abs(other - values)[asked], other if factor < 1 else values
-            largest = np.abs(values[every > 0]).max(initial=0) if horizon else np.abs(values).max()
-            allowed = (
-                FLUX_TOLERANCES
-                * max(self.tol, self.error)
-                * max(largest, _LEAST_SHARE / (horizon or 1))
-            )
+            largest = np.abs(values[every > 0] if horizon else values).max(axis=0, initial=0)
+            least = _LEAST_SHARE / (horizon or 1)
+            allowed = FLUX_TOLERANCES * max(self.tol, self.error) * largest.clip(least)
             errors[(times == 0) & (horizon > 0)] = 0
-            if errors.max(initial=0) <= allowed:
+            if (errors <= allowed).all():
                 break
         else:
-            warn_of_flux(errors.max(), float(times[errors.argmax()]))
-        values = values[asked].clip(0) if weight is weight.algebra.one else values[asked]
+            warn_of_flux(errors.max(), float(times[errors.max(axis=1).argmax()]))
+        values = values[asked].clip([0 if own is own.algebra.one else -np.inf for own in weights])
         if (
             horizon
             and len(times)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class Source(Protocol):
         """At rising times. It warns by itself."""
 
 
+@runtime_checkable
+class ManyFluxes(Protocol):
+    """A source for which several fluxes through one wall cost no more than one."""
+
+    def fluxes(self, weights: list[Formula], axis: int, upper: bool, times: Array) -> Array:
+        """As `Source.flux`, with a column for each weight."""
+
+
 def holds_event(f: object) -> bool:
     return holds_expression(f) and node_of(f, "f").holds_event
 
@@ -44,13 +52,16 @@ class EventReader:
         self.error = max(self.error, error)
         return values.reshape(len(times), len(means))
 
+    def _fluxes(self, fluxes: list[Formula], times: Array) -> Array:
+        """For fluxes through one wall."""
+        weights, wall = [own.args[0] for own in fluxes], fluxes[0].data
+        if not all(map(_is_plain, ordered(weights, lambda _: True))):
+            raise ValueError("weight holds a flux or a delay within a function of X; take it out")
+        if isinstance(self._source, ManyFluxes) and not self._is_stationary:
+            return self._source.fluxes(weights, wall[0], wall[1], times)
+        return np.column_stack([self._source.flux(own, wall[0], wall[1], times) for own in weights])
+
     def _event(self, event: Formula, times: Array) -> Array:
-        if event.op == "flux":
-            if not all(map(_is_plain, ordered(event.args, lambda _: True))):
-                raise ValueError(
-                    "weight holds a flux or a delay within a function of X; take it out"
-                )
-            return self._source.flux(event.args[0], event.data[0], event.data[1], times)
         if event.op != "delay":
             return np.asarray(
                 (event.op == "elapsed") * (self._is_stationary | (times >= (event.data or 0))),
@@ -71,8 +82,14 @@ class EventReader:
         outer = ordered(formulas, lambda part: is_open(part) and _is_plain(part))
         means = [part for part in outer if part.op == "mean"]
         series = np.zeros((len(times), len(events) + len(means)))
+        walls: dict[tuple[int, bool], list[int]] = {}
         for k, event in enumerate(events):
-            series[:, k] = self._event(event, times)
+            if event.op == "flux":
+                walls.setdefault(event.data, []).append(k)
+            else:
+                series[:, k] = self._event(event, times)
+        for columns in walls.values():
+            series[:, columns] = self._fluxes([events[k] for k in columns], times)
         if set(events).isdisjoint(ordered(means, _is_plain)):
             series[:, len(events) :] = self._means(means, times) if means else 0
         else:

@@ -441,7 +441,7 @@ class FieldsOf(NamedTuple):
     law: Law
 
     def means(self, formulas: list[Formula]) -> Array:
-        return self.law.expect(as_expression(formulas))
+        return np.ravel(self.law.expect(as_expression(formulas)))
 
     def local(self, part: Formula, points: Array) -> Array:
         return self.law._local(part, points)  # noqa: SLF001

@@ -140,13 +140,6 @@ bool BoxSystem::has_parted(const Vector& u, double tolerance) const {
 
 Vector BoxSystem::settle(Vector& u) {
   u /= u.sum();
-  // The law of a frozen coordinate may change along a family.
-  for (Index i = 0; i < setup_.dim(); ++i) {
-    if (!box_->axes[i].rule) continue;
-    const Tensor masses{box_->shape(), u};
-    const Vector factors = box_->axes[i].rule->masses.cwiseQuotient(masses.marginal(i));
-    u = masses.mapped(i, factors.asDiagonal()).values;
-  }
   equation_->evaluate(0, held(u), false);
   equation_->prepare();
   if (setup_.problem.generator.find<Reset>() != nullptr) {

@@ -28,12 +28,30 @@ constexpr double kFirstSpacings = 8;
 constexpr double kMeshRefinement = 1.3;
 constexpr double kCoarsenedExcess = 0.3;
 
+// Two particles may come far nearer than a step can follow, and would then be thrown far out. So
+// one pair may add no more than all pairs of a typical particle do, taken without their signs. That
+// only binds within about the spacing of the particles.
+Vector caps_of(const ProgramPtr& kernel, const KernelInputs& inputs) {
+  const Index particles = inputs.other.rows();
+  Matrix sums(std::min(kCheckedParticles, particles), kernel->outputs());
+  for (Index k = 0; k < sums.rows(); ++k) {
+    const Index i = k * particles / sums.rows();
+    sums.row(k) = kernel_beside_singularity({kernel, inputs.own.col(i)}, inputs.other, i)
+                      .cwiseAbs()
+                      .colwise()
+                      .sum();
+  }
+  for (auto column : sums.colwise()) std::sort(column.begin(), column.end());
+  const Eigen::ArrayXd medians = sums.row(sums.rows() / 2);
+  return (medians > 0).select(medians, kInfinity);
+}
+
 }  // namespace
 
 Matrix KernelMeans::operator()(const Vector& scalars, const MatrixView& columns) {
   const GapKernel& of_gaps = field_.of_gaps;
-  const KernelInputs inputs{at_particles(field_.own, scalars, columns).transpose(),
-                            at_particles(field_.other, scalars, columns)};
+  KernelInputs inputs{at_particles(field_.own, scalars, columns).transpose(),
+                      at_particles(field_.other, scalars, columns)};
   const Matrix places = columns(Eigen::all, of_gaps.axes);
   const CellList cells(of_gaps, places);
   const double pairs = cells.pairs();
@@ -48,6 +66,7 @@ Matrix KernelMeans::operator()(const Vector& scalars, const MatrixView& columns)
                 " it needs ", pairs, " pairs, as it is too singular or the law too wide for a ",
                 "mesh; use at most 100,000, or a smoother kernel"));
   }
+  if (field_.is_capped) inputs.caps = caps_of(field_.kernel, inputs);
   return cells.means(field_.kernel, inputs);
 }
 

@@ -29,8 +29,9 @@ std::pair<double, double> span_of_bulk(const Extent& extent, const Vector& place
 
 /// Adds the sums over `others` for the particles in `own`. The first of those is row `self` of the
 /// others, and the rest follow it.
-void add_sums(const ProgramPtr& program, const Matrix& parameters, std::span<const Index> own,
+void add_sums(const ProgramPtr& program, const KernelInputs& inputs, std::span<const Index> own,
               const MatrixView& others, Index self, Matrix& sums) {
+  const auto& [parameters, all_others, caps] = inputs;
   const Index batch = std::min({Evaluator::batch_for(*program), kOthersAtOnce, others.rows()});
   BoundProgram kernel(program, parameters.col(own[0]));
   Evaluator evaluator(kernel, batch);
@@ -44,8 +45,13 @@ void add_sums(const ProgramPtr& program, const Matrix& parameters, std::span<con
         const auto some = others.middleRows(first, std::min(batch, to - first));
         evaluator.run(some);
         for (Index k = 0; k < part.size(); ++k) part[k] = evaluator.total_of_output(k);
-        if (!part.allFinite())
-          part = kernel_beside_singularity(kernel, some, self + i - first).colwise().sum();
+        if (!part.allFinite() ||
+            (caps.size() > 0 && (2 * part.array().abs() > caps.array()).any())) {
+          Matrix values = kernel_beside_singularity(kernel, some, self + i - first);
+          for (Index k = 0; k < caps.size(); ++k)
+            values.col(k) = values.col(k).cwiseMin(caps[k]).cwiseMax(-caps[k]);
+          part = values.colwise().sum();
+        }
         sums.row(own[i]) += part.transpose();
       }
     }
@@ -128,7 +134,7 @@ Matrix CellList::means(const ProgramPtr& kernel, const KernelInputs& inputs) con
     const auto own = std::span(order_).subspan(starts_[cell] + first,
                                                std::min(kOwnAtOnce, size_of_cell(cell) - first));
     if (count(starts_) == 2) {
-      add_sums(kernel, inputs.own, own, sorted, first, sums);
+      add_sums(kernel, inputs, own, sorted, first, sums);
       return;
     }
     const std::vector<Index> cells = around(cell);
@@ -142,7 +148,7 @@ Matrix CellList::means(const ProgramPtr& kernel, const KernelInputs& inputs) con
           sorted.middleRows(starts_[other], size_of_cell(other));
       rows += size_of_cell(other);
     }
-    add_sums(kernel, inputs.own, own, near, first, sums);
+    add_sums(kernel, inputs, own, near, first, sums);
   });
   return sums / static_cast<double>(sorted.rows());
 }

@@ -11,6 +11,8 @@ namespace mkvlevy {
 struct KernelInputs {
   /// Its parameters, with a column for each particle; and its variables, with a row for each.
   Matrix own, other;
+  /// For each output, the most that one pair may add to a sum. It may be empty.
+  Vector caps = {};
 };
 
 /// The kernel between one particle and some others, of whom the one in row `self`, if any, is that

@@ -130,6 +130,10 @@ bool JointDensity::split_unresolved(double tolerance) {
     std::vector<Vector> others;
     for (Index k = 1; k < d; ++k) others.push_back(gauss_weights[(axis + k) % d]);
     const Vector across = inversion_factor(d) * tensor_points(others).rowwise().prod();
+    // The extents were sought along a few directions, and an edge of the law may lie across
+    // another.
+    const Index last = nodes_[axis].size() - 1;
+    error_ += across.dot((samples_.re.row(last).cwiseAbs() + samples_.im.row(last).cwiseAbs()));
     for (Index panel = count(edges_[axis]) - 2; panel >= 0; --panel) {
       const double lo = edges_[axis][panel];
       const double hi = edges_[axis][panel + 1];

@@ -8,6 +8,8 @@ namespace {
 /// Fluxes that feed back are iterated to this share of max(1, their size). The linearised equation
 /// takes differences of them.
 constexpr double kFluxRounding = 1e-12;
+/// A march takes none, so for it this share of its tolerance is enough.
+constexpr double kFluxShare = 0.01;
 constexpr int kMostFluxSweeps = 40;
 
 }  // namespace
@@ -61,12 +63,14 @@ void BoxFokkerPlanck::find_coefficients(double time) {
 }
 
 void BoxFokkerPlanck::find_fluxes(double time) {
+  const double allowed =
+      std::max(kFluxRounding, delays().past != nullptr ? kFluxShare * tolerance_ : 0);
   Anderson anderson;
   Matrix guess = functionals_.fluxes();
   for (int sweep = 0; sweep < kMostFluxSweeps; ++sweep) {
     const Matrix change = measured_fluxes() - guess;
     const Matrix weighted = change.cwiseQuotient(guess.cwiseAbs().cwiseMax(1));
-    if (largest(weighted) <= kFluxRounding) return;
+    if (largest(weighted) <= allowed) return;
     if (!change.allFinite()) break;
     anderson.advance(guess, change, change);
     functionals_.fluxes() = guess;

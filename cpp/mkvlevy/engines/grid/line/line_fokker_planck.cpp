@@ -277,7 +277,7 @@ LineJacobian LineFokkerPlanck::local_jacobian(Index stage) {
   }
   for (const auto& [column, map] : functionals_.stiff_fields()) {
     const double size =
-        columns.col(column).cwiseAbs().dot(functionals_.masses().col(stage)) + kTiny;
+        largest(columns.col(column).head(functionals_.values().inner_nodes())) + kTiny;
     Matrix changes = Matrix::Zero(columns.rows(), columns.cols());
     changes.col(column).setConstant(size);
     fluxes_.add_field_jacobian(functionals_.masses().col(stage),

@@ -72,7 +72,8 @@ class KeptIntegrals {
     if (is_field_) {
       places = values.nodes.head(inner + 2);
       for (const Slot slot : {kAtLo, kAtHi})
-        places[inner + slot] = atoms_[slot] ? mesh.end(slot == kAtHi) : values.nodes[0];
+        places[inner + slot] =
+            atoms_[slot] && reads_.singularity == 0 ? mesh.end(slot == kAtHi) : values.nodes[0];
     }
     const Matrix breaks = breaks_.at(own);
     integrals_ =
@@ -202,7 +203,7 @@ class LineField final : public LineRule {
       : integrals_(field.kernel, field.breaks, field.reads, place.parameters, true, period,
                    tolerance),
         column_(1 + place.first),
-        is_stiff_(field.reads.is_stiff()),
+        reads_(field.reads),
         tolerance_(tolerance) {}
 
   void evaluate(const Matrix& states, LineValues& values) override {
@@ -214,6 +215,12 @@ class LineField final : public LineRule {
       keep_in_range(integrals_.last(), k, values.masses.block(0, first, rows, means.cols()),
                     tolerance_, field.topRows(rows));
       field.bottomRows(nodes - rows).rowwise() = field.row(0);
+      // An atom meets itself, where a singular kernel has no value.
+      for (Index i = values.inner_nodes(); i < rows && reads_.singularity > 0; ++i) {
+        for (Index j = 0; j < field.cols(); ++j) {
+          if (is_atom(values.masses(i, first + j), tolerance_)) field(i, j) = kInfinity;
+        }
+      }
     });
   }
 
@@ -225,14 +232,14 @@ class LineField final : public LineRule {
   void add_stiff_fields(std::vector<std::pair<Index, MatrixView>>& maps) const override {
     const Integrals& last = integrals_.last();
     const Index rows = last.rows.rows() / last.lowest.size();
-    for (Index k = 0; k < last.lowest.size() && is_stiff_; ++k)
+    for (Index k = 0; k < last.lowest.size() && reads_.is_stiff(); ++k)
       maps.emplace_back(column_ + k, last.rows.middleRows(k * rows, rows));
   }
 
  private:
   KeptIntegrals integrals_;
   Index column_;
-  bool is_stiff_;
+  Dependence reads_;
   double tolerance_;
 };
 
