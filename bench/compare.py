@@ -18,6 +18,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fitting
+import local
 import mkvlevy as mk
 import models
 import particles
@@ -355,6 +356,8 @@ def main() -> None:
         particles.replicas(),
         particles.kernels(),
         particles.common_noise(),
+        local.against_quantlib(),
+        local.frozen_coordinates(),
         others(),
     ]
     page = docs / "performance.md"

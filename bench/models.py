@@ -160,6 +160,49 @@ def heston(start: float, pull: float, level: float, spread: float, rho: float) -
     )
 
 
+def local_stochastic(
+    volatility: float, start: float, pull: float, level: float, spread: float, rho: float
+) -> mk.Model:
+    """Heston's model, with the leverage that gives it a flat local volatility."""
+    v = X[1]
+    own, root = volatility * np.sqrt(v / E(v, given=X[0])), spread * np.sqrt(v)
+    return mk.Model(
+        drift=[-(own**2) / 2, pull * (level - v)],
+        sigma=[[own, 0], [rho * root, np.sqrt(1 - rho**2) * root]],
+        initial=[0, start],
+        domain=[None, mk.domain.Interval(0)],
+    )
+
+
+def spread_rotors(frequencies: law.Law | None) -> mk.Model:
+    """Kuramoto's model. Without a law, all rotors have one natural frequency."""
+    start, circle = law.Normal(0, 0.7), mk.domain.Circle()
+    if frequencies is None:
+        return mk.Model(drift=1 + 2 * E(np.sin(Y - X)), sigma=1, initial=start, domain=circle)
+    return mk.Model(
+        drift=[X[1] + 2 * E(np.sin(Y[0] - X[0])), 0],
+        sigma=[1, 0],
+        initial=law.Independent(start, frequencies),
+        domain=[circle, None],
+    )
+
+
+def populations(n: int) -> mk.Model:
+    """Integrate-and-fire neurons, whose populations drive each other by their rates."""
+    wall = mk.domain.Interval(hi=1, absorbing=True, reset=0)
+    if n == 1:
+        return mk.Model(drift=1.1 - 0.3 * mk.flux() - X, sigma=0.5, domain=wall)
+    members = np.stack([X[1] == k for k in range(n)])
+    rates = np.stack([n * mk.flux(weight=own) for own in members])
+    coupling = np.random.default_rng(0).normal(0, 0.5, (n, n)) / n
+    return mk.Model(
+        drift=[members @ (np.linspace(0.8, 1.4, n) + coupling @ rates) - X[0], 0],
+        sigma=[0.5, 0],
+        initial=law.Independent(0.0, law.Empirical(np.arange(n))),
+        domain=[wall, None],
+    )
+
+
 def stocks() -> mk.Model:
     """Two geometric Brownian motions with a correlation of one half."""
     root = np.array([[0.2, 0], [0.15, 0.15 * np.sqrt(3)]])

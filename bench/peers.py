@@ -179,24 +179,56 @@ diffrax_well = _by_diffrax(lambda x: x - x**3 + 1.5 * (x.mean() - x), 0.8, 0.3)
 diffrax_rotors = _by_diffrax(_pull, 0.9, 1)
 
 
-def heston_puts(parameters: tuple[float, ...], strikes: Array, *, exact: bool = False) -> Array:
-    """Puts for one year on a stock at 1, by QuantLib's finite differences or by its formula."""
-    today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
-    rates = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+_TODAY = ql.Date(1, 1, 2025)
+
+
+def _heston(parameters: tuple[float, ...]) -> Any:
+    ql.Settings.instance().evaluationDate = _TODAY
+    rates = ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, 0.0, ql.Actual365Fixed()))
     spot = ql.QuoteHandle(ql.SimpleQuote(1))
-    model = ql.HestonModel(ql.HestonProcess(rates, rates, spot, *parameters))
+    return ql.HestonModel(ql.HestonProcess(rates, rates, spot, *parameters))
+
+
+def _puts(engine: Any, strikes: Array) -> Array:
+    """For one year, on a stock at 1."""
     prices = []
     for strike in strikes:
         put = ql.VanillaOption(
-            ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(today + 365)
+            ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.EuropeanExercise(_TODAY + 365)
         )
-        put.setPricingEngine(
-            ql.AnalyticHestonEngine(model, 1e-12, 100_000)
-            if exact
-            else ql.FdHestonVanillaEngine(model, 100, 200, 100)
-        )
+        put.setPricingEngine(engine)
         prices.append(put.NPV())
     return np.array(prices)
+
+
+def heston_puts(parameters: tuple[float, ...], strikes: Array, *, exact: bool = False) -> Array:
+    """By QuantLib's finite differences, or by its formula."""
+    model = _heston(parameters)
+    if exact:
+        return _puts(ql.AnalyticHestonEngine(model, 1e-12, 100_000), strikes)
+    return _puts(ql.FdHestonVanillaEngine(model, 100, 200, 100), strikes)
+
+
+def local_stochastic_puts(
+    volatility: float, parameters: tuple[float, ...], strikes: Array
+) -> Array:
+    """QuantLib calibrates the leverage to a flat local volatility, and then prices with it."""
+    model, surface = (
+        _heston(parameters),
+        ql.LocalConstantVol(_TODAY, volatility, ql.Actual365Fixed()),
+    )
+    points_and_steps = 201, 201, 1000, 100, 3.0, 0, 2
+    thresholds = 0.1, 1e-4, 10000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5
+    settings = ql.HestonSLVFokkerPlanckFdmParams(
+        *points_and_steps,
+        *thresholds,
+        ql.FdmHestonGreensFct.Gaussian,
+        ql.FdmSquareRootFwdOp.Log,
+        ql.FdmSchemeDesc.ModifiedCraigSneyd(),
+    )
+    leverage = ql.HestonSLVFDMModel(surface, model, _TODAY + 365, settings).leverageFunction()
+    scheme = ql.FdmSchemeDesc.Hundsdorfer()
+    return _puts(ql.FdHestonVanillaEngine(model, 100, 200, 100, 0, scheme, leverage), strikes)
 
 
 def decision_by_pyddm(t: Array, step: float) -> Callable[[], Array]:

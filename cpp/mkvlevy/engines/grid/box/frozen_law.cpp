@@ -22,7 +22,7 @@ constexpr int kTailDoublings = 44;
 /// The first rule has this many nodes for each digit of the tolerance.
 constexpr double kGaussNodesPerDigit = 1, kRationalNodesPerDigit = 3;
 
-using Atoms = std::map<double, double>;
+using PointMasses = std::map<double, double>;
 
 /// Edges that close in on both ends, as the zeros of orthogonal polynomials do.
 std::vector<double> chebyshev_edges(Interval span) {
@@ -40,7 +40,7 @@ Quadrature on_elements(const InitialProjection& law, std::vector<double> edges) 
 }
 
 /// Adds points that stand for a law. Says whether it could.
-bool add_measure(const Law& law, double chance, bool takes_densities, Atoms& atoms) {
+bool add_measure(const Law& law, double chance, bool takes_densities, PointMasses& atoms) {
   const auto add = [&](const Vector& places, const Vector& masses) {
     for (Index k = 0; k < places.size(); ++k) {
       if (masses[k] != 0) atoms[places[k]] += chance * masses[k];
@@ -71,7 +71,7 @@ bool add_measure(const Law& law, double chance, bool takes_densities, Atoms& ato
 }
 
 std::optional<Quadrature> measure_of(const Law& law, bool takes_densities) {
-  Atoms atoms;
+  PointMasses atoms;
   if (!add_measure(law, 1, takes_densities, atoms)) return {};
   Quadrature measure{Vector(atoms.size()), Vector(atoms.size())};
   for (Index k = 0; const auto& [place, mass] : atoms) {

@@ -19,8 +19,7 @@ struct FrozenRule {
     /// Gauss's rule of the law.
     gauss,
     /// For a heavy tail: the midpoint rule in the angle theta, where the coordinate is a centre
-    /// plus
-    /// `scale` tan(theta / 2). It has an odd number of nodes.
+    /// plus `scale` tan(theta / 2). It has an odd number of nodes.
     rational
   };
 
