@@ -192,11 +192,11 @@ def populations(n: int) -> mk.Model:
     wall = mk.domain.Interval(hi=1, absorbing=True, reset=0)
     if n == 1:
         return mk.Model(drift=1.1 - 0.3 * mk.flux() - X, sigma=0.5, domain=wall)
-    members = np.stack([X[1] == k for k in range(n)])
+    members = [X[1] == k for k in range(n)]
     rates = np.stack([n * mk.flux(weight=own) for own in members])
     coupling = np.random.default_rng(0).normal(0, 0.5, (n, n)) / n
     return mk.Model(
-        drift=[members @ (np.linspace(0.8, 1.4, n) + coupling @ rates) - X[0], 0],
+        drift=[np.stack(members) @ (np.linspace(0.8, 1.4, n) + coupling @ rates) - X[0], 0],
         sigma=[0.5, 0],
         initial=law.Independent(0.0, law.Empirical(np.arange(n))),
         domain=[wall, None],

@@ -48,3 +48,23 @@ def test_common_noise_on_a_line(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_common_noise_in_the_plane(seed):
     assert Crossing(seed, 2, jumps=False, common=True).residual(1e-4) <= 1e-3
+
+
+@pytest.mark.parametrize("seed", [1, 2, 9, 10, 13, 15])
+def test_local_terms_on_a_line(seed):
+    assert Crossing(seed, 1, events=seed == 1, local=True).residual(1e-6) <= 1e-5
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4, 8])
+def test_stationary_local_terms(seed):
+    assert Crossing(seed, 1, stationary=True, local=True).residual(1e-6) <= 1e-5
+
+
+@pytest.mark.parametrize("seed", [5, 6, 8])
+def test_local_terms_in_the_plane(seed):
+    assert Crossing(seed, 2, jumps=False, local=True).residual(1e-4) <= 1e-3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_frozen_coordinate(seed):
+    assert Crossing(seed, 2, jumps=False, frozen=True).residual(1e-4) <= 1e-3
