@@ -193,7 +193,7 @@ FrozenRule FrozenLaw::rational_rule(Index size) const {
 
 FrozenRulePtr FrozenLaw::rule(Index size) const {
   using enum FrozenRule::Family;
-  size = family == atoms ? 0 : family == rational ? size | 1 : size;
+  size = family == atoms ? 0 : family == rational ? size / 2 * 2 + 1 : size;
   if (size > checking_rule(kLargestFrozenRule))
     throw NoFrozenRule("the law depends on a frozen coordinate too finely for any rule");
   const std::scoped_lock lock(mutex_);
