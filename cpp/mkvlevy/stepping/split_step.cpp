@@ -3,6 +3,7 @@
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/simd/kernels.hpp"
 #include "mkvlevy/numeric/tensor.hpp"
+#include "mkvlevy/stepping/krylov_exponential.hpp"
 #include "mkvlevy/stepping/step_controller.hpp"
 
 namespace mkvlevy {
@@ -21,6 +22,11 @@ constexpr double kHighOrderShare = 0.3;
 constexpr double kStabilisingShare = 0.5;
 /// Order four is also taken whenever it would let the step grow by this factor.
 constexpr double kAmpleGrowth = 3;
+/// An exponential step's error is no lower order's, so it has only this share of what is allowed.
+constexpr double kExponentialShare = 0.1;
+/// Its length aims at this many solves, which was cheapest on Heston's model. They grow like the
+/// root of the length. A step whose space falls short is cut to the given share.
+constexpr double kAimedSolves = 13, kExponentialShrink = 0.5;
 /// Times keep this share of their size inside the step, since a formula may switch at its ends.
 constexpr double kInsideStep = 8 * kEpsilon;
 
@@ -122,10 +128,29 @@ double SplitStepper::extrapolated(SplitSystem& system, int order, const ErrorNor
   return error;
 }
 
+Attempt SplitStepper::exponential(SplitSystem& system, const ErrorNorm& norm, bool is_given) {
+  // The frame's velocity is part of J, and differs from step to step.
+  system.linearise();
+  const double length = end_ - time_;
+  system.factor(kKrylovShiftShare * length);
+  const auto [change, error, solves] =
+      exponential_change([&](Vector& b) { system.solve(b); }, slope_, length,
+                         [&](const Vector& own) { return norm(own) / kExponentialShare; });
+  evaluations_ += solves;
+  if (!(error < kInfinity) || (error > 1 && !is_given))
+    return Attempt::failure("its Krylov space is too small", kExponentialShrink);
+  blend(1, state_, 1, change, next_);
+  evaluate(system, end_, next_, next_slope_);
+  Attempt attempt = Attempt::measured(error);
+  attempt.factor = std::min(std::pow(kAimedSolves / static_cast<double>(solves), 2), kAmpleGrowth);
+  return attempt;
+}
+
 Attempt SplitStepper::attempt(SplitSystem& system, const Step& step, const ErrorNorm& norm,
                               bool is_given) {
   end_ = step.end;
   if (!system.is_stiff()) return Attempt::measured(classical(system, norm));
+  if (system.is_solved_exactly()) return exponential(system, norm, is_given);
   Attempt attempt = Attempt::measured(extrapolated(system, step.order, norm, is_given));
   const double low_factor = predicted_factor(low_error_, kLowOrder);
   const bool is_low =

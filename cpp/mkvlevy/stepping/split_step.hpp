@@ -1,7 +1,8 @@
 // Single steps of a system that is too large for collocation. Without a stiff part they are those
 // of the classical Runge-Kutta method. With one they extrapolate the linearly implicit Euler
 // method, which keeps its order whatever matrix stands for the Jacobian: see Hairer and Wanner,
-// Solving Ordinary Differential Equations II, section IV.9.
+// Solving Ordinary Differential Equations II, section IV.9. A linear system whose solves are exact
+// takes the exponential of its Jacobian instead.
 #pragma once
 
 #include <functional>
@@ -24,6 +25,8 @@ class SplitSystem {
   /// Prepares `solve`, which applies about the inverse of 1 - step J in place.
   virtual void factor(double /*step*/) {}
   virtual void solve(Vector& /*b*/) {}
+  /// Whether the system is y' = J y + c for constant J and c, and `solve` leaves nothing out.
+  [[nodiscard]] virtual bool is_solved_exactly() const { return false; }
   /// After `linearise`: whether `solve` takes several terms of J in turn, and one of them
   /// oscillates.
   [[nodiscard]] virtual bool splits_oscillation() const { return false; }
@@ -53,6 +56,7 @@ class SplitStepper {
   /// Each leaves its result in `next_`, and returns its error.
   double classical(SplitSystem& system, const ErrorNorm& norm);
   double extrapolated(SplitSystem& system, int order, const ErrorNorm& norm, bool is_given);
+  Attempt exponential(SplitSystem& system, const ErrorNorm& norm, bool is_given);
   /// Takes the stiff modes out of what `change` adds to the change of Euler's method.
   void stabilise(SplitSystem& system, int order, const Vector& euler, Vector& change);
   void evaluate(SplitSystem& system, double time, const Vector& state, Vector& out);

@@ -249,6 +249,8 @@ void BoxDiscretisation::accept(BoxDensity law, BoxIndicators indicators) {
   law_.masses.values /= law_.masses.values.sum();
   indicators_ = std::move(indicators);
 
+  if (history_ != nullptr && time_ >= settings_.horizon)
+    history_->kept.push_back({time_, time_, law_, controls_});
   if (is_early_) relax_early();
   controls_.least_widths = controls_.least_widths.cwiseMax(kCollapse * indicators_->widths);
 }

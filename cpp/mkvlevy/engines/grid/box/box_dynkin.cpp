@@ -217,8 +217,9 @@ double dynkin_residual(const Problem& model, const BoxSetup& setup, const BoxHis
   const BoxWindow* last = nullptr;
   double worst = 0;
   for (const double share : kCheckedShares) {
-    const BoxWindow& window = *std::ranges::lower_bound(
-        history.kept.begin(), history.kept.end() - 1, share * horizon, {}, &BoxWindow::start);
+    const BoxWindow& window =
+        *std::ranges::lower_bound(history.kept.begin(), history.kept.end() - (horizon > 0 ? 2 : 1),
+                                  share * horizon, {}, &BoxWindow::start);
     if (std::exchange(last, &window) != &window)
       worst = std::max(
           worst, at_time(window.start, [&] { return residual_at(model, setup, window, history); }));

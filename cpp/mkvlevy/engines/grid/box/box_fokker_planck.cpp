@@ -9,6 +9,10 @@ namespace {
 constexpr double kFilterShare = 0.25;
 /// Above this Péclet number of a cell, the finest modes oscillate faster than they decay.
 constexpr double kTransportPeclet = 2;
+/// Two solves in turn leave out a mixed derivative, and their extrapolation then grows for a strong
+/// correlation. Solving for a step this many times longer damps it, and keeps the order. It is the
+/// least factor that did so for correlations up to 0.9.
+constexpr double kImplicitness = 1.3;
 
 /// The drift may be this many times faster than it is where the mass is, which lets that move on
 /// during a window.
@@ -306,9 +310,9 @@ double BoxFokkerPlanck::prepare(double negligible) {
     }
   }
   is_prepared_ = true;
-  double speed = std::sqrt((turning.square() + damping.square()).maxCoeff());
-  for (const auto& term : terms_) speed += term->speed(law_, functionals_);
-  return speed;
+  term_speed_ = 0;
+  for (const auto& term : terms_) term_speed_ += term->speed(law_, functionals_);
+  return std::sqrt((turning.square() + damping.square()).maxCoeff()) + term_speed_;
 }
 
 ElementLines::Coefficients BoxFokkerPlanck::coefficients(Index axis) const {
@@ -411,8 +415,15 @@ ModeSolver::ModeEquation BoxFokkerPlanck::mode_equation(Index axis) const {
           fourier_operators_[axis].symbol, entry(pair(axis, axis))};
 }
 
+bool BoxFokkerPlanck::is_solved_exactly() const {
+  const auto axis = setup_.homogeneous_axis;
+  return axis && solves_modes(*axis) && term_speed_ == 0 && resets_.empty() &&
+         setup_.coordinates[1 - *axis].jumps.empty() &&
+         setup_.problem.functionals.parts().empty() && !setup_.problem.traits.reads_time;
+}
+
 void BoxFokkerPlanck::linearise() {
-  splits_oscillation_ = false;
+  splits_oscillation_ = splits_mixed_derivative_ = false;
   modes_.reset();
   if (const auto axis = setup_.homogeneous_axis; axis && solves_modes(*axis)) {
     modes_.emplace(*law_.box, *axis, mode_equation(*axis));
@@ -424,21 +435,36 @@ void BoxFokkerPlanck::linearise() {
     if (varies()) own.diffusion = &diffusion(0, pair(axis, axis));
     lines.linearise(own);
     if (lines_.size() > 1 && is_transport(axis)) splits_oscillation_ = true;
+    for (Index j = 0; j < axis; ++j) {
+      const Index k = pair(axis, j);
+      if (lines_.contains(j) && (constants_[k] != 0 || (varies() && !diffusion.col(k).isZero(0))))
+        splits_mixed_derivative_ = true;
+    }
   }
 }
 
 void BoxFokkerPlanck::factor(double step) {
   if (modes_) return modes_->factor(step);
-  for (auto& [axis, lines] : lines_) lines.factor(step);
+  for (auto& [axis, lines] : lines_)
+    lines.factor(splits_mixed_derivative_ ? kImplicitness * step : step);
+}
+
+// Lines that differ make ripples across them, which the lines that are alike then damp.
+void BoxFokkerPlanck::solve_lines(double* b) const {
+  for (const bool alike : {false, true}) {
+    for (const auto& [axis, lines] : lines_) {
+      if (lines.were_alike() == alike) lines.solve(b);
+    }
+  }
 }
 
 void BoxFokkerPlanck::solve(Vector& b) {
   if (modes_) return modes_->solve(b.data());
-  for (const auto& [axis, lines] : lines_) lines.solve(b.data());
+  solve_lines(b.data());
   if (resets_.empty()) return;
   // What the solve has brought to a wall restarts, and is solved for in turn.
   Vector landed = restarted(b.head(drift_.rows()));
-  for (const auto& [axis, lines] : lines_) lines.solve(landed.data());
+  solve_lines(landed.data());
   const Vector again = restarted(landed);
   b.head(landed.size()) += landed + again;
 }

@@ -50,6 +50,7 @@ class BoxFokkerPlanck final : public SplitSystem {
   void linearise() override;
   void factor(double step) override;
   void solve(Vector& b) override;
+  [[nodiscard]] bool is_solved_exactly() const override;
   [[nodiscard]] bool splits_oscillation() const override { return splits_oscillation_; }
 
   // These describe the law last evaluated, in the coordinates of the axes.
@@ -113,6 +114,7 @@ class BoxFokkerPlanck final : public SplitSystem {
   void set_box(BoxPtr box);
   void evaluate(double time);
   void prepare_terms();
+  void solve_lines(double* b) const;
 
   // The absorbing walls, in box_walls.cpp.
   [[nodiscard]] EdgeShares edge_shares() const;
@@ -158,6 +160,7 @@ class BoxFokkerPlanck final : public SplitSystem {
   std::vector<AxisMap> element_derivatives_;
   BoxDensity law_;
   bool follows_ = true, is_prepared_ = false, splits_oscillation_ = false;
+  bool splits_mixed_derivative_ = false;
   /// The maps from the drift and the diffusion of x to those of the axes' coordinates y.
   Matrix inverse_frame_, to_diffusion_;
   Matrix drift_, diffusion_;
@@ -165,6 +168,8 @@ class BoxFokkerPlanck final : public SplitSystem {
   Vector constants_;
   /// The factors, of at most one, on the drift along Fourier axes.
   Vector slowing_;
+  /// The largest rate that the terms add outside the axes' symbols.
+  double term_speed_ = 0;
   Vector velocity_, mean_drift_, flux_, scratch_;
 };
 

@@ -242,6 +242,10 @@ void visit(const BoxSetup& setup, const BoxHistory& history, const Vector& times
   BoxDiscretisation reader(setup, nullptr, history.settings, nullptr, Logger(), &history.past);
   Driver<BoxLayout> reading(reader, reader.driver_settings());
   for (Index k = 0; k < times.size();) {
+    if (!arriving && times[k] == kept.back().start) {
+      use(k++, kept.back().law, kept.back().controls);
+      continue;
+    }
     const BoxWindow* window =
         &*(std::ranges::lower_bound(kept.begin() + 1, kept.end(), times[k], {}, &BoxWindow::start) -
            1);

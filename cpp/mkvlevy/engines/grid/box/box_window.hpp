@@ -57,7 +57,7 @@ struct BoxWindow {
 };
 
 /// It holds the laws at the starts of windows. Those at other times are marched to when they are
-/// read. A stationary law is one window of no length.
+/// read. The last law is a window of no length, and a stationary law has no other.
 struct BoxHistory : History<BoxWindow, BoxSettings> {
   /// The times at which two marches were compared, and how far their cdfs were apart.
   std::vector<double> checked_times = {}, cdf_errors = {};

@@ -11,6 +11,8 @@ constexpr double kRatesCost = 20;
 constexpr double kJacobianCost = 400;
 constexpr double kFactorCost = 80;
 constexpr double kSolveCost = 10;
+/// One matrix for all lines pays for its assembly from this many on.
+constexpr Index kFewestSharingLines = 16;
 
 Index place_of(simd::Skyline pattern, Index i, Index j) {
   return i > j ? pattern.lower(i, j) : pattern.upper(i, j);
@@ -26,6 +28,7 @@ void ElementLines::set_box(BoxPtr box) {
   box_ = std::move(box);
   const Axis& own = axis();
   if (std::exchange(mesh_, own.mesh) == own.mesh) return;
+  shared_coefficients_ = {};
   firsts_.clear();
   starts_ = {0};
   for (Index i = 0; i < own.size(); ++i) {
@@ -81,9 +84,38 @@ AdvectionDiffusion ElementLines::fluxes_of(const Coefficients& coefficients, Ind
   return fluxes;
 }
 
-void ElementLines::add_rates(const Coefficients& coefficients, const double* masses,
-                             double* rates) const {
+bool ElementLines::are_alike(const Coefficients& coefficients) const {
   const Lines all = lines();
+  const auto is_even = [&](const double* values) {
+    for (Index slab = 0; slab < all.outer && values != nullptr; ++slab) {
+      const Eigen::Map<const Matrix> first(values, all.inner, all.length);
+      const Eigen::Map<const Matrix> own(values + slab * first.size(), all.inner, all.length);
+      if (slab > 0 ? own.reshaped() != first.reshaped()
+                   : own.topRows(all.inner - 1) != own.bottomRows(all.inner - 1))
+        return false;
+    }
+    return true;
+  };
+  return is_even(coefficients.drift) && is_even(coefficients.diffusion);
+}
+
+const AxisMap& ElementLines::shared_operator(const Coefficients& coefficients) {
+  Matrix own = Matrix::Constant(axis().size(), 2, coefficients.constant);
+  own.col(0) = lines().gathered(coefficients.drift, 0, 1);
+  if (coefficients.diffusion != nullptr)
+    own.col(1) += lines().gathered(coefficients.diffusion, 0, 1);
+  if (shared_coefficients_.size() == 0 || own != shared_coefficients_) {
+    shared_ = {first_jacobian(coefficients), index_};
+    shared_coefficients_ = std::move(own);
+  }
+  return shared_;
+}
+
+void ElementLines::add_rates(const Coefficients& coefficients, const double* masses,
+                             double* rates) {
+  const Lines all = lines();
+  if (coordinate_.jumps.empty() && all.count() >= kFewestSharingLines && are_alike(coefficients))
+    return shared_operator(coefficients).apply(box_->shape(), masses, rates, true);
   // What the jumps bring to a wall stays there or not, from line to line.
   const bool has_walls = axis().has_atom[0] || axis().has_atom[1];
   Vector jumped(has_walls && !jump_map_.empty() ? box_->size() : 0);
@@ -160,10 +192,12 @@ void ElementLines::add_jacobian(const AdvectionDiffusion& fluxes, Index state,
 }
 
 void ElementLines::linearise(const Coefficients& coefficients) {
-  jacobians_.setZero((lines().count() + kGroup - 1) / kGroup * entries());
-  for_groups(kJacobianCost, [&](Index first, Index n) {
+  were_alike_ = are_alike(coefficients);
+  jacobians_.resize(group_start(lines().count() - 1) + entries());
+  for_groups(were_alike_ ? 0 : kJacobianCost, [&](Index first, Index n) {
+    if (were_alike_ && first > 0) return;
     const AdvectionDiffusion fluxes = fluxes_of(coefficients, first, n);
-    Eigen::Map<Matrix> group(&jacobians_[first / kGroup * entries()], kGroup, starts_.back());
+    Eigen::Map<Matrix> group(&jacobians_[group_start(first)], kGroup, starts_.back());
     group.rowwise() = near_jumps_.transpose();
     for (Index lane = 0; lane < n; ++lane) add_jacobian(fluxes, lane, group.row(lane).transpose());
   });
@@ -184,8 +218,9 @@ Matrix ElementLines::first_jacobian(const Coefficients& coefficients) const {
 
 void ElementLines::factor(double step) {
   factors_.resize(jacobians_.size());
-  for_groups(kFactorCost, [&](Index first, Index) {
-    const Index at = first / kGroup * entries();
+  for_groups(were_alike_ ? 0 : kFactorCost, [&](Index first, Index) {
+    if (were_alike_ && first > 0) return;
+    const Index at = group_start(first);
     simd::kernels().factor_skyline(pattern(), &jacobians_[at], step, &factors_[at]);
   });
 }
@@ -199,7 +234,7 @@ void ElementLines::solve(double* b) const {
                                                          Eigen::InnerStride<>(all.inner));
     };
     for (Index lane = 0; lane < n; ++lane) group.row(lane) = line(lane);
-    simd::kernels().solve_skyline(pattern(), &factors_[first / kGroup * entries()], group.data());
+    simd::kernels().solve_skyline(pattern(), &factors_[group_start(first)], group.data());
     for (Index lane = 0; lane < n; ++lane) line(lane) = group.row(lane);
   });
 }

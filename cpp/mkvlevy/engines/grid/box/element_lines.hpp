@@ -23,7 +23,7 @@ class ElementLines {
     double constant;
   };
 
-  void add_rates(const Coefficients& coefficients, const double* masses, double* rates) const;
+  void add_rates(const Coefficients& coefficients, const double* masses, double* rates);
   /// Whether the axis ends at a break that no mass crosses, on the lines that hold any.
   [[nodiscard]] bool is_closed(const Coefficients& coefficients, const Tensor& masses, bool upper,
                                double tolerance) const;
@@ -33,7 +33,9 @@ class ElementLines {
   }
   /// Finds the Jacobian J among neighbouring elements.
   void linearise(const Coefficients& coefficients);
-  /// Returns that of the first line.
+  /// Whether all lines had the same coefficients then, so that one factorisation serves them.
+  [[nodiscard]] bool were_alike() const { return were_alike_; }
+  /// Returns J of the first line.
   [[nodiscard]] Matrix first_jacobian(const Coefficients& coefficients) const;
   /// Prepares `solve`, which applies the inverse of 1 - step J in place.
   void factor(double step);
@@ -49,6 +51,14 @@ class ElementLines {
     return {firsts_.data(), starts_.data(), count(firsts_)};
   }
   [[nodiscard]] Index entries() const { return starts_.back() * simd::kMostLanes; }
+  /// Where the factors of the group that starts with this line are.
+  [[nodiscard]] Index group_start(Index first) const {
+    return were_alike_ ? 0 : first / simd::kMostLanes * entries();
+  }
+  /// Whether all lines have the same coefficients.
+  [[nodiscard]] bool are_alike(const Coefficients& coefficients) const;
+  /// The operator of lines that are alike.
+  [[nodiscard]] const AxisMap& shared_operator(const Coefficients& coefficients);
   [[nodiscard]] Index element_of(Index node) const;
   [[nodiscard]] AdvectionDiffusion fluxes_of(const Coefficients& coefficients, Index first,
                                              Index n) const;
@@ -67,6 +77,10 @@ class ElementLines {
   std::vector<simd::Size> firsts_, starts_;
   /// The jumps' part of one line's J; and for each group of lines, all of J and the factors.
   Vector near_jumps_, jacobians_, factors_;
+  bool were_alike_ = false;
+  /// The last `shared_operator`, and the drift and the diffusion that it was made for.
+  AxisMap shared_;
+  Matrix shared_coefficients_;
 };
 
 }  // namespace mkvlevy::grid::box
