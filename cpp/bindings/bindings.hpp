@@ -18,6 +18,7 @@ void register_particles(py::module_& module);
 void register_line(py::module_& module);
 void register_transitions(py::module_& module);
 void register_box(py::module_& module);
+void register_populations(py::module_& module);
 void register_analysis(py::module_& module);
 void register_inversion(py::module_& module);
 void register_fourier(py::module_& module);

@@ -1,4 +1,4 @@
-#include "engines.hpp"
+#include "box_readers.hpp"
 #include "mkvlevy/engines/grid/box/box_law.hpp"
 #include "mkvlevy/engines/grid/box/box_observation.hpp"
 #include "mkvlevy/engines/grid/box/box_solve.hpp"
@@ -197,12 +197,11 @@ void register_box(py::module_& module) {
   register_schedule<box::BoxLayout>(module, "BoxSchedule");
   register_box_law(module);
   py::class_<box::Breaks>(module, "BoxBreaks").def(py::init<Vector, Numbers>());
-  py::class_<box::BoxSetup>(module, "BoxSetup")
+  with_box_readers<box::BoxHistory>(py::class_<box::BoxSetup>(module, "BoxSetup"))
       .def(py::init([](const Problem& problem, bool whole) {
         const Released released;
         return box::BoxSetup(problem, whole);
       }))
-      .def("weighted", &box::weighted, WithoutGil())
       .def("with_initial", &box::BoxSetup::with_initial)
       .def("with_break_times", &with_break_times<box::BoxSetup>)
       .def("solve", bound_solve(&box::solve))
@@ -222,16 +221,7 @@ void register_box(py::module_& module) {
           [](const box::BoxSetup& self, const box::BoxHistory& history,
              const Functionals& functionals, const std::vector<box::Breaks>& breaks,
              const Vector& times, const std::optional<Flux>& arriving) {
-            return unpacked(observe(self, history, functionals, breaks, times, arriving));
-          },
-          WithoutGil())
-      .def(
-          "snapshot",
-          [](const box::BoxSetup& self, const box::BoxHistory& history, double time,
-             const std::vector<Index>& logarithms, const Domain& walls) {
-            box::BoxSnapshot found = snapshot(self, history, time, logarithms, walls);
-            return std::tuple(std::move(found.law), std::move(found.widths),
-                              std::move(found.point_widths), found.error, found.roughness);
+            return unpacked(observe(laws_of(self, history), functionals, breaks, times, arriving));
           },
           WithoutGil());
 }

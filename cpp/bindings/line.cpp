@@ -33,7 +33,7 @@ LineHistory restored(const LineSettingsFields& settings, std::vector<double> end
 
 py::tuple reduced(const LineHistory& history) {
   const auto& [horizon, tolerance, max_step, dofs, initial_layer, windows_per_doubling, lagrangian,
-               weak] = history.settings;
+               weak, shared] = history.settings;
   std::vector<LineWindowFields> windows;
   windows.reserve(history.kept.size());
   for (const LineWindow& own : history.kept)

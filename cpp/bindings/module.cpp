@@ -14,5 +14,6 @@ PYBIND11_MODULE(_core, module) {
   mkvlevy::bindings::register_line(module);
   mkvlevy::bindings::register_transitions(module);
   mkvlevy::bindings::register_box(module);
+  mkvlevy::bindings::register_populations(module);
   mkvlevy::bindings::register_analysis(module);
 }

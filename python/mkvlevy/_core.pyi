@@ -5,10 +5,10 @@ from ._support.checks import Array, ComplexArray
 
 _Progress: TypeAlias = Callable[[float], object] | None
 _Transform: TypeAlias = Callable[[Array], ComplexArray]
-Schedule: TypeAlias = FourierSchedule | LineSchedule | BoxSchedule
+Schedule: TypeAlias = FourierSchedule | LineSchedule | BoxSchedule | PopulationSchedule
 # The output, the error's parts, the work and the schedule: see `_engines/request.py`.
 Solved: TypeAlias = tuple[
-    FourierOutput | LineHistory | BoxHistory | CarriedPair,
+    FourierOutput | LineHistory | BoxHistory | CarriedPair | PopulationHistory,
     tuple[float, float, float, float, float],
     tuple[int, int, int, int, bool, Array],
     Schedule,
@@ -450,6 +450,30 @@ class BoxSetup:
         walls: Sequence[Extent],
         /,
     ) -> tuple[BoxDensity, Array, Array, float, float]: ...
+
+class PopulationSchedule:
+    @property
+    def times(self) -> Array: ...
+
+class PopulationHistory:
+    @property
+    def ends(self) -> Array: ...
+
+class PopulationSetup:
+    """It also reads its history as a `BoxSetup` does."""
+
+    @staticmethod
+    def of(problem: Problem, /) -> PopulationSetup | None: ...
+    def with_break_times(self, times: Sequence[float], /) -> PopulationSetup: ...
+    def solve(
+        self,
+        request: _Request,
+        given: PopulationSchedule | None,
+        log: Log | None,
+        threads: int,
+        progress: _Progress,
+        /,
+    ) -> Solved: ...
 
 class CarriedPair:
     @property

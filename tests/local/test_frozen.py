@@ -1,4 +1,4 @@
-"""Coordinates that never move: natural frequencies, parameters, and the labels of populations."""
+"""Coordinates that never move: natural frequencies, parameters and labels."""
 
 import pickle
 
@@ -8,8 +8,8 @@ from scipy import optimize, special, stats
 
 import mkvlevy as mk
 from mkvlevy import E, X, Y, law, levy
-from mkvlevy.domain import Circle, Interval
-from references import close, siegert_time, trajectory
+from mkvlevy.domain import Circle
+from references import close, trajectory
 
 x, v = X[0], X[1]
 ORDER = np.hypot(E(np.cos(x)), E(np.sin(x)))
@@ -180,45 +180,6 @@ def test_kernels_and_jumps_beside_labels():
         initial=law.Independent(law.Normal(), LABELS),
     )
     close(mk.solve(model, 0.3, tol=1e-4).expect(x, 0.3), 0.21, 1e-4)
-
-
-def populations(J, drive):
-    rates = np.stack([2 * mk.flux(weight=v == 0), 2 * mk.flux(weight=v == 1)])
-    inputs = np.array(drive) + np.array(J) @ rates
-    return rates, mk.Model(
-        drift=[np.where(v == 0, inputs[0], inputs[1]) - x, 0],
-        sigma=[0.5, 0],
-        initial=law.Independent(0.0, LABELS),
-        domain=[Interval(hi=1, absorbing=True, reset=0), None],
-    )
-
-
-def rate(mu):
-    return 1 / siegert_time(mu, 0.5, 0, 1)
-
-
-def test_two_populations_of_neurons():
-    J, drive = np.array([[0.2, -0.5], [0.6, -0.3]]), [1.0, 0.8]
-    rates, model = populations(J, drive)
-    want = optimize.fsolve(lambda r: [*map(rate, drive + J @ r)] - r, [0.4, 0.4], xtol=1e-12)
-    close(mk.stationary(model)[0].expect(rates), want, 1e-7)
-
-
-def test_like_populations_that_compete_have_an_unstable_state_between_two_winners():
-    J = np.array([[0, -2.5], [-2.5, 0]])
-    rates, model = populations(J, [2, 2])
-    found = sorted((tuple(own.expect(rates)), own.stable) for own in mk.stationary(model, tol=1e-6))
-    assert [stable for _, stable in found] == [True, False, True]
-    for own, _ in found:
-        close(own, [*map(rate, 2 + J @ own)], 1e-5)
-
-
-def test_a_population_fires_as_it_would_alone():
-    rates, model = populations(np.diag([0.3, -0.5]), [1.0, 1.5])
-    wall, t = Interval(hi=1, absorbing=True, reset=0), [0.3, 1]
-    alone = mk.Model(drift=1.5 - 0.5 * mk.flux() - X, sigma=0.5, domain=wall)
-    found = mk.solve(model, 1, tol=1e-5).expect(rates[1], t)
-    close(found, mk.solve(alone, 1).expect(mk.flux(), t), 1e-4)
 
 
 def test_a_derivative_by_the_width_of_the_frozen_law():

@@ -89,6 +89,39 @@ Program Program::with_numbers(std::span<const double> numbers,
   return other;
 }
 
+// Each old variable becomes the result of an instruction, so that all later values move up by one.
+ProgramPtr Program::restricted(const ProgramPtr& whole, Index variable, const Vector& point,
+                               std::span<const Index> outputs) {
+  const Index variables = whole->variables_, parameters = whole->parameters_;
+  const auto moved = [&](Index value) {
+    if (value == variable) return Index{0};
+    if (value < variables) return 1 + parameters + value;
+    return value < variables + parameters ? 1 + value - variables : 1 + value;
+  };
+  std::vector<Instruction> code(variables);
+  for (Index v = 0; v < variables; ++v) code[v].constant = point[v];
+  for (const Instruction& instruction : whole->instructions_) {
+    for (Index& value : code.emplace_back(instruction).arguments) value = moved(value);
+  }
+  std::vector<Index> results;
+  for (const Index k : outputs) results.push_back(moved(whole->outputs_[k]));
+  std::function<std::string(Index)> describe;
+  if (whole->describe_)
+    describe = [whole](Index i) { return whole->describe_(i - whole->variables_); };
+  return std::make_shared<const Program>(1, parameters, std::move(code), std::move(results),
+                                         std::move(describe));
+}
+
+bool Program::reads_parameters() const {
+  const auto has_parameter = [this](const std::vector<Index>& values) {
+    return std::ranges::any_of(values, [this](Index value) {
+      return value >= variables_ && value < variables_ + parameters_;
+    });
+  };
+  return has_parameter(outputs_) ||
+         std::ranges::any_of(instructions_, has_parameter, &Instruction::arguments);
+}
+
 bool Program::varies() const {
   return std::ranges::any_of(outputs_, [this](Index value) { return varies_[value]; });
 }

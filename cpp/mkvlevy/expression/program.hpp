@@ -36,10 +36,17 @@ class Program {
   [[nodiscard]] Program with_numbers(std::span<const double> numbers,
                                      std::function<std::string(Index)> describe) const;
 
+  /// Returns some outputs of a program as functions of one variable, with the others held at the
+  /// entries of `point`.
+  [[nodiscard]] static std::shared_ptr<const Program> restricted(
+      const std::shared_ptr<const Program>& whole, Index variable, const Vector& point,
+      std::span<const Index> outputs);
+
   [[nodiscard]] Index variables() const { return variables_; }
   [[nodiscard]] Index outputs() const { return count(outputs_); }
   /// Whether any output differs from point to point.
   [[nodiscard]] bool varies() const;
+  [[nodiscard]] bool reads_parameters() const;
   /// Whether a batch calls user code, which must be on the calling thread.
   [[nodiscard]] bool calls_back() const { return calls_back_; }
   /// Whether it or the binding of its parameters does.

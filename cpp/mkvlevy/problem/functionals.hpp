@@ -182,7 +182,7 @@ struct Flux {
 
   Index axis;
   bool upper;
-  /// A program of the state on arrival, or null for one. It is always null for d = 1.
+  /// A program of the state on arrival, or null for one.
   ProgramPtr weight = {};
   /// Whether a coefficient reads it at once, so that it depends on itself.
   bool feeds_back = true;

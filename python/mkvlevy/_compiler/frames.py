@@ -120,7 +120,8 @@ class Frame:
         self._algebra, self.domain, self.motions, self.waiting = algebra, domain, motions, waiting
 
     @classmethod
-    def of(cls, dynamics: Dynamics) -> Frame:
+    def of(cls, dynamics: Dynamics, *, on_lines: bool = False) -> Frame:
+        """A solve `on_lines` keeps its refractory times, as one with d = 1 does."""
         algebra, (_, resets, walls) = dynamics.averager.algebra, dynamics.events
         places = {
             own.axis: algebra.x[own.axis] + own.jump.move[own.axis]
@@ -128,8 +129,10 @@ class Frame:
             if not own.jump.law
         }
         motions = {i: _motion(*own, dynamics.domain[i], places.get(i)) for i, own in walls.items()}
-        waiting = {own.axis: own.refractory for own in resets if own.refractory and algebra.dim > 1}
-        return cls(algebra, dynamics.domain, motions, waiting)
+        waiting = {own.axis: own.refractory for own in resets if own.refractory}
+        return cls(
+            algebra, dynamics.domain, motions, {} if on_lines or algebra.dim == 1 else waiting
+        )
 
     def __bool__(self) -> bool:
         return bool(self.motions or self.waiting)

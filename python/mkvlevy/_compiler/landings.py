@@ -94,11 +94,11 @@ def _in_order(landings: list[AxisLanding], x: Sequence[Formula]) -> list[AxisLan
     raise _refusal("jumps or reset move coordinates by each other's values")
 
 
-def _event(term: JumpTerm, frame: Frame) -> GridEvent:
+def _event(term: JumpTerm, frame: Frame, on_box: bool) -> GridEvent:
     algebra, axes = term.rate.algebra, [i for i in range(len(term.move)) if term.moves(i)]
     # Such jumps leave a box its Fourier axes.
     shifts_freely = (
-        algebra.dim > 1
+        on_box
         and not any(formula.uses for formula in term.formulas()[1:])
         and all(frame.domain[i].is_line or frame.domain[i].periodic for i in axes)
     )
@@ -147,9 +147,9 @@ def _joint_event(term: JumpTerm, frame: Frame) -> GridEvent:
     return GridEvent(term.rate, [], law)
 
 
-def grid_events(dynamics: Dynamics, frame: Frame) -> list[GridEvent]:
+def grid_events(dynamics: Dynamics, frame: Frame, *, on_box: bool) -> list[GridEvent]:
     """Their formulas are still those of X, and their landings are in the frame."""
-    events = [_event(term, frame) for term in dynamics.events.jumps]
+    events = [_event(term, frame, on_box) for term in dynamics.events.jumps]
     for event in events:
         for axis in frame.waiting:
             if any(own.axis == axis for own in event.landings) or (
@@ -157,7 +157,7 @@ def grid_events(dynamics: Dynamics, frame: Frame) -> list[GridEvent]:
             ):
                 raise _refusal("jumps move a coordinate that has a refractory time, in d > 1")
     for reset in dynamics.events.resets:
-        event = _event(reset.jump, frame)
+        event = _event(reset.jump, frame, on_box)
         if event.process:
             raise _refusal("reset draws coordinates that are not independent")
         events.append(

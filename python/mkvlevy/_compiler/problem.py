@@ -105,13 +105,17 @@ def grid_problem(
     initial: _core.Law,
     watched: Sequence[Formula],
     logarithms: Sequence[int] = (),
+    *,
+    on_lines: bool = False,
 ) -> GridProblem:
     """The means in `watched` are held to the tolerance too. The coordinates in `logarithms` are
-    replaced by their logarithms, and their own means are held as well."""
-    frame = Frame.of(dynamics)
+    replaced by their logarithms, and their own means are held as well. With `on_lines` it is for
+    populations that have a line each."""
+    frame = Frame.of(dynamics, on_lines=on_lines)
     held = frame.dynamics(logarithmic_dynamics(dynamics, logarithms))
     averager, drift, sigma, jumps, domain, _ = held
-    algebra, dim, events = averager.algebra, len(drift), grid_events(held, frame)
+    algebra, dim = averager.algebra, len(drift)
+    events = grid_events(held, frame, on_box=dim > 1 and not on_lines)
     given = [*drift, *sigma.flat, *(f for event in events for f in event.formulas()), *watched]
     given += levelled_means(averager, initial, logarithms)
     functionals = grid_functionals(

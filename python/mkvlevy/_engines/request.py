@@ -65,7 +65,13 @@ class Work(NamedTuple):
 
 
 class Result(NamedTuple):
-    output: _core.FourierOutput | _core.LineHistory | _core.BoxHistory | _core.CarriedPair
+    output: (
+        _core.FourierOutput
+        | _core.LineHistory
+        | _core.BoxHistory
+        | _core.CarriedPair
+        | _core.PopulationHistory
+    )
     error: float
     error_parts: ErrorEstimate
     work: Work

@@ -119,6 +119,9 @@ def _run(
         solve = setup.solve
         if isinstance(setup, _core.BoxSetup) and setup.can_carry and not request.whole:
             solve = setup.solve_carried
+        if not inherited:
+            populations = equation_of(model).population_setup(request.horizon, axes, start)
+            solve = populations.solve if populations else solve
         perturbed = perturbed and logarithmic_start(perturbed, axes)
     else:
         problem = compiled(model, "solve" if request.method == "auto" else "method='fourier'")

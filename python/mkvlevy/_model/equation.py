@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Literal, cast
+from typing import Literal, TypeVar, cast
 
 import numpy as np
 
@@ -43,6 +43,9 @@ _MOST_SHIFTED_DIM = 16
 MOST_AXES = 8
 
 
+_Setup = TypeVar("_Setup", bound="_core.LineSetup | _core.BoxSetup | _core.PopulationSetup")
+
+
 class Equation:
     def __init__(
         self,
@@ -66,8 +69,9 @@ class Equation:
         #: The means that a grid holds to its tolerance too, and any change of the dynamics.
         self._watched: list[Formula] = []
         self._changed: Dynamics | None = None
-        self._grids: dict[tuple[int, ...], GridProblem] = {}
+        self._grids: dict[tuple[tuple[int, ...], bool], GridProblem] = {}
         self._setups: dict[tuple[tuple[int, ...], bool], _core.LineSetup | _core.BoxSetup] = {}
+        self._populations: dict[tuple[int, ...], _core.PopulationSetup | None] = {}
         self._particles: dict[tuple[str, bool], ParticleProblem] = {}
 
         self._reused: Reused | None = None
@@ -225,14 +229,16 @@ class Equation:
         """For an affine model: whether it has no delays, and only Levy jumps."""
         return not isinstance(self.fourier, str) and self.fourier.is_plain
 
-    def grid_in(self, logarithms: tuple[int, ...]) -> GridProblem:
+    def grid_in(self, logarithms: tuple[int, ...], *, on_lines: bool = False) -> GridProblem:
         """The grid's problem, with some coordinates replaced by their logarithms."""
-        if logarithms not in self._grids:
+        if (key := (logarithms, on_lines)) not in self._grids:
             dynamics = self._changed or self.coefficients.dynamics()
-            problem = grid_problem(dynamics, self._initial, self._watched, logarithms)
+            problem = grid_problem(
+                dynamics, self._initial, self._watched, logarithms, on_lines=on_lines
+            )
             # Two threads must use the problem that stays, as the core only borrows its programs.
-            self._grids.setdefault(logarithms, problem)
-        return self._grids[logarithms]
+            self._grids.setdefault(key, problem)
+        return self._grids[key]
 
     def _reused_core(self, logarithms: tuple[int, ...]) -> _core.Problem | None:
         return self._reused.core if self._reused and logarithms == self.logarithms else None
@@ -251,6 +257,14 @@ class Equation:
             check_no_start_on_reset(self._start, self.walls, self.extents)
             self.grid_in(()).frame.check(horizon, self.coefficients.events.resets)
             self._checked_until = horizon
+
+    def _with_break_times(
+        self, setup: _Setup, horizon: float, logarithms: tuple[int, ...]
+    ) -> _Setup:
+        if self._reused_core(logarithms):
+            return setup
+        times = self.grid_in(logarithms).time_breaks.until(horizon)
+        return cast(_Setup, setup.with_break_times(times)) if times else setup
 
     def grid_setup(
         self,
@@ -272,12 +286,27 @@ class Equation:
             )
         if horizon > 0 and any(map(has_events, self.walls)):
             self._check_walls(horizon)
-        setup = self._setups[key]
-        if not self._reused_core(logarithms) and (
-            times := self.grid_in(logarithms).time_breaks.until(horizon)
-        ):
-            setup = setup.with_break_times(times)
+        setup = self._with_break_times(self._setups[key], horizon, logarithms)
         return setup.with_initial(logarithmic_start(initial, logarithms)) if initial else setup
+
+    def population_setup(
+        self, horizon: float, logarithms: tuple[int, ...], initial: _core.Law | None
+    ) -> _core.PopulationSetup | None:
+        """As `grid_setup`, if all coordinates but one are labels, and their populations can have a
+        line each."""
+        if not 0 < len(self.frozen) == self._dim - 1:
+            return None
+        # Only events are lowered in another way for a box.
+        core = self._reused_core(logarithms) or (
+            self.grid_in(logarithms, on_lines=bool(self.coefficients.events.terms)).core
+        )
+        if initial:
+            setup = _core.PopulationSetup.of(
+                core.with_initial(logarithmic_start(initial, logarithms))
+            )
+        elif not (setup := self._populations.get(logarithms)):
+            setup = self._populations[logarithms] = _core.PopulationSetup.of(core)
+        return setup and self._with_break_times(setup, horizon, logarithms)
 
     def particles(
         self, milstein: Literal["none", "common", "all"], *, is_stacked: bool

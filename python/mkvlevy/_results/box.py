@@ -62,6 +62,8 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
     def rules(self) -> dict[int, bool]:
         """The axes that have a quadrature rule, and whether each is exact, as that of a label
         is."""
+        if self._has_populations:
+            return dict.fromkeys(equation_of(self.model).frozen, True)
         return self._history.rules
 
     def lacks_density(self, axes: Iterable[int]) -> bool:
@@ -123,6 +125,8 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
 
     def first_law(self) -> float:
         """A rough start keeps its smooth means at once, but its cdfs only after a while."""
+        if self._has_populations:
+            return self.first_means()
         times, errors = self._history.checks
         if not self._history.has_rough_start:
             return 0.0

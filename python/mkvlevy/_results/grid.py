@@ -93,19 +93,22 @@ class GridEvolution(Generic[_History, _Setup]):
         return self._initial or self.model.initial
 
     @property
+    def _has_populations(self) -> bool:
+        """Whether each label has a line of its own. Such a solution is read as a box is."""
+        return isinstance(cast(object, self._history), _core.PopulationHistory)
+
+    @property
     def _is_whole(self) -> bool:
         """Whether it is a box with the density along every coordinate but the labels."""
         return isinstance(self._history, _core.BoxHistory) and all(self._history.rules.values())
 
     @cached_property
     def _setup(self) -> _Setup:
-        initial = built(self._initial) if self._initial else None
-        return cast(
-            _Setup,
-            equation_of(self.model).grid_setup(
-                self.mesh[-1], self.logarithms, initial, whole=self._is_whole
-            ),
-        )
+        equation = equation_of(self.model)
+        arguments = self.mesh[-1], self.logarithms, built(self._initial) if self._initial else None
+        if self._has_populations:
+            return cast(_Setup, equation.population_setup(*arguments))
+        return cast(_Setup, equation.grid_setup(*arguments, whole=self._is_whole))
 
     def _functionals(
         self, averager: Averager, formulas: Iterable[Formula], widest_bump: float = NARROW_WIDTH

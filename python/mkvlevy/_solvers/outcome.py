@@ -26,6 +26,7 @@ CUBATURE_ADVICE = (
 _GRID_EVOLUTIONS: dict[type, type[GridEvolution[Any, Any]]] = {
     _core.LineHistory: LineEvolution,
     _core.BoxHistory: BoxEvolution,
+    _core.PopulationHistory: BoxEvolution,
     _core.CarriedPair: CarriedEvolution,
 }
 

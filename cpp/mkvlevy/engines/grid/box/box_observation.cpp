@@ -219,11 +219,8 @@ class Observer {
   BoxDensity fitted_;
 };
 
-}  // namespace
-
 void visit(const BoxSetup& setup, const BoxHistory& history, const Vector& times,
-           const std::function<void(Index, const BoxDensity&, const BoxControls&)>& use,
-           const std::optional<Flux>& arriving) {
+           const BoxLaws::UseLaw& use, const std::optional<Flux>& arriving) {
   const std::vector<BoxWindow>& kept = history.kept;
   if (kept[0].start == kept[0].end) {
     BoxDensity law = kept[0].law;
@@ -268,18 +265,27 @@ void visit(const BoxSetup& setup, const BoxHistory& history, const Vector& times
   }
 }
 
-Observation observe(const BoxSetup& setup, const BoxHistory& history,
-                    const Functionals& functionals, const std::vector<Breaks>& breaks,
-                    const Vector& times, const std::optional<Flux>& arriving) {
-  Observer observer(setup, functionals, breaks, history.settings.tolerance);
+}  // namespace
+
+BoxLaws laws_of(const BoxSetup& setup, const BoxHistory& history) {
+  return {setup, history.settings.tolerance,
+          [&](const Vector& times, const BoxLaws::UseLaw& use,
+              const std::optional<Flux>& arriving) { visit(setup, history, times, use, arriving); },
+          [&](double time, Index more) { return history.cdf_error(time, more); }};
+}
+
+Observation observe(const BoxLaws& laws, const Functionals& functionals,
+                    const std::vector<Breaks>& breaks, const Vector& times,
+                    const std::optional<Flux>& arriving) {
+  Observer observer(laws.setup, functionals, breaks, laws.tolerance);
   Observation observation;
   BoxPtr box;
-  visit(
-      setup, history, times,
+  laws.visit(
+      times,
       [&](Index k, const BoxDensity& law, const BoxControls& controls) {
         if (!arriving && (std::exchange(box, law.box) != law.box || k % kTimesPerCalibration == 0 ||
                           k + 1 == times.size()))
-          observer.calibrate(times[k], law, controls.weak, history.cdf_error(times[k], kWeakChecks),
+          observer.calibrate(times[k], law, controls.weak, laws.cdf_error(times[k], kWeakChecks),
                              observation);
         const Vector& scalars = observer.scalars(times[k], law);
         observation.scalars.conservativeResize(scalars.size(), times.size());
@@ -289,42 +295,46 @@ Observation observe(const BoxSetup& setup, const BoxHistory& history,
   return observation;
 }
 
-BoxDensity weighted(const BoxSetup& setup, const BoxHistory& history, double time,
-                    const Functionals& functionals, const ProgramPtr& weight) {
+BoxDensity weighted(const BoxLaws& laws, double time, const Functionals& functionals,
+                    const ProgramPtr& weight) {
   BoxDensity found;
-  visit(setup, history, Vector::Constant(1, time),
-        [&](Index, const BoxDensity& law, const BoxControls& controls) {
-          found = aligned(law, aligned_coordinates(functionals, setup.dim()));
-          BoxFunctionals own(functionals, kIntegralShare * controls.tolerance);
-          own.evaluate(time, found);
-          const BoundProgram bound(weight, own.scalars());
-          Matrix weights = bound.at(own.columns());
-          zero_at_empty_walls(bound, own.columns(), *found.box, weights);
-          found.masses.values.array() *= weights.array();
-        });
+  laws.visit(Vector::Constant(1, time),
+             [&](Index, const BoxDensity& law, const BoxControls& controls) {
+               found = aligned(law, aligned_coordinates(functionals, laws.setup.dim()));
+               BoxFunctionals own(functionals, kIntegralShare * controls.tolerance);
+               own.evaluate(time, found);
+               const BoundProgram bound(weight, own.scalars());
+               Matrix weights = bound.at(own.columns());
+               zero_at_empty_walls(bound, own.columns(), *found.box, weights);
+               found.masses.values.array() *= weights.array();
+             },
+             {});
   return found;
 }
 
-BoxSnapshot snapshot(const BoxSetup& setup, const BoxHistory& history, double time,
-                     const std::vector<Index>& logarithms, const Domain& walls) {
+BoxSnapshot snapshot(const BoxLaws& laws, double time, const std::vector<Index>& logarithms,
+                     const Domain& walls) {
+  const BoxSetup& setup = laws.setup;
   BoxSnapshot found{};
-  visit(setup, history, Vector::Constant(1, time),
-        [&](Index, const BoxDensity& law, const BoxControls& controls) {
-          found = {law, Moments(*law.box, law.masses).covariance.diagonal().cwiseAbs().cwiseSqrt(),
-                   kThinFloors * controls.floors(law), history.cdf_error(time, 0), kDensityErrors};
-          for (Index i = 0; i < setup.dim(); ++i) {
-            const Axis& axis = law.box->axes[i];
-            if (axis.mesh) found.widths[i] = bulk_along(law, i).width;
-            if (axis.rule) found.widths[i] = 1;
-            if (axis.weak) {
-              found.roughness =
-                  std::max(found.roughness, kDensityErrors * axis.band() * found.widths[i]);
-              found.error = history.cdf_error(time, kWeakChecks);
-            }
-            if (!axis.is_open() || found.widths[i] > found.point_widths[i])
-              found.point_widths[i] = 0;
-          }
-        });
+  laws.visit(Vector::Constant(1, time),
+             [&](Index, const BoxDensity& law, const BoxControls& controls) {
+               found = {
+                   law, Moments(*law.box, law.masses).covariance.diagonal().cwiseAbs().cwiseSqrt(),
+                   kThinFloors * controls.floors(law), laws.cdf_error(time, 0), kDensityErrors};
+               for (Index i = 0; i < setup.dim(); ++i) {
+                 const Axis& axis = law.box->axes[i];
+                 if (axis.mesh) found.widths[i] = bulk_along(law, i).width;
+                 if (axis.rule) found.widths[i] = 1;
+                 if (axis.weak) {
+                   found.roughness =
+                       std::max(found.roughness, kDensityErrors * axis.band() * found.widths[i]);
+                   found.error = laws.cdf_error(time, kWeakChecks);
+                 }
+                 if (!axis.is_open() || found.widths[i] > found.point_widths[i])
+                   found.point_widths[i] = 0;
+               }
+             },
+             {});
   for (Index i = 0; i < setup.dim(); ++i) found.law = found.law.graded(i);
   for (Index i = 0; i < count(walls); ++i) found.law = within_walls(found.law, i, walls[i]);
   for (const Index i : logarithms) found.law = exponentiated(found.law, i);

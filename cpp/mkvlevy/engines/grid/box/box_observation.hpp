@@ -10,16 +10,27 @@
 
 namespace mkvlevy::grid::box {
 
-/// Calls use(k, law, controls) for each of the rising times. None may come before the march's
-/// start. With `arriving`, the rates of that flux take the place of the masses.
-void visit(const BoxSetup& setup, const BoxHistory& history, const Vector& times,
-           const std::function<void(Index, const BoxDensity&, const BoxControls&)>& use,
-           const std::optional<Flux>& arriving = {});
+/// The laws along a solution, each on a box.
+struct BoxLaws {
+  using UseLaw = std::function<void(Index, const BoxDensity&, const BoxControls&)>;
+
+  const BoxSetup& setup;
+  double tolerance;
+  /// Calls use(k, law, controls) for each of the rising times. None may come before the march's
+  /// start. With `arriving`, the rates of that flux take the place of the masses.
+  std::function<void(const Vector& times, const UseLaw& use, const std::optional<Flux>& arriving)>
+      visit;
+  /// As that of a `BoxHistory`.
+  std::function<double(double time, Index more)> cdf_error;
+};
+
+/// The setup and the history must outlive them.
+BoxLaws laws_of(const BoxSetup& setup, const BoxHistory& history);
 
 /// Evaluates functionals at rising times. The integrands break on those planes.
-Observation observe(const BoxSetup& setup, const BoxHistory& history,
-                    const Functionals& functionals, const std::vector<Breaks>& breaks,
-                    const Vector& times, const std::optional<Flux>& arriving = {});
+Observation observe(const BoxLaws& laws, const Functionals& functionals,
+                    const std::vector<Breaks>& breaks, const Vector& times,
+                    const std::optional<Flux>& arriving = {});
 
 /// The law at one time.
 struct BoxSnapshot {
@@ -33,11 +44,11 @@ struct BoxSnapshot {
 
 /// The coordinates in `logarithms` were solved for in logarithms, which it undoes. Any `walls`
 /// are the model's own, where the box has more room for particles that wait to be reset.
-BoxSnapshot snapshot(const BoxSetup& setup, const BoxHistory& history, double time,
-                     const std::vector<Index>& logarithms = {}, const Domain& walls = {});
+BoxSnapshot snapshot(const BoxLaws& laws, double time, const std::vector<Index>& logarithms = {},
+                     const Domain& walls = {});
 
 /// The law at one time, with its masses times a program that may read these functionals.
-BoxDensity weighted(const BoxSetup& setup, const BoxHistory& history, double time,
-                    const Functionals& functionals, const ProgramPtr& weight);
+BoxDensity weighted(const BoxLaws& laws, double time, const Functionals& functionals,
+                    const ProgramPtr& weight);
 
 }  // namespace mkvlevy::grid::box

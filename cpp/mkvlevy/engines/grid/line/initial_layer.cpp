@@ -1,6 +1,8 @@
 // The start of a march. A point mass, an edge or a wall makes detail that no mesh resolves at
 // first. But a Galerkin solution is right once the noise has smoothed that out, so the initial
 // layer takes fixed steps on the mesh that its end needs.
+#include <map>
+
 #include "mkvlevy/engines/grid/line/line_discretisation.hpp"
 #include "mkvlevy/engines/grid/tolerances.hpp"
 #include "mkvlevy/numeric/errors.hpp"
@@ -33,6 +35,12 @@ constexpr double kFirstShare = 1.0 / 16;
 constexpr double kFirstChange = 0.15;
 
 }  // namespace
+
+void LineDiscretisation::probe_start() {
+  const double offset = setup_.is_free() ? start_.center : 0;
+  use(mesher_.first(settings_.dofs, settings_.tolerance, start_, offset, probe_width()));
+  projected_ = {mesh_, state_ = start_.on(*mesh_, offset)};
+}
 
 void LineDiscretisation::project_start(double offset) {
   state_ = start_.on(*mesh_, offset);
@@ -133,35 +141,48 @@ int LineDiscretisation::layer_windows(double end) {
   return static_cast<int>(std::ceil(doublings * settings_.windows_per_doubling));
 }
 
-bool LineDiscretisation::step_through_layer(double end) {
-  const int windows = layer_windows(end);
+bool LineDiscretisation::step_through_layer(const Lockstep& all, double end) {
+  int windows = 0;
+  for (LineDiscretisation* own : all.marches) windows = std::max(windows, own->layer_windows(end));
+  const double per_doubling = all.marches[0]->settings_.windows_per_doubling;
   const auto time = [&](int k) {
-    return k < 0
-               ? 0
-               : end * std::exp2(static_cast<double>(k - windows) / settings_.windows_per_doubling);
+    return k < 0 ? 0 : end * std::exp2(static_cast<double>(k - windows) / per_doubling);
   };
   for (int k = 0; k <= windows; ++k) {
-    if (find_increments(time(k - 1), time(k)) == 0) return false;
-    if (recorded_ != nullptr) remember(window_of(time(k - 1), time(k)));
-    state_ += increments_.col(kStages - 1);
-    state_.segment<2>(flux_slot(*mesh_, false)).setZero();
+    if (!all.solve_step(time(k - 1), time(k))) return false;
+    for (LineDiscretisation* own : all.marches) {
+      if (own->recorded_ != nullptr) own->remember(own->window_of(time(k - 1), time(k)));
+      own->state_ += own->increments_.col(kStages - 1);
+      own->state_.segment<2>(flux_slot(*own->mesh_, false)).setZero();
+    }
   }
   return true;
 }
 
-bool LineDiscretisation::cross_initial_layer(double end) {
-  const double origin = offset();
+bool LineDiscretisation::cross_initial_layer(const Lockstep& all, double end) {
   while (true) {
-    if (!step_through_layer(end)) {
-      project_start(origin);
-      return false;
+    const bool has_crossed = step_through_layer(all, end);
+    std::map<const LineDiscretisation*, LineIndicators> unresolved;
+    for (LineDiscretisation* own : all.marches) {
+      if (!has_crossed) break;
+      LineIndicators indicators = own->inspect(end);
+      if (!(indicators.worst() <= kRedoShare * own->settings_.tolerance))
+        unresolved.emplace(own, std::move(indicators));
     }
-    const LineIndicators indicators = inspect(end);
-    if (indicators.worst() <= kRedoShare * settings_.tolerance) return true;
-    ++work_.rejected;
-    state_[mesh_->slot(kOffset)] = origin;
-    refine_start(indicators);
-    indicators_ = inspect(0, indicators_->weighting.smoothing);
+    if (has_crossed && unresolved.empty()) return true;
+    for (LineDiscretisation* own : all.marches) {
+      own->state_ = own->projected_.state;
+      const auto found = unresolved.find(own);
+      if (found == unresolved.end()) {
+        own->project_start(own->offset());
+        continue;
+      }
+      ++own->work_.rejected;
+      own->refine_start(found->second);
+      own->indicators_ = own->inspect(0, own->indicators_->weighting.smoothing);
+    }
+    if (!has_crossed) return false;
+    all.share_start();
   }
 }
 
@@ -176,13 +197,15 @@ double LineDiscretisation::probe_width() const {
   return std::max(kProbeShare * (std::abs(start_.center) + kProbeShare), start_.scale);
 }
 
-double LineDiscretisation::start_eulerian() {
+bool LineDiscretisation::has_rough_start() const {
+  return !start_.singular_points.empty() || !setup_.breaks.empty() ||
+         (!setup_.extent.is_line() && !setup_.extent.periodic);
+}
+
+double LineDiscretisation::plan_layer(double end) {
   const double least = probe_width();
-  const bool rough = !start_.singular_points.empty() || !setup_.breaks.empty() ||
-                     (!setup_.extent.is_line() && !setup_.extent.periodic);
-  double end = rough ? settings_.initial_layer * settings_.horizon : 0;
   place_start(least, end / 2);
-  for (int round = 0; rough && round < kLayerRounds; ++round) {
+  for (int round = 0; end > 0 && round < kLayerRounds; ++round) {
     const double before = end;
     end = std::min(end, (setup_.is_linear_diffusion() ? kLinearLayerStiffness : kLayerStiffness) /
                             (indicators_->stiffness + kTiny));
@@ -195,16 +218,29 @@ double LineDiscretisation::start_eulerian() {
     if (round > 0 && end > before / 2 && width < 2 * indicators_->weighting.smoothing) break;
     place_start(width, end / 2);
   }
+  return end;
+}
+
+void LineDiscretisation::enter_layer(double end) {
+  const double smoothing = end > 0 && !follows_start_ ? smoothing_by(end) : 0;
+  resolve_start(smoothing);
+  if (end == 0) return;
+  travel_ = indicators_->velocity * end *
+            (smoothing > 0 ? indicators_->weighting.bulk.width / smoothing : 1);
+  set_motion(next_motion());
+}
+
+double LineDiscretisation::start_eulerian(const Lockstep& all) {
+  const LineSettings& settings = all.marches[0]->settings_;
+  const bool is_rough = std::ranges::any_of(all.marches, &LineDiscretisation::has_rough_start);
+  double end = is_rough ? settings.initial_layer * settings.horizon : 0;
+  for (LineDiscretisation* own : all.marches) end = own->plan_layer(end);
   while (true) {
-    const double smoothing = rough && !follows_start_ ? smoothing_by(end) : 0;
-    resolve_start(smoothing);
-    if (!rough) return 0;
-    travel_ = indicators_->velocity * end *
-              (smoothing > 0 ? indicators_->weighting.bulk.width / smoothing : 1);
-    set_motion(next_motion());
-    if (cross_initial_layer(end)) return end;
+    for (LineDiscretisation* own : all.marches) own->enter_layer(end);
+    all.share_start();
+    if (!is_rough || cross_initial_layer(all, end)) return end;
     end /= kLayerChange;
-    if (end < kEpsilon * settings_.horizon)
+    if (end < kEpsilon * settings.horizon)
       throw ConvergenceError("at t = 0 the iteration does not converge; start from a smoother law",
                              0);
   }
@@ -218,7 +254,7 @@ std::vector<double> LineDiscretisation::start_tied_to() const {
   return places;
 }
 
-double LineDiscretisation::start_as_given(const LineLayout& given) {
+void LineDiscretisation::enter_given_layer(const LineLayout& given) {
   settings_.tolerance = given.tolerance;
   // The frame's origin comes from this problem's own start.
   place_start(std::max(probe_width(), given.smoothing), given.layer_end / 2);
@@ -230,21 +266,38 @@ double LineDiscretisation::start_as_given(const LineLayout& given) {
   project_start(origin);
   indicators_ = inspect(0, given.smoothing);
   set_motion(given.motion);
-  if (given.layer_end > 0 && !step_through_layer(given.layer_end))
+}
+
+double LineDiscretisation::start_as_given(const Lockstep& all, std::span<const LineLayout> given) {
+  for (Index k = 0; k < count(given); ++k) all.marches[k]->enter_given_layer(given[k]);
+  all.share_start();
+  const double end = given[0].layer_end;
+  if (end > 0 && !step_through_layer(all, end))
     throw ConvergenceError("at t = 0 a step of the schedule fails; solve without the schedule", 0);
-  start_excess_ = inspect(given.layer_end).worst() / (kRedoShare * settings_.tolerance);
-  return given.layer_end;
+  for (LineDiscretisation* own : all.marches)
+    own->start_excess_ = own->inspect(end).worst() / (kRedoShare * own->settings_.tolerance);
+  return end;
+}
+
+MarchPosition LineDiscretisation::start_together(const Lockstep& all,
+                                                 std::span<const LineLayout> given) {
+  MarchPosition position{given.empty() ? start_eulerian(all) : start_as_given(all, given),
+                         kInfinity};
+  for (LineDiscretisation* own : all.marches)
+    position.step = std::min(position.step, own->finish_start(position.time).step);
+  return position;
 }
 
 MarchPosition LineDiscretisation::start(const LineLayout* given) {
-  double end = 0;
-  if (given != nullptr) {
-    end = start_as_given(*given);
-  } else if (characteristics_) {
+  if (given == nullptr && characteristics_) {
     start_lagrangian();
-  } else {
-    end = start_eulerian();
+    return finish_start(0);
   }
+  const auto solve_step = [this](double from, double to) { return find_increments(from, to) > 0; };
+  return start_together({{this}, solve_step}, {given, given != nullptr ? 1U : 0U});
+}
+
+MarchPosition LineDiscretisation::finish_start(double end) {
   layout_ = {mesh_,
              start_tied_to(),
              motion_,

@@ -29,8 +29,8 @@ class LineComparison {
   [[nodiscard]] static LineCheckpoint checkpoint(LineDiscretisation& coarse);
   void add(const LineCheckpoint& coarse, LineDiscretisation& fine);
   [[nodiscard]] double error() const;
-  /// In the weak norm, the difference of the cdfs that `error` leaves out.
-  [[nodiscard]] double weak_cdf_error() const { return weak_ ? cdf_ : 0; }
+  /// The difference of the cdfs, which `error` leaves out in the weak norm.
+  [[nodiscard]] double cdf_difference() const { return cdf_; }
   [[nodiscard]] const ScalarHistory& flux_differences() const { return flux_differences_; }
 
  private:

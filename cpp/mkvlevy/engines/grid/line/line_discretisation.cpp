@@ -73,6 +73,7 @@ LineDiscretisation::LineDiscretisation(const LineSetup& setup, const InitialProj
       mesher_(setup, follows_start_, has_heavy_tails(setup, start),
               kIntegralShare * settings.tolerance / settings.horizon),
       least_width_(least_width(setup, start, settings.horizon)) {
+  equation_.functionals().share(settings.shared.get());
   if (known_past == nullptr &&
       (setup.absorbs() || setup.problem.functionals.find<Delay>() != nullptr))
     recorded_ = history != nullptr ? &history->past : &own_past_;
@@ -224,7 +225,7 @@ Vector LineDiscretisation::prepare(double start, double length) {
   return state_;
 }
 
-int LineDiscretisation::find_increments(double start, double end) {
+StepEquations LineDiscretisation::begin_step(double start, double end) {
   if (recorded_ != nullptr) recorded_->forget_after(start);
   unknowns_ = prepare(start, end - start);
   increments_ =
@@ -234,6 +235,11 @@ int LineDiscretisation::find_increments(double start, double end) {
   for (Index e = 0; e < mesh_->elements() && !characteristics_; ++e)
     weights[e * mesh_->dofs] = indicators_->importance[e];
   if (!characteristics_) weights.segment<2>(mesh_->slot(kAtLo)).setOnes();
+  return {unknowns_, weights_, std::move(weights), increments_};
+}
+
+int LineDiscretisation::find_increments(double start, double end) {
+  const Vector weights = begin_step(start, end).iteration_weights;
   const int sweeps = collocate(collocation_, system(), {start, end, unknowns_, weights},
                                settings_.tolerance, increments_);
   work_.sweeps += sweeps;
@@ -325,9 +331,13 @@ void LineDiscretisation::open_window(const LineLayout* given) {
   indicators_ = inspect(now);
 }
 
-Attempt LineDiscretisation::attempt(const Step& step) {
+void LineDiscretisation::begin_attempt(const Step& step) {
   if (!is_given_) check_progress();
   step_ = step;
+}
+
+Attempt LineDiscretisation::attempt(const Step& step) {
+  begin_attempt(step);
   const int sweeps = find_increments(step.start, step.end);
   if (sweeps == 0) ++setbacks_;
   return judged(collocation_, system(), {step.start, step.end, unknowns_, weights_},
@@ -345,17 +355,32 @@ LineWindow LineDiscretisation::window_of(double start, double end) const {
   return window;
 }
 
-WindowCheck LineDiscretisation::close_window() {
+double LineDiscretisation::inspect_window() {
   LineWindow window = window_of(step_.start, step_.end);
   remember(window);
   LineDensity law = window.at(step_.end);
   LineIndicators indicators = inspect(step_.end, law);
   const double excess = indicators.worst() / (kRedoShare * settings_.tolerance);
-  if (excess > 1 && !is_given_) {
-    remesh(refined(indicators));
-    indicators_ = inspect(step_.start);
-    return {false, excess};
-  }
+  inspected_ = {std::move(window), std::move(law), std::move(indicators), excess};
+  return excess;
+}
+
+void LineDiscretisation::reopen_window() {
+  const InspectedWindow& inspected = inspected_.value();
+  if (!(inspected.excess > 1)) return;
+  remesh(refined(inspected.indicators));
+  indicators_ = inspect(step_.start);
+}
+
+WindowCheck LineDiscretisation::close_window() {
+  const double excess = inspect_window();
+  if (!(excess > 1) || is_given_) return keep_window();
+  reopen_window();
+  return {false, excess};
+}
+
+WindowCheck LineDiscretisation::keep_window() {
+  auto& [window, law, indicators, excess] = inspected_.value();
   if (characteristics_) {
     require_same_sides(law);
   } else {
@@ -365,7 +390,7 @@ WindowCheck LineDiscretisation::close_window() {
   layout_.motion = motion_;
   layout_.tolerance = settings_.tolerance;
   accept(std::move(window), std::move(law), std::move(indicators));
-  check_for_avalanche();
+  if (setup_.problem.flux_feeds_back()) check_for_avalanche();
   if (setup_.problem.functionals.has_stiff_kernel())
     collapse_.add(step_.end, settings_.horizon,
                   densities_at_nodes(*mesh_, node_masses(*mesh_, state_)).maxCoeff(),

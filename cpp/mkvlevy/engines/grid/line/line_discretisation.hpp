@@ -41,6 +41,26 @@ struct LineLayout {
   bool lagrangian = false, weak = false;
 };
 
+class LineDiscretisation;
+
+/// Marches that take the same steps, as their equations are coupled.
+struct Lockstep {
+  std::vector<LineDiscretisation*> marches;
+  /// Finds the stages of a step in all of them, and says whether it could.
+  std::function<bool(double start, double end)> solve_step;
+  /// It is called when their starts have been projected anew.
+  std::function<void()> share_start = [] {};
+};
+
+/// The equations of one step, of which `increments` holds a guess and then the solution.
+struct StepEquations {
+  const Vector& state;
+  /// For the step's error, and for that of its iteration.
+  const Vector& weights;
+  Vector iteration_weights;
+  Matrix& increments;
+};
+
 /// Discontinuous Galerkin elements in space, and Radau collocation in time. A window is one step.
 class LineDiscretisation final : public Discretisation<LineLayout> {
  public:
@@ -64,6 +84,24 @@ class LineDiscretisation final : public Discretisation<LineLayout> {
   bool accept_step() override { return true; }
   WindowCheck close_window() override;
   [[nodiscard]] LineLayout layout() const override { return layout_; }
+
+  // The parts of those methods, for marches in lockstep.
+  /// `given` is empty, or has a layout for each march.
+  static MarchPosition start_together(const Lockstep& all, std::span<const LineLayout> given);
+  /// Projects the start on a first mesh, without a look at the coefficients.
+  void probe_start();
+  /// Begins the past anew, from the projected start.
+  void remember_start();
+  void begin_attempt(const Step& step);
+  [[nodiscard]] StepEquations begin_step(double start, double end);
+  [[nodiscard]] LineFokkerPlanck& equation() { return equation_; }
+  /// Returns the error in space of the last attempt, over what is allowed. Then the window is kept,
+  /// or taken again on a mesh that is finer if that error is above one.
+  [[nodiscard]] double inspect_window();
+  WindowCheck keep_window();
+  void reopen_window();
+  /// For a flux that feeds back at once.
+  void check_for_avalanche() const;
 
   /// Multiplies the density by 1 + size times an uneven function, to see what grows from that.
   void disturb(double size);
@@ -112,18 +150,21 @@ class LineDiscretisation final : public Discretisation<LineLayout> {
 
   // The past, in line_past.cpp.
   void weigh_fluxes(double length);
-  /// Begins the past anew, from the projected start.
-  void remember_start();
   /// For the step whose stages were last found. It replaces what was remembered of later times.
   void remember(const LineWindow& window);
   [[nodiscard]] Matrix delay_sources_at(const Vector& times, const LineWindow& window,
                                         const Matrix& fluxes);
-  void check_for_avalanche() const;
 
   // The start is in initial_layer.cpp. `start_eulerian` and `start_as_given` return the time that
   // they have reached.
-  double start_eulerian();
-  double start_as_given(const LineLayout& given);
+  static double start_eulerian(const Lockstep& all);
+  static double start_as_given(const Lockstep& all, std::span<const LineLayout> given);
+  MarchPosition finish_start(double end);
+  [[nodiscard]] bool has_rough_start() const;
+  /// Places the start for a layer that ends by this time, and returns when it should.
+  [[nodiscard]] double plan_layer(double end);
+  void enter_layer(double end);
+  void enter_given_layer(const LineLayout& given);
   void start_lagrangian();
   [[nodiscard]] std::vector<double> start_tied_to() const;
   [[nodiscard]] double probe_width() const;
@@ -133,13 +174,13 @@ class LineDiscretisation final : public Discretisation<LineLayout> {
   [[nodiscard]] double smoothing_by(double time) const;
   void resolve_start(double smoothing);
   /// Returns whether the iteration converged on every step.
-  [[nodiscard]] bool step_through_layer(double end);
+  [[nodiscard]] static bool step_through_layer(const Lockstep& all, double end);
   /// The number of those steps.
   [[nodiscard]] int layer_windows(double end);
   /// For a first window of this length.
   [[nodiscard]] bool changes_too_soon(double first);
   /// Steps through the layer on ever finer meshes, until one holds the law at its end.
-  [[nodiscard]] bool cross_initial_layer(double end);
+  [[nodiscard]] static bool cross_initial_layer(const Lockstep& all, double end);
   [[nodiscard]] double first_step() const;
 
   [[nodiscard]] double offset() const { return state_[mesh_->slot(kOffset)]; }
@@ -176,6 +217,13 @@ class LineDiscretisation final : public Discretisation<LineLayout> {
   Step step_{};
   Vector unknowns_;
   Matrix increments_;
+  struct InspectedWindow {
+    LineWindow window;
+    LineDensity law;
+    LineIndicators indicators;
+    double excess;
+  };
+  std::optional<InspectedWindow> inspected_;
 
   /// How far the median went in the last window: on the line, and within the frame.
   double travel_ = 0, slip_ = 0;

@@ -116,6 +116,7 @@ DynkinCheck::DynkinCheck(const LineSetup& model, const LineHistory& history)
       events_(model, test_, kIterationShare * settings_.tolerance) {
   functionals_.delays() = {settings_.horizon > 0 ? &history.past : nullptr,
                            model.problem.traits.break_times};
+  functionals_.share(settings_.shared.get());
   if (model.jumps.empty() || model.extent.periodic) return;
   Interval range{kInfinity, -kInfinity};
   for (const LineWindow& window : history.kept) {

@@ -10,8 +10,6 @@ constexpr int kLanes = kStages / 2;
 
 /// The step of a difference quotient in a flux, as a share of max(1, that flux).
 constexpr double kFluxDifference = 1e-6;
-/// The flux of a start is found in at most this many iterations.
-constexpr int kMostFluxIterations = 100;
 
 /// The step of a difference quotient in a field, as a share of that field's size.
 constexpr double kFieldDifference = 1e-6;

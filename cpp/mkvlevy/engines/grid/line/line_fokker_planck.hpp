@@ -56,6 +56,8 @@ class LineFokkerPlanck final : public StiffSystem {
   /// For the linearised equation of a stationary law: what is added to the rates at which the two
   /// walls let their mass go.
   void set_release_inputs(const Eigen::Vector2d& inputs) { release_inputs_ = inputs; }
+  /// The fluxes through the walls, as the slots of the states have them.
+  [[nodiscard]] Matrix wall_fluxes_of(const Matrix& states);
   [[nodiscard]] Matrix rates(const Vector& times, const Matrix& states) override;
   void factor(Index stage, const simd::Quartet& shifts) override;
   void solve(simd::Quartet* b) override;
@@ -71,8 +73,6 @@ class LineFokkerPlanck final : public StiffSystem {
 
  private:
   [[nodiscard]] const ScalarHistory* past() const { return functionals_.values().delays.past; }
-  /// The fluxes through the walls, as the slots of the states have them.
-  [[nodiscard]] Matrix wall_fluxes_of(const Matrix& states);
   /// The rates without the resets.
   [[nodiscard]] Matrix free_rates(const Vector& times, const Matrix& states,
                                   const Matrix& wall_fluxes);

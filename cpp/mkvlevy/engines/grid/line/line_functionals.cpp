@@ -267,7 +267,15 @@ class LineDensityField final : public LineRule {
 
 class LineFlux final : public LineRule {
  public:
-  LineFlux(const Flux& flux, Index row) : upper_(flux.upper), row_(row) {}
+  LineFlux(const Flux& flux, FunctionalPlace place, const Extent& extent)
+      : upper_(flux.upper),
+        row_(place.first),
+        wall_(Matrix::Constant(1, 1, upper_ ? extent.hi : extent.lo)) {
+    if (!flux.weight) return;
+    weight_.emplace(flux.weight, Vector::Zero(place.parameters));
+    if (!flux.weight->reads_parameters())
+      factor_ = std::exchange(weight_, std::nullopt)->finite_at(wall_)(0);
+  }
 
   void evaluate(const Matrix& states, LineValues& values) override {
     const ScalarHistory* past = values.delays.past;
@@ -284,12 +292,21 @@ class LineFlux final : public LineRule {
       }
       // A root of it must be a number while it is all but zero.
       if (past != nullptr) flux = std::max(flux, 0.0);
+      if (weight_) {
+        weight_->bind(&values.scalars(0, j));
+        factor_ = weight_->finite_at(wall_)(0);
+      }
+      flux *= factor_;
     }
   }
 
  private:
   bool upper_;
   Index row_;
+  Matrix wall_;
+  /// The weight if it changes, and its last value.
+  std::optional<BoundProgram> weight_;
+  double factor_ = 1;
 };
 
 class LineDelay final : public LineRule {
@@ -325,7 +342,7 @@ LineFunctionals::LineFunctionals(const Functionals& functionals, const Extent& e
                                               adaptive);
           },
           [&](const Flux& flux, Index k) {
-            return std::make_unique<LineFlux>(flux, functionals.place(k).first);
+            return std::make_unique<LineFlux>(flux, functionals.place(k), extent);
           },
           [&](const Delay& delay, Index k) {
             return std::make_unique<LineDelay>(delay, functionals.ordinal<Delay>(k),
@@ -338,6 +355,7 @@ LineFunctionals::LineFunctionals(const Functionals& functionals, const Extent& e
             return std::make_unique<LineField>(field, functionals.place(k), extent.period(),
                                                tolerance);
           })) {
+  for (Index k = 0; k < count(rules_); ++k) parameters_.push_back(functionals.place(k).parameters);
   values_.scalars.resize(functionals.scalars(), 0);
   values_.columns.resize(0, 1 + functionals.fields());
 }
@@ -352,7 +370,7 @@ void LineFunctionals::forget() {
   for (const auto& rule : rules_) rule->forget();
 }
 
-void LineFunctionals::evaluate(const Vector& times, const Matrix& states, const Matrix& fluxes) {
+void LineFunctionals::load(const Vector& times, const Matrix& states, const Matrix& fluxes) {
   values_.fluxes = fluxes;
   auto& [mesh, nodes, scalars, columns, masses, given_fluxes, delays] = values_;
   const Index n = states.cols();
@@ -368,7 +386,24 @@ void LineFunctionals::evaluate(const Vector& times, const Matrix& states, const 
       if (masses(inner + slot, j) != 0) x[inner + slot] = mesh->end(slot == kAtHi);
     }
   }
-  for (const auto& rule : rules_) rule->evaluate(states, values_);
+}
+
+void LineFunctionals::evaluate(const Vector& times, const Matrix& states, const Matrix& fluxes) {
+  load(times, states, fluxes);
+  const Matrix given = shared_ != nullptr ? shared_->at(times) : Matrix(0, times.size());
+  values_.scalars.topRows(given.rows()) = given;
+  for (Index k = 0; k < count(rules_); ++k) {
+    // A single state may be asked for its `demands`, which need the rules' own integrals.
+    if (parameters_[k] < given.rows() && times.size() > 1) continue;
+    rules_[k]->evaluate(states, values_);
+    values_.scalars.topRows(given.rows()) = given;
+  }
+}
+
+const Matrix& LineFunctionals::evaluate_part(Index k, const Matrix& states, const Matrix& earlier) {
+  values_.scalars = earlier;
+  rules_[k]->evaluate(states, values_);
+  return values_.scalars;
 }
 
 std::vector<std::pair<Index, MatrixView>> LineFunctionals::stiff_fields() const {

@@ -6,6 +6,7 @@
 
 #include "mkvlevy/engines/grid/delay_reader.hpp"
 #include "mkvlevy/engines/grid/elements/mesh.hpp"
+#include "mkvlevy/engines/grid/line/shared_scalars.hpp"
 #include "mkvlevy/problem/domain.hpp"
 #include "mkvlevy/problem/functionals.hpp"
 
@@ -74,6 +75,12 @@ class LineFunctionals {
   void set_mesh(MeshPtr mesh);
   /// States are columns.
   void evaluate(const Vector& times, const Matrix& states, const Matrix& fluxes = {});
+  /// From now on `evaluate` takes the scalars that these have, unless they are null.
+  void share(const SharedScalars* shared) { shared_ = shared; }
+  /// The two halves of `evaluate`. The second finds one functional from the scalars before it, and
+  /// returns them all.
+  void load(const Vector& times, const Matrix& states, const Matrix& fluxes);
+  const Matrix& evaluate_part(Index k, const Matrix& states, const Matrix& earlier);
   [[nodiscard]] DelayReader& delays() { return values_.delays; }
   /// Moves the nodes of one state.
   void shift_nodes(Index state, double by) {
@@ -94,6 +101,9 @@ class LineFunctionals {
 
  private:
   std::vector<std::unique_ptr<LineRule>> rules_;
+  /// For each rule, the number of scalars before it.
+  std::vector<Index> parameters_;
+  const SharedScalars* shared_ = nullptr;
   LineValues values_;
 };
 

@@ -66,9 +66,10 @@ void visit(const LineSetup& setup, const LineHistory& history, const Vector& tim
 }
 
 Observation observe(const LineSetup& setup, const LineHistory& history, const Functionals& wanted,
-                    const Vector& times) {
+                    const Vector& times, const SharedScalars* shared) {
   LineFunctionals functionals(wanted, setup.extent, kIntegralShare * history.settings.tolerance,
                               true);
+  functionals.share(shared);
   const int power = setup.extent.periodic ? 0 : tail_power(setup, setup.start());
   Observation observation{Matrix(wanted.scalars(), times.size())};
   visit(setup, history, times, [&](const LineWindow& window, Index first, Index n) {

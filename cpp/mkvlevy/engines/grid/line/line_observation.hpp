@@ -16,9 +16,10 @@ namespace mkvlevy::grid::line {
 void visit(const LineSetup& setup, const LineHistory& history, const Vector& times,
            const std::function<void(const LineWindow&, Index, Index)>& use);
 
-/// Evaluates functionals at rising times.
+/// Evaluates functionals at rising times. The first of them may be `shared`.
 Observation observe(const LineSetup& setup, const LineHistory& history,
-                    const Functionals& functionals, const Vector& times);
+                    const Functionals& functionals, const Vector& times,
+                    const SharedScalars* shared = nullptr);
 
 /// The times may be in any order, and within the initial layer only zero is of use.
 WallFluxes wall_fluxes(const LineHistory& history, const Vector& times);

@@ -1,6 +1,7 @@
 // What a march on a line remembers of the fluxes and of the delayed means, and how it holds them.
 #include "mkvlevy/engines/grid/avalanche.hpp"
 #include "mkvlevy/engines/grid/line/line_discretisation.hpp"
+#include "mkvlevy/engines/grid/line/line_step.hpp"
 #include "mkvlevy/engines/grid/march_pair.hpp"
 
 namespace mkvlevy::grid::line {
@@ -82,9 +83,7 @@ void LineDiscretisation::remember_start() {
 void LineDiscretisation::remember(const LineWindow& window) {
   if (recorded_ == nullptr) return;
   const double length = window.end - window.start;
-  Vector times(1 + kStages);
-  times << window.start, window.start + length * radau_grid(kStages).nodes.array();
-  times[kStages] = window.end;
+  const Vector times = step_times(window.start, window.end);
   Matrix passed = Matrix::Zero(2, 1 + kStages);
   if (!window.moves_mesh())
     passed.rightCols(kStages) = increments_.middleRows(flux_slot(*window.mesh, false), 2);
@@ -107,7 +106,6 @@ Eigen::Vector2d LineDiscretisation::fluxes(double time) const {
 }
 
 void LineDiscretisation::check_for_avalanche() const {
-  if (!setup_.problem.flux_feeds_back()) return;
   const Vector sample = past_.at(window_.end);
   require_no_avalanche(wall_rows(sample, kFlux).sum(), wall_rows(sample, kPassed).sum(),
                        window_.end);

@@ -34,11 +34,7 @@ LineSolution march_line_pair(const LineSetup& setup, const InitialProjection& co
                              const LineSettings& settings, const Request& request,
                              const LineSchedule* given) {
   const Logger& log = request.log;
-  LineSettings finer = settings;
-  finer.tolerance = std::max(kFinerShare * settings.tolerance, kTightestTolerance);
-  finer.dofs += 2;
-  finer.initial_layer *= kShorterLayer;
-  finer.windows_per_doubling *= kDenserLayer;
+  LineSettings finer = finer_settings(settings);
   if (given != nullptr) finer.dofs = given->fine.start.mesh->dofs;
   LineSolution solution{{{finer}}};
   LineDiscretisation coarse(setup, coarse_start, settings, nullptr,
@@ -50,7 +46,7 @@ LineSolution march_line_pair(const LineSetup& setup, const InitialProjection& co
       coarse, fine, comparison, [shares = !setup.calls_back()] { return shares; }, given, solution);
   if (is_resolved(settings.weak, request)) solution.error.difference *= kChargedShare;
   solution.output.flux_differences = comparison.flux_differences();
-  solution.output.cdf_error = comparison.weak_cdf_error();
+  solution.output.cdf_error = settings.weak ? comparison.cdf_difference() : 0;
   if (given != nullptr && given->is_fine_alone()) return solution;
   add_second_opinion(solution.error, start_mismatch(setup, fine.projected_start(), solution.output),
                      dynkin_residual(setup, solution.output), log);
@@ -83,28 +79,37 @@ LineSolution solve_on(const LineSetup& setup, const InitialProjection& coarse_st
                       const Request& request, bool lagrangian, const LineSchedule* given) {
   bool weak = given != nullptr ? given->fine.start.weak : request.weak;
   return solve_in_pairs(request, given, [&](double tolerance, int round) {
-    LineSettings settings{request.horizon, 0, request.max_step, 0, layer_share(setup, request)};
-    for (int k = 0; k < round; ++k) {
-      settings.initial_layer *= kTighteningMargin;
-      settings.windows_per_doubling *= kLayerDivision;
-    }
-    settings.lagrangian = lagrangian;
-    while (true) {
-      try {
-        settings.weak = weak;
-        settings.tolerance = tolerance / (is_resolved(weak, request) ? kChargedShare : 1);
-        settings.dofs =
-            given != nullptr ? given->coarse.start.mesh->dofs : dofs_for(settings.tolerance);
-        return march_line_pair(setup, coarse_start, settings, request, given);
-      } catch (const NeedsWeakNorm& need) {
-        request.log("the law ", need.what(), " so the pair starts again in the weak norm");
-        weak = true;
-      }
-    }
+    return in_either_norm(weak, request.log, [&] {
+      LineSettings settings = coarse_settings(setup, request, tolerance, round, weak);
+      settings.lagrangian = lagrangian;
+      if (given != nullptr) settings.dofs = given->coarse.start.mesh->dofs;
+      return march_line_pair(setup, coarse_start, settings, request, given);
+    });
   });
 }
 
 }  // namespace
+
+LineSettings coarse_settings(const LineSetup& setup, const Request& request, double tolerance,
+                             int round, bool weak) {
+  tolerance /= is_resolved(weak, request) ? kChargedShare : 1;
+  LineSettings settings{request.horizon, tolerance, request.max_step, dofs_for(tolerance),
+                        layer_share(setup, request)};
+  for (int k = 0; k < round; ++k) {
+    settings.initial_layer *= kTighteningMargin;
+    settings.windows_per_doubling *= kLayerDivision;
+  }
+  settings.weak = weak;
+  return settings;
+}
+
+LineSettings finer_settings(LineSettings coarse) {
+  coarse.tolerance = std::max(kFinerShare * coarse.tolerance, kTightestTolerance);
+  coarse.dofs += 2;
+  coarse.initial_layer *= kShorterLayer;
+  coarse.windows_per_doubling *= kDenserLayer;
+  return coarse;
+}
 
 LineSolution solve(const LineSetup& setup, const Request& request, const LineSchedule* given) {
   if (std::optional<LineSolution> smooth = solve_by_harmonics(setup, request, given))

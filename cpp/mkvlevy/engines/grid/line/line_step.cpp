@@ -16,6 +16,13 @@ constexpr Index kDisturbedWaves = 8;
 
 }  // namespace
 
+Vector step_times(double start, double end) {
+  Vector times(1 + kStages);
+  times << start, start + (end - start) * radau_grid(kStages).nodes.array();
+  times[kStages] = end;
+  return times;
+}
+
 Matrix along_slope(const Vector& slope, double length) {
   return product(slope, length * radau_grid(kStages).nodes.transpose());
 }

@@ -9,6 +9,9 @@ namespace mkvlevy::grid::line {
 /// A step may stretch by a tenth to reach a stop.
 inline constexpr StepTuning kLineTuning{.even_steps = 1.1, .stretch = 0.1};
 
+/// The start of a step, and its stages.
+Vector step_times(double start, double end);
+
 /// The stages' increments if the state kept this slope.
 Matrix along_slope(const Vector& slope, double length);
 

@@ -2,7 +2,7 @@
 
 #include "mkvlevy/engines/grid/elements/mesh.hpp"
 #include "mkvlevy/engines/grid/history.hpp"
-#include "mkvlevy/stepping/scalar_history.hpp"
+#include "mkvlevy/engines/grid/line/shared_scalars.hpp"
 
 namespace mkvlevy::grid::line {
 
@@ -18,6 +18,8 @@ struct LineSettings {
   bool lagrangian = false;
   /// See `ErrorWeights`.
   bool weak = false;
+  /// It is null unless the line holds one of several populations.
+  std::shared_ptr<const SharedScalars> shared = {};
 };
 
 /// The law at one time.

@@ -17,6 +17,9 @@ namespace mkvlevy::grid::line {
 /// time.
 enum WallRow : std::uint8_t { kPassed = 0, kFlux = 2, kFluxError = 4, kWallRows = 6 };
 
+/// The flux of a start is found in at most this many iterations.
+inline constexpr int kMostFluxIterations = 100;
+
 inline Eigen::Vector2d wall_rows(const Vector& sample, WallRow row) {
   return sample.segment<2>(sample.size() - kWallRows + row);
 }

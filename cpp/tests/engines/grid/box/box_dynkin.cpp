@@ -21,7 +21,8 @@ double box_residual(const Problem& solved, const Problem& model) {
 
 TEST_CASE("on a box, a wrong projection of the start is seen") {
   const grid::box::BoxSetup setup(integrated_noise(round_start()));
-  const grid::box::BoxDensity start = snapshot(setup, solve(setup, {0.1, kBoxTol}).output, 0).law;
+  const grid::box::BoxDensity start =
+      snapshot(laws_of(setup, solve(setup, {0.1, kBoxTol}).output), 0).law;
   CHECK(start_mismatch(round_start(), start, Vector::Ones(2)) < kBoxTol);
   CHECK(start_mismatch(round_start(1.05), start, Vector::Ones(2)) > 10 * kBoxTol);
 }
