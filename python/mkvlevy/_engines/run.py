@@ -5,9 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .. import _core
+from .._compiler.atoms import spread_atoms
 from .._compiler.logarithms import logarithmic_start
 from .._formulas.time_breaks import TimeBreaks
 from .._model.equation import MOST_AXES
@@ -23,11 +22,6 @@ from .request import Request, Result
 #: A solve stops this share of the horizon short of a pole there. Any closer, the rounding of the
 #: time would show in the coefficients.
 _SHORT_OF_POLE = 1e-6
-#: The width of an atom is this share of the tolerance, which keeps its effect within the tolerance
-#: once the law is 1e-6 wide. The cost grows as the logarithm of the width.
-_ATOM_WIDTH = 1e-6
-#: The width is also at least this share of the atom's place, for the rounding of the nodes.
-_LEAST_ATOM_WIDTH = 1e-11
 
 
 def _takes_grid(model: Model, method: str) -> bool:
@@ -47,17 +41,6 @@ def _time_breaks(model: Model, method: str) -> TimeBreaks:
     if _takes_grid(model, method) or isinstance(equation.fourier, str):
         return equation.grid_in(equation.logarithms).time_breaks
     return equation.fourier.functionals.time_breaks
-
-
-def _spread_atoms(model: Model, start: _core.Law, tol: float) -> _core.Law | None:
-    """An atom has no density for a coefficient to read, so it starts as a narrow normal law."""
-    equation = equation_of(model)
-    if not start.is_singular():
-        return None
-    widths = np.zeros(model.dim)
-    for i in equation.density_axes - {*equation.frozen}:
-        widths[i] = max(_ATOM_WIDTH * tol, _LEAST_ATOM_WIDTH * abs(start.center[i]))
-    return start.plus(_core.Law.normal(0 * widths, np.diag(widths**2)))
 
 
 def _choice(model: Model, method: str) -> str:
@@ -112,7 +95,9 @@ def _run(
     if _takes_grid(model, request.method):
         axes, start = request.logarithms or (), built(initial) if initial else None
         if equation_of(model).density_axes and not inherited:
-            start = _spread_atoms(model, start or built(model.initial), request.tol) or start
+            moving = equation_of(model).density_axes - {*equation_of(model).frozen}
+            whole = start or built(model.initial)
+            start = spread_atoms(whole, moving, equation_of(model).domain, request.tol) or start
         setup = equation_of(model).grid_setup(request.horizon, axes, start, whole=request.whole)
         if not equation_of(model).is_reused and not initial:
             check_first_fluxes(model, equation_of(model).grid_in(axes).functionals.delays)

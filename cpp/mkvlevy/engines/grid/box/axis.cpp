@@ -265,23 +265,38 @@ double filtered_share(double lost) {
   return std::pow(lost / kFilterStrength, 1.0 / kSharpFilterOrder);
 }
 
+Tensor with_mapped_lines(const Tensor& masses, Index axis,
+                         const std::function<Matrix(const Matrix&)>& map) {
+  const Lines lines(masses.shape, axis);
+  if (lines.count() >= lines.length)
+    return masses.mapped(axis, map(Matrix::Identity(lines.length, lines.length)));
+  const Matrix columns = map(masses.lines(axis));
+  Tensor mapped{masses.shape, Vector::Zero(columns.size())};
+  mapped.shape[axis] = columns.rows();
+  Lines(mapped.shape, axis).add(columns, 0, mapped.values.data());
+  return mapped;
+}
+
+Matrix transferred(const Axis& from, const Axis& to, const Matrix& masses) {
+  if (from.has_wall_power() && from.mesh->dofs != to.mesh->dofs)
+    return transferred(from.graded(), to, transferred(from, from.graded(), masses));
+  const Mesh same_edges{from.mesh->edges, to.mesh->dofs, true, from.mesh->wall_bases};
+  const Matrix own = from.to_states(masses);
+  const Index shared = std::min(from.mesh->dofs, same_edges.dofs);
+  Matrix states = Matrix::Zero(same_edges.size(), masses.cols());
+  for (Index e = 0; e <= same_edges.elements(); ++e)
+    states.middleRows(e * same_edges.dofs, shared) = own.middleRows(e * from.mesh->dofs, shared);
+  return to.to_masses(grid::transfer(same_edges, *to.mesh, states));
+}
+
 Matrix transfer(const Axis& from, const Axis& to) {
   if (from.rule && to.rule) {
     const Index terms = std::min(from.size(), to.size());
     return from.rule->is_exact() ? Matrix::Identity(to.size(), from.size())
                                  : product(to.rule->synthesis(terms), from.rule->analysis(terms));
   }
-  if (from.mesh && to.mesh) {
-    if (from.has_wall_power() && from.mesh->dofs != to.mesh->dofs)
-      return product(transfer(from.graded(), to), transfer(from, from.graded()));
-    const Mesh same_edges{from.mesh->edges, to.mesh->dofs, true, from.mesh->wall_bases};
-    const Matrix own = from.to_states(Matrix::Identity(from.size(), from.size()));
-    const Index shared = std::min(from.mesh->dofs, same_edges.dofs);
-    Matrix states = Matrix::Zero(same_edges.size(), from.size());
-    for (Index e = 0; e <= same_edges.elements(); ++e)
-      states.middleRows(e * same_edges.dofs, shared) = own.middleRows(e * from.mesh->dofs, shared);
-    return to.to_masses(grid::transfer(same_edges, *to.mesh, states));
-  }
+  if (from.mesh && to.mesh)
+    return transferred(from, to, Matrix::Identity(from.size(), from.size()));
   if (to.mesh) {
     Matrix rows = from.density(to.nodes);
     // A Fourier axis that is not closed may still wind round a circle.

@@ -6,6 +6,7 @@
 #include "mkvlevy/engines/grid/box/frozen_law.hpp"
 #include "mkvlevy/engines/grid/elements/mesh.hpp"
 #include "mkvlevy/law/outline.hpp"
+#include "mkvlevy/numeric/tensor.hpp"
 #include "mkvlevy/problem/domain.hpp"
 
 namespace mkvlevy::grid::box {
@@ -80,6 +81,14 @@ Matrix synthesis(const Axis& axis, Index n, double period, bool as_masses);
 double filter_exponent(double share, bool weak);
 /// The share of the band at which the sharp filter removes this much of a mode.
 double filtered_share(double lost);
+
+/// Applies a linear map of columns to the lines along an axis. Its matrix is only formed if they
+/// are many.
+Tensor with_mapped_lines(const Tensor& masses, Index axis,
+                         const std::function<Matrix(const Matrix&)>& map);
+
+/// Puts laws, which are columns of masses, from elements on others.
+Matrix transferred(const Axis& from, const Axis& to, const Matrix& masses);
 
 /// Returns the map that puts a law on another axis. In the weak norm it also filters.
 Matrix transfer(const Axis& from, const Axis& to);

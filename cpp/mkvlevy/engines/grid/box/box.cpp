@@ -15,10 +15,10 @@ constexpr double kDisplacement = 0.382;
 /// A shear that takes more nodes than this is refused.
 constexpr double kMostShearedNodes = 3e7;
 
-BoxDensity with_axis(const BoxDensity& law, Index axis, Axis other, const Matrix& map) {
+BoxDensity with_axis(const BoxDensity& law, Index axis, Axis other, Tensor masses) {
   Box box = *law.box;
   box.axes[axis] = std::move(other);
-  return {std::make_shared<const Box>(std::move(box)), law.masses.mapped(axis, map), law.offset};
+  return {std::make_shared<const Box>(std::move(box)), std::move(masses), law.offset};
 }
 
 Axis like(const Axis& setup, double lo, double hi, double spacing) {
@@ -73,8 +73,11 @@ bool Box::is_plain(Index axis) const {
 }
 
 BoxDensity BoxDensity::with(Index axis, Axis other) const {
-  const Matrix map = transfer(box->axes[axis], other);
-  return with_axis(*this, axis, std::move(other), map);
+  const Axis& own = box->axes[axis];
+  const auto moved = [&](const Matrix& lines) { return transferred(own, other, lines); };
+  Tensor held = own.mesh && other.mesh ? with_mapped_lines(masses, axis, moved)
+                                       : masses.mapped(axis, transfer(own, other));
+  return with_axis(*this, axis, std::move(other), std::move(held));
 }
 
 BoxDensity BoxDensity::graded(Index axis) const {

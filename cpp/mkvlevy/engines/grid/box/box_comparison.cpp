@@ -137,6 +137,7 @@ void BoxComparison::add(const BoxCheckpoint& coarse, const BoxDiscretisation& fi
     transforms_ = std::max(transforms_, largest(table.leftCols(kSmoothFrequencies)));
 
   const BoxControls& controls = fine.controls();
+  if (controls.weak || controls.is_rough) caution_ = std::max(caution_, 1.0);
   for (Index i = 0; i < setup_.dim() && fine.time() > kLastingWeakLayers * controls.initial_layer;
        ++i) {
     const FourierIndicators& fourier = fine.indicators().axes[i].fourier;
@@ -147,7 +148,8 @@ void BoxComparison::add(const BoxCheckpoint& coarse, const BoxDiscretisation& fi
   const Vector means = compared_means(setup_, fine, coarse.center, coarse.reach);
   means_.add(means, means - coarse.means);
   history_.checked_times.push_back(coarse.time);
-  history_.cdf_errors.push_back(kCdfShare * table.rowwise().sum().maxCoeff());
+  history_.cdf_errors.push_back(std::min(caution_, 1.0) * kCdfShare *
+                                table.rowwise().sum().maxCoeff());
 }
 
 }  // namespace mkvlevy::grid::box

@@ -31,7 +31,9 @@ struct BoxCheckpoint {
 class BoxComparison {
  public:
   /// The history receives the times of the checks, and how far the cdfs may be apart at each.
-  BoxComparison(const BoxSetup& setup, BoxHistory& history) : setup_(setup), history_(history) {}
+  /// While the law is resolved, the fine march is `charged` this share of the differences.
+  BoxComparison(const BoxSetup& setup, BoxHistory& history, double charged)
+      : setup_(setup), history_(history), caution_(charged) {}
 
   [[nodiscard]] static double next_time(const BoxDiscretisation& coarse, bool is_first);
   [[nodiscard]] BoxCheckpoint checkpoint(const BoxDiscretisation& coarse) const;
@@ -44,7 +46,7 @@ class BoxComparison {
  private:
   const BoxSetup& setup_;
   BoxHistory& history_;
-  double transforms_ = 0, caution_ = 1;
+  double transforms_ = 0, caution_;
   MeanDifferences means_;
 };
 

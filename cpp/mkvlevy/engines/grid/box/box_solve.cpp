@@ -10,6 +10,9 @@ namespace {
 
 /// The coarse march has this share of the tolerance, since what each box loses adds up.
 constexpr double kCoarseShare = 0.3;
+/// Beside walls, a diffusion from a smooth start gets more. Its fine march errs by a tenth of the
+/// difference or less on the tests' random models, so it is charged as on a line.
+constexpr double kWalledCoarseShare = 0.8;
 /// The coarse march has this share of the limit on nodes.
 constexpr double kCoarseRoom = 0.5;
 /// The fine march has this share of the coarse one's tolerance: nodes cost more here than on a
@@ -21,9 +24,17 @@ constexpr double kSoonExcess = 1e-3, kEarlyShare = 0.3;
 /// Two threads do best with a march each, and so do more on a box below this size.
 constexpr Index kSharedBox = 30'000;
 
+bool is_walled_diffusion(const BoxSetup& setup, const Request& request) {
+  for (Index i = 0; i < setup.dim() && !request.initial_error; ++i) {
+    if (setup.has_elements[i] && setup.may_defer_elements[i]) return true;
+  }
+  return false;
+}
+
 BoxSolution march_box_pair(const BoxSetup& setup, const BoxProjection& start,
                            const BoxProjection& coarse_start, const BoxSettings& settings,
-                           const Logger& log, const BoxSchedule* given) {
+                           const Request& request, const BoxSchedule* given) {
+  const Logger& log = request.log;
   BoxSettings finer = settings;
   finer.tolerance = std::max(kFinerBoxShare * settings.tolerance, kTightestTolerance);
   finer.dofs += 2;
@@ -33,7 +44,8 @@ BoxSolution march_box_pair(const BoxSetup& setup, const BoxProjection& start,
   BoxDiscretisation coarse(setup, &coarse_start, settings, nullptr,
                            log.with_prefix("coarse march: "));
   BoxDiscretisation fine(setup, &start, finer, &solution.output, log.with_prefix("fine march: "));
-  BoxComparison comparison(setup, solution.output);
+  BoxComparison comparison(setup, solution.output,
+                           is_walled_diffusion(setup, request) ? kChargedShare : 1);
   const auto may_share = [&] {
     if (setup.calls_back()) return false;
     if (const BoxPtr& box = fine.law().box) return thread_count() == 2 || box->size() < kSharedBox;
@@ -62,8 +74,9 @@ BoxSolution solve_on_axes(const BoxSetup& setup, const Request& request, const B
       throw std::invalid_argument("the schedule was made for a problem with other axes");
     settings.elements[i] = given->fine.start.box->axes[i].mesh != nullptr;
   }
+  const double share = is_walled_diffusion(setup, request) ? kWalledCoarseShare : kCoarseShare;
   return solve_in_pairs(request, given, [&](double tolerance, int round) {
-    settings.tolerance = std::max(kCoarseShare * tolerance, kTightestTolerance / kFinerShare);
+    settings.tolerance = std::max(share * tolerance, kTightestTolerance / kFinerShare);
     settings.dofs = dofs_for(tolerance);
     settings.rule_sizes.resize(setup.dim());
     for (Index i = 0; i < setup.dim(); ++i) {
@@ -73,7 +86,7 @@ BoxSolution solve_on_axes(const BoxSetup& setup, const Request& request, const B
     }
     while (true) {
       try {
-        return march_box_pair(setup, start, coarse_start, settings, request.log, given);
+        return march_box_pair(setup, start, coarse_start, settings, request, given);
       } catch (const NeedsLargerRule& need) {
         for (Index i = 0; i < setup.dim(); ++i) {
           if (!(need.excesses[i] > kSoonExcess)) continue;

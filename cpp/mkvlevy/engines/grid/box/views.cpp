@@ -187,14 +187,16 @@ BoxDensity blurred(const BoxDensity& law, Index i) {
     });
     return {law.box, law.masses.mapped(i, blur), law.offset};
   }
-  Matrix states = axis.to_states(Matrix::Identity(axis.size(), axis.size()));
-  const Mesh& mesh = *axis.mesh;
-  const Matrix series = series_of(mesh, states);
-  for (Index e = 0, top = mesh.dofs - 1; e < mesh.elements(); ++e) {
-    states.row(e * mesh.dofs + top) -=
-        series.row(e * mesh.dofs + top) / mesh.basis(e).to_series(top, top);
-  }
-  return {law.box, law.masses.mapped(i, axis.to_masses(states)), law.offset};
+  const auto without_top = [&axis, &mesh = *axis.mesh](const Matrix& masses) {
+    Matrix states = axis.to_states(masses);
+    const Matrix series = series_of(mesh, states);
+    for (Index e = 0, top = mesh.dofs - 1; e < mesh.elements(); ++e) {
+      states.row(e * mesh.dofs + top) -=
+          series.row(e * mesh.dofs + top) / mesh.basis(e).to_series(top, top);
+    }
+    return axis.to_masses(states);
+  };
+  return {law.box, with_mapped_lines(law.masses, i, without_top), law.offset};
 }
 
 ElementSnapshot projected_exponential(const BoxDensity& law, Index i, double factor) {

@@ -197,9 +197,16 @@ double LineDiscretisation::probe_width() const {
   return std::max(kProbeShare * (std::abs(start_.center) + kProbeShare), start_.scale);
 }
 
+// A density in a coefficient may be far too stiff for fixed steps, so there a wall only counts if
+// the start reaches it.
 bool LineDiscretisation::has_rough_start() const {
-  return !start_.singular_points.empty() || !setup_.breaks.empty() ||
-         (!setup_.extent.is_line() && !setup_.extent.periodic);
+  const Extent& extent = setup_.extent;
+  bool has_walls = !extent.is_line() && !extent.periodic;
+  if (has_walls && setup_.is_local()) {
+    const auto [lo, hi] = start_.reach(settings_.tolerance);
+    has_walls = lo <= extent.lo || hi >= extent.hi;
+  }
+  return !start_.singular_points.empty() || !setup_.breaks.empty() || has_walls;
 }
 
 double LineDiscretisation::plan_layer(double end) {
