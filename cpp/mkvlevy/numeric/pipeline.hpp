@@ -41,18 +41,17 @@ void pipeline(const std::function<bool()>& may_share,
       is_over = is_over || failure;
       has_ended = true;
     };
-    std::size_t consumed = 0;
-    const auto consume_early = [&] {
+    const auto consume_round = [&] {
       if (is_first && !(has_ended && made == 0)) prepare();
-      while (true) {
-        for (; consumed == made && !has_ended; poll()) std::this_thread::yield();
-        if (has_ended) return;
-        consume(*items[consumed++]);
+      for (std::size_t k = 0;; ++k) {
+        for (; k == made && !has_ended; poll()) std::this_thread::yield();
+        if (k == made) return;
+        consume(*items[k]);
       }
     };
     const auto task = [&](std::ptrdiff_t which) {
       try {
-        which == 0 ? produce_round() : consume_early();
+        which == 0 ? produce_round() : consume_round();
       } catch (...) {
         has_ended = true;
         throw;
@@ -64,8 +63,6 @@ void pipeline(const std::function<bool()>& may_share,
       task(0);
       task(1);
     }
-    // Once the producer has ended, the consumer gets all threads.
-    while (consumed < made) consume(*items[consumed++]);
     if (is_over) break;
   }
   if (failure) std::rethrow_exception(failure);

@@ -53,6 +53,9 @@ constexpr double kNoiselessShare = 0.25;
 constexpr double kJumpDeviations = 12;
 /// Tails that reach this many widths, beyond any jumps, need elements.
 constexpr double kLongestTail = 30;
+/// Under an even noise such a tail is mostly a rare excursion, whose fast drift only Fourier axes
+/// can slow where there is no mass. So they are kept up to this many nodes.
+constexpr Index kLongestExcursion = 512;
 /// In a logarithm the means grow exponentially, and magnify the ripples on the tails. Once an
 /// integrand is this many times its mean, a wider box would only chase those.
 constexpr double kSteepestMean = 2e4;
@@ -203,7 +206,9 @@ AxisRequest Regridder::request_for(const BoxDensity& law, const BoxIndicators& i
 
   const auto [below, above] = jump_room(law.box->frame, i, controls);
   const double tail = std::max(own.bulk.lo - own.held.lo, own.held.hi - own.bulk.hi);
-  if (!setup_.coordinates[i].extent.periodic && !axis.weak && setup_.homogeneous_axis != i &&
+  const bool is_excursion = setup_.is_diffusion() && !setup_.diffusion()->varies() &&
+                            axis.size() < kLongestExcursion;
+  if (!setup_.coordinates[i].extent.periodic && !axis.weak && setup_.homogeneous_axis != i && !is_excursion &&
       tail > kLongestTail * indicators.widths[i] + 2 * std::max(below, above))
     throw NeedsElements(i, "its tail is too long");
   if (setup_.problem.traits.coordinates[i].is_logarithm && own.importance > kSteepestMean)
