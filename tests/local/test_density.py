@@ -207,3 +207,12 @@ def test_only_coordinates_have_a_density(z):
 def test_a_point_has_no_entropy():
     with pytest.raises(ValueError, match="density"):
         mk.solve(mk.Model(sigma=1), 1).expect(ENTROPY, 0)
+
+
+def test_a_start_on_a_reflecting_wall_is_half_of_a_mirrored_one():
+    def solved(**parts):
+        return mk.solve(mk.Model(sigma=1, **parts), 1, tol=1e-6)
+
+    half = solved(drift=-mk.density(X) * np.tanh(X), domain=mk.domain.Interval(0))
+    whole = solved(drift=-2 * mk.density(X) * np.tanh(X))
+    close(half.expect(X**2, 1), whole.expect(X**2, 1), 2e-6)

@@ -197,3 +197,15 @@ def test_an_affine_joint_density_with_an_edge_warns():
     given = stats.norm(-0.4 * np.expm1(-1), np.sqrt(-np.expm1(-2) / 2))
     with pytest.warns(mk.AccuracyWarning):
         close(end.pdf([0.3, 0.4]), given.pdf(0.3) / 2, 1e-2)
+
+
+def test_jumps_of_another_coordinate_leave_a_frozen_one_its_rule():
+    model = mk.Model(
+        drift=[v - x, 0],
+        sigma=[0.5, 0],
+        jumps=levy.Independent(mk.Jump(1 + v**2, size=0.5), None),
+        initial=law.Independent(law.Normal(), law.Uniform(-1, 2)),
+    )
+    solution = mk.solve(model, 1, tol=1e-5)
+    close(solution.expect(x, 1), -np.expm1(-1) * 2 / 3, 1e-5)
+    assert solution.stats.nodes < 5000

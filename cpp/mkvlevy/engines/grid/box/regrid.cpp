@@ -206,10 +206,10 @@ AxisRequest Regridder::request_for(const BoxDensity& law, const BoxIndicators& i
 
   const auto [below, above] = jump_room(law.box->frame, i, controls);
   const double tail = std::max(own.bulk.lo - own.held.lo, own.held.hi - own.bulk.hi);
-  const bool is_excursion = setup_.is_diffusion() && !setup_.diffusion()->varies() &&
-                            axis.size() < kLongestExcursion;
-  if (!setup_.coordinates[i].extent.periodic && !axis.weak && setup_.homogeneous_axis != i && !is_excursion &&
-      tail > kLongestTail * indicators.widths[i] + 2 * std::max(below, above))
+  const bool is_excursion =
+      setup_.is_diffusion() && !setup_.diffusion()->varies() && axis.size() < kLongestExcursion;
+  if (!setup_.coordinates[i].extent.periodic && !axis.weak && setup_.homogeneous_axis != i &&
+      !is_excursion && tail > kLongestTail * indicators.widths[i] + 2 * std::max(below, above))
     throw NeedsElements(i, "its tail is too long");
   if (setup_.problem.traits.coordinates[i].is_logarithm && own.importance > kSteepestMean)
     throw ConvergenceError(message("at t = ", time, " a mean grows too fast in a logarithm"), time);
