@@ -191,8 +191,8 @@ class Diagram:
         ----------
         f : expression, coef.Term or callable, optional
             A scalar function of X, such as ``X`` or ``np.hypot(E(np.cos(X)), E(np.sin(X)))``. By
-            default it is the first coordinate. Where a symmetry leaves that open, it is the order
-            parameter of a rotation, or else the law's width.
+            default it is the first coordinate. On a circle, or where the law may turn freely, it is
+            the order parameter; and where the law may shift freely, its width.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default in a new figure.
 

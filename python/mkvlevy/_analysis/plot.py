@@ -13,6 +13,7 @@ from .._language.expression import E, Expression, X
 from .._model.model import equation_of
 from .._support.axes import axes_or_new, short_label, without_accuracy_warnings
 from .._support.checks import Array
+from .._support.names import with_names
 from ..domain import Circle
 from .equilibrium import Equilibrium, parts_of
 
@@ -30,20 +31,30 @@ _SMOOTHING, _MOST_LABELS = 12, 8
 
 def _default_measure(state: Equilibrium) -> tuple[Callable[[Equilibrium], Any], str]:
     model, invariances = state.model, parts_of(state).plan.invariances
-    name = "X" if model.dim == 1 else "X_0"
-    if invariances.rotations:
-        turned = np.flatnonzero(invariances.rotations[0].any(axis=1))
-        x: list[Any] = [X if model.dim == 1 else X[int(i)] for i in turned]
-        if isinstance(circle := equation_of(model).extents[turned[0]], Circle):
-            angle = 2 * np.pi / (circle.hi - circle.lo) * x[0]
-            x = [np.cos(angle), np.sin(angle)]
+    extents = equation_of(model).extents
+    name = model.names[0] if model.names else "$X$" if model.dim == 1 else "$X_0$"
+    turned = np.flatnonzero(invariances.rotations[0].any(axis=1)) if invariances.rotations else [0]
+    x: list[Any] = [X if model.dim == 1 else X[int(i)] for i in turned]
+    if isinstance(circle := extents[turned[0]], Circle):
+        angle = 2 * np.pi / (circle.hi - circle.lo) * x[0]
+        x = [np.cos(angle), np.sin(angle)]
+    if len(x) > 1:
         order = np.hypot(E(x[0]), E(x[1]))
         return lambda own: own.law.expect(order), "order parameter"
     if any(weights[0] for weights, _ in invariances.pins()):
-        return lambda own: parts_of(own).widths[0], f"width of ${name}$"
+        return lambda own: parts_of(own).widths[0], f"width of {name}"
     if equation_of(model).jumps.tail_index <= 1:
-        return lambda own: own.law.marginal(0).median(), f"median of ${name}$"
-    return lambda own: own.law.expect(X if model.dim == 1 else X[0]), rf"$\mathrm{{E}}\,{name}$"
+        return lambda own: own.law.marginal(0).median(), f"median of {name}"
+    return lambda own: own.law.expect(x[0]), f"mean of {name}"
+
+
+def _side_of(bifurcation: Bifurcation, branches: list[Branch]) -> int:
+    """Where its value is written: to the left of a fold that opens to the right."""
+    for branch in branches if bifurcation.kind == "fold" else ():
+        for k, state in enumerate(branch.states):
+            if state is bifurcation.state and branch.parameters[k - 1] > bifurcation.parameter:
+                return -1
+    return 1
 
 
 def _value(measure: Callable[[Equilibrium], Any], state: Equilibrium) -> float:
@@ -82,6 +93,7 @@ def plot_diagram(
             if not isinstance(f, Expression)
             else short_label(repr(f) if "E(" in repr(f) else f"E({f!r})")
         )
+        label = with_names(label, branches[0].states[0].model.names)
     with without_accuracy_warnings():
         values = {id(own): _value(measure, own) for branch in branches for own in branch.states}
     ax, critical = axes_or_new(given), {id(own.state) for own in bifurcations}
@@ -121,10 +133,12 @@ def plot_diagram(
             zorder=3,
         )
         if len(bifurcations) <= _MOST_LABELS:
+            side = _side_of(own, branches)
             ax.annotate(
-                f"{own.parameter:.4g}",
+                f"{own.parameter:.4g}".replace("-", "\N{MINUS SIGN}"),
                 place,
-                xytext=(7, 6),
+                xytext=(7 * side, -3 if own.kind == "fold" else 6),
+                horizontalalignment="left" if side > 0 else "right",
                 textcoords="offset points",
                 fontsize="small",
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,17 +11,20 @@ from .._language.expression import X
 from .._model.events import absorbing_walls
 from .._model.model import equation_of
 from .._support.axes import (
+    BAND_LEVELS,
     LEGEND_ENTRIES,
     as_axes,
     colours,
+    draw_bands,
     row_of_axes,
     short_label,
     without_accuracy_warnings,
 )
 from .._support.checks import Array
-from .._support.names import axis_label
+from .._support.names import axis_label, with_names
 from ..domain import Interval
-from ..law._plot import across_bulk, density_on_plane, draw_curves
+from ..law._base import Law
+from ..law._plot import across_bulk, density_on_plane, draw_curves, draw_populations
 from .plot_particles import HasParticles, plot_particles
 
 if TYPE_CHECKING:
@@ -32,7 +35,9 @@ if TYPE_CHECKING:
 #: The pixels of the density over time, and the share of them that may saturate its colours.
 _TIME_PIXELS, _STATE_PIXELS, _SATURATED = 160, 240, 0.005
 #: In two or three dimensions each time takes steps of its own, so there are this many.
-_COSTLY_TIMES = 48
+_COSTLY_TIMES = 64
+#: A law from a point spreads like the root of the time, so these shares of the horizon are added.
+_EARLY_TIMES = np.array([1e-3, 4e-3])
 #: The law is drawn at these shares of the horizon.
 _SHOWN_TIMES = np.array([0.05, 0.2, 0.5, 1.0])
 #: Mass within this share of the picture from an absorbing wall is on that wall.
@@ -63,20 +68,27 @@ def _evolution(ax: Axes, solution: Solution) -> None:
     end, dim = float(solution.t[-1]), solution.model.dim
     times = end * _SHOWN_TIMES
     laws, labels = [solution.law(t) for t in times], [f"$t$ = {t:.3g}" for t in times]
+    names = [_label(solution, i) for i in range(min(dim, 2))]
+    if dim == 2 and draw_populations(ax, laws[-1], names):
+        ax.set_title(f"law at {labels[-1]}")
+        return
     planes = [plane for law in laws if dim == 2 and (plane := density_on_plane(law)) is not None]
     ax.set_title("law of $X_t$")
     if dim == 1:
         draw_curves(ax, laws, labels)
         ax.set_xlabel(_label(solution, 0))
     elif len(planes) == len(laws):
-        for (x, y, density), label, colour in zip(planes, labels, colours(len(laws)), strict=True):
-            ax.contour(x, y, density, [0.5 * density.max()], colors=[colour])
-            ax.plot([], [], color=colour, label=label)
-        ax.set(
-            xlabel=_label(solution, 0),
-            ylabel=_label(solution, 1),
-            title="density of $X_t$ at half its peak",
-        )
+        for plane, label, colour in zip(planes, labels, colours(len(laws)), strict=True):
+            # As lines, which the limits of the axes and the legend take notice of.
+            contours = ax.contour(*plane, [0.5])
+            pieces = [np.vstack([own, [np.nan, np.nan]]) for own in contours.allsegs[0]]
+            for artist in {*ax.collections}:
+                artist.remove()
+            ax.plot(*np.vstack([np.empty((0, 2)), *pieces]).T, color=colour, label=label)
+        ax.relim()
+        ax.margins(0.1)
+        ax.autoscale()
+        ax.set(xlabel=names[0], ylabel=names[1], title="the densest half of the mass")
         ax.legend(frameon=False, fontsize="small")
     else:
         draw_curves(ax, [law.marginal(0) for law in laws], labels)
@@ -88,10 +100,26 @@ def _absorbing_sides(solution: Solution) -> list[tuple[int, str]]:
     return [(axis, "hi" if upper else "lo") for axis, own in enumerate(walls) for upper in own]
 
 
-def _free_masses(solution: Solution, axis: int, times: Array, pixels: int) -> tuple[Array, Array]:
+class _Marginals(NamedTuple):
+    """The laws of one coordinate at some times."""
+
+    axis: int
+    times: Array
+    laws: list[Law]
+
+    @classmethod
+    def of(cls, solution: Solution, axis: int, times: Array | None = None) -> _Marginals:
+        """By default at enough times for a picture."""
+        if times is None:
+            n = _TIME_PIXELS if solution.model.dim == 1 else _COSTLY_TIMES
+            times = solution.T * np.append(_EARLY_TIMES, np.arange(1, n + 1) / n)
+        # The latest come first, so that one further solve serves all the early ones.
+        return cls(axis, times, [solution.law(t).marginal(axis) for t in times[::-1]][::-1])
+
+
+def _free_masses(solution: Solution, marginals: _Marginals, pixels: int) -> tuple[Array, Array]:
     """Places along an axis; and for each time, the mass between them that no wall has absorbed."""
-    equation = equation_of(solution.model)
-    laws = [solution.law(t).marginal(axis) for t in times]
+    equation, (axis, times, laws) = equation_of(solution.model), marginals
     x = across_bulk([*laws[:: max(len(laws) // 10, 1)], laws[-1]], pixels + 1)
     absorbing = absorbing_walls(equation.walls)[axis]
     cdfs = []
@@ -111,7 +139,7 @@ def _label(solution: Solution, axis: int) -> str:
 
 def _survivors(ax: Axes, solution: Solution, axis: int) -> None:
     times = solution.T * _SHOWN_TIMES
-    x, masses = _free_masses(solution, axis, times, 2 * _STATE_PIXELS)
+    x, masses = _free_masses(solution, _Marginals.of(solution, axis, times), 2 * _STATE_PIXELS)
     walls = equation_of(solution.model).walls[axis]
     assert isinstance(walls, Interval)
     sides = zip((X[axis] <= walls.lo, X[axis] >= walls.hi), walls.absorbing, strict=True)
@@ -126,44 +154,49 @@ def _survivors(ax: Axes, solution: Solution, axis: int) -> None:
     ax.legend(frameon=False, fontsize="small")
 
 
+def _flux_label(solution: Solution, axis: int, side: str) -> str:
+    wall = "upper wall" if side == "hi" else "lower wall"
+    return wall if solution.model.dim == 1 else f"{wall} of {_label(solution, axis)}"
+
+
 def _fluxes(ax: Axes, solution: Solution, t: Array, sides: list[tuple[int, str]]) -> None:
     fluxes = [flux(side, axis=axis) for axis, side in sides]
     values = solution.expect(fluxes, t).reshape(len(t), -1)
     # It is infinite just as a common jump brings particles to the wall.
     t, values = (own[np.isfinite(values).all(axis=1)] for own in (t, values))
-    for own, curve in zip(fluxes, values.T, strict=True):
-        ax.plot(t, curve, label=repr(own))
+    for (axis, side), curve in zip(sides, values.T, strict=True):
+        ax.plot(t, curve, label=_flux_label(solution, axis, side))
     # A start that touches a wall has an infinite flux at first.
     top = min(values.max(), _FLUX_HEADROOM * values[t > t[-1] / _TIME_PIXELS].max())
     ax.set(xlabel="$t$", title="flux", ylim=(0, 1.05 * top or None))
     ax.legend(frameon=False, fontsize="small")
 
 
-def _density_over_time(ax: Axes, solution: Solution, axis: int) -> None:
+def _density_over_time(ax: Axes, solution: Solution, marginals: _Marginals) -> None:
     """By differences of the cdf, so that atoms and spikes show too."""
-    edges = np.linspace(
-        0, solution.T, 1 + (_TIME_PIXELS if solution.model.dim == 1 else _COSTLY_TIMES)
+    equation, (axis, t, _) = equation_of(solution.model), marginals
+    x, masses = _free_masses(solution, marginals, _STATE_PIXELS)
+    density, middles = masses.T / np.diff(x)[:, None], (x[:-1] + x[1:]) / 2
+    top = np.quantile(density[:, len(_EARLY_TIMES) :], 1 - _SATURATED) or None
+    image = ax.pcolormesh(
+        t, middles, density, cmap="Blues", vmin=0, vmax=top, shading="gouraud", rasterized=True
     )
-    x, masses = _free_masses(solution, axis, (edges[:-1] + edges[1:]) / 2, _STATE_PIXELS)
-    density = masses.T / np.diff(x)[:, None]
-    top = np.quantile(density, 1 - _SATURATED) or None
-    image = ax.pcolormesh(edges, x, density, cmap="Blues", vmin=0, vmax=top, rasterized=True)
     ax.figure.colorbar(image, ax=ax)
-    if (equation := equation_of(solution.model)).walls[axis] is not None and not equation.domain[
-        axis
-    ].periodic:
-        ax.plot(edges, [equation.walls_at(axis, t) for t in edges], color="black", linewidth=1)
-    ax.set(xlabel="$t$", ylabel=_label(solution, axis), ylim=x[[0, -1]], title="density")
+    if equation.walls[axis] is not None and not equation.domain[axis].periodic:
+        ax.plot(t, [equation.walls_at(axis, time) for time in t], color="black", linewidth=1)
+    ax.set(xlabel="$t$", ylabel=_label(solution, axis), title="density")
+    ax.set(xlim=(0, solution.T), ylim=middles[[0, -1]])
+
+
+def _quantiles(ax: Axes, solution: Solution, marginals: _Marginals) -> None:
+    draw_bands(ax, marginals.times, np.transpose([law.ppf(BAND_LEVELS) for law in marginals.laws]))
+    ax.set(xlabel="$t$", ylabel=_label(solution, marginals.axis), title="quantiles")
 
 
 def _own_means(ax: Axes, solution: Solution, t: Array, means: dict[str, Array]) -> None:
-    ax.set(xlabel="$t$", title="means in the model" if means else "quantiles")
-    if not means:
-        t = np.linspace(0, solution.T, _TIME_PIXELS // 4 + 1)
-        quantiles = [solution.law(time).marginal(0).ppf([0.95, 0.5, 0.05]) for time in t]
-        means = dict(zip(["95%", "median", "5%"], np.transpose(quantiles), strict=True))
+    ax.set(xlabel="$t$", title="means in the model")
     for label, values in means.items():
-        ax.plot(t, values, label=short_label(label))
+        ax.plot(t, values, label=short_label(with_names(label, solution.model.names)))
     if len(means) <= LEGEND_ENTRIES:
         ax.legend(frameon=False, fontsize="small")
 
@@ -187,16 +220,18 @@ def plot_solution(solution: Solution, evolution: Evolution, given: Any) -> Any:
     )
     with without_accuracy_warnings():
         if sides := _absorbing_sides(solution):
-            _density_over_time(axes[0], solution, sides[0][0])
+            _density_over_time(axes[0], solution, _Marginals.of(solution, sides[0][0]))
             if len(axes) > 1:
                 _fluxes(axes[1], solution, t[1:], sides)
             if len(axes) > 2:
                 _survivors(axes[2], solution, sides[0][0])
             return given
         if (means := evolution.own_means(t[1:])) is not None:
-            _density_over_time(axes[0], solution, 0)
-            if len(axes) > 1:
+            _density_over_time(axes[0], solution, marginals := _Marginals.of(solution, 0))
+            if len(axes) > 1 and means:
                 _own_means(axes[1], solution, t[1:], means)
+            elif len(axes) > 1:
+                _quantiles(axes[1], solution, marginals)
             if len(axes) > 2:
                 _evolution(axes[2], solution)
             return given

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import numpy as np
 
 from .._model.events import Extent
-from .._support.axes import as_axes, colours, panels
+from .._support.axes import BAND_LEVELS, as_axes, colours, draw_bands, panels
 from .._support.checks import Array
 from .._support.names import axis_label
 from ..domain import Circle, Interval
@@ -55,13 +55,9 @@ def _histograms(ax: Axes, times: Array, x: Array, extent: Extent) -> None:
 
 
 def _over_time(ax: Axes, times: Array, x: Array) -> None:
-    lo, lower, middle, upper, hi = np.quantile(x, [0.05, 0.25, 0.5, 0.75, 0.95], axis=1)
-    ax.fill_between(times, lo, hi, color="C0", alpha=0.2, linewidth=0, label="90%")
-    ax.fill_between(times, lower, upper, color="C0", alpha=0.4, linewidth=0, label="50%")
-    ax.plot(times, middle, color="C0", label="median")
+    draw_bands(ax, times, np.quantile(x, BAND_LEVELS, axis=1))
     ax.plot(times, x[:, :_PATHS], color="black", linewidth=0.5, alpha=0.6)
     ax.set(xlabel="$t$", title="quantiles and some paths")
-    ax.legend(frameon=False, fontsize="small")
 
 
 def plot_particles(

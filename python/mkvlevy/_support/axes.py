@@ -19,6 +19,8 @@ except ImportError as error:
 
 #: More curves than this go without a legend.
 LEGEND_ENTRIES = 6
+#: The levels of the quantiles that `draw_bands` takes.
+BAND_LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
 #: A longer formula is cut short in a legend.
 _LONGEST_LABEL = 40
 
@@ -47,6 +49,19 @@ def short_label(text: str) -> str:
 def colours(n: int) -> Array:
     """For curves in order, without the palest end of the map."""
     return np.asarray(plt.get_cmap("viridis")(np.linspace(0, 0.85, n)))
+
+
+def shades(n: int) -> Array:
+    """From dark to pale."""
+    return np.asarray(plt.get_cmap("Blues")(np.linspace(1, 0.15, n)))
+
+
+def draw_bands(ax: Axes, times: Array, quantiles: Array) -> None:
+    lo, lower, middle, upper, hi = quantiles
+    ax.fill_between(times, lo, hi, color="C0", alpha=0.2, linewidth=0, label="90%")
+    ax.fill_between(times, lower, upper, color="C0", alpha=0.4, linewidth=0, label="50%")
+    ax.plot(times, middle, color="C0", label="median")
+    ax.legend(frameon=False, fontsize="small")
 
 
 def row_of_axes() -> Any:

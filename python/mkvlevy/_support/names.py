@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 #: Tables use these for other things.
@@ -24,6 +25,14 @@ def checked_names(names: object) -> tuple[str, ...] | None:
 
 def column_names(names: tuple[str, ...] | None, dim: int) -> tuple[str, ...]:
     return names or (("x",) if dim == 1 else tuple(f"x{i}" for i in range(dim)))
+
+
+def with_names(formula: str, names: tuple[str, ...] | None) -> str:
+    """The text of an expression, with its coordinates called by their names."""
+    if not names:
+        return formula
+    formula = re.sub(r"\bX\[(-?\d+)\]", lambda found: names[int(found[1])], formula)
+    return re.sub(r"\bX\b", lambda _: names[0], formula) if len(names) == 1 else formula
 
 
 def axis_label(names: tuple[str, ...] | None, dim: int, axis: int) -> str:

@@ -335,7 +335,9 @@ class Law(Described):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the density: a curve for d = 1, contours for d = 2, and the marginals beyond.
 
-        A law with atoms shows its distribution function instead.
+        The contours enclose the densest regions that hold given shares of the mass. If one of two
+        coordinates is a label, each population gets a curve. A law with atoms shows its
+        distribution function instead.
 
         Parameters
         ----------
