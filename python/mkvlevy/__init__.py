@@ -10,20 +10,16 @@ The Fourier method is that of Ankush Agarwal and Stefano Pagliarani.
 
 import typing as _typing
 
-from . import benchmarks, coef, data, domain, law, levy
+from . import coef, data, domain, law, levy
 from ._language.events import delay, flux
 from ._language.expression import E, Expression, X, Y, apply, density, t
 from ._model.model import Model
 from ._model.noise_path import NoisePath
-from ._results.simulation import Simulation
-from ._results.solution import Solution, Stats
-from ._solvers.many import solve_many
-from ._solvers.simulate import simulate
-from ._solvers.solve import picard, solve
 from ._support.errors import AccuracyWarning, ConvergenceError, SolveManyError
 from .levy._events import Jump
 
 if _typing.TYPE_CHECKING:
+    from . import benchmarks
     from ._analysis.calls import continuation, stationary
     from ._analysis.diagram import Bifurcation, Branch, Diagram
     from ._analysis.equilibrium import Equilibrium
@@ -31,18 +27,31 @@ if _typing.TYPE_CHECKING:
     from ._inference.likelihood import loglikelihood
     from ._inference.result import Fit
     from ._inference.sensitivity import sensitivity
+    from ._results.simulation import Simulation
+    from ._results.solution import Solution, Stats
+    from ._solvers.many import solve_many
+    from ._solvers.simulate import simulate
+    from ._solvers.solve import picard, solve
 else:
-    #: These load when they are first asked for, which takes a quarter off the import.
+    #: These load when they are first asked for, so that the import is quick.
     _LATER = {
         "Bifurcation": "._analysis.diagram",
         "Branch": "._analysis.diagram",
         "Diagram": "._analysis.diagram",
         "Equilibrium": "._analysis.equilibrium",
         "Fit": "._inference.result",
+        "Simulation": "._results.simulation",
+        "Solution": "._results.solution",
+        "Stats": "._results.solution",
+        "benchmarks": ".benchmarks",
         "continuation": "._analysis.calls",
         "fit": "._inference.fit",
         "loglikelihood": "._inference.likelihood",
+        "picard": "._solvers.solve",
         "sensitivity": "._inference.sensitivity",
+        "simulate": "._solvers.simulate",
+        "solve": "._solvers.solve",
+        "solve_many": "._solvers.many",
         "stationary": "._analysis.calls",
     }
 
@@ -51,13 +60,14 @@ else:
 
         if name not in _LATER:
             raise AttributeError(f"module 'mkvlevy' has no attribute {name!r}")
-        return getattr(import_module(_LATER[name], __name__), name)
+        module = import_module(_LATER[name], __name__)
+        return globals().setdefault(name, getattr(module, name, module))
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *_LATER})
 
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",

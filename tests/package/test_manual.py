@@ -8,14 +8,16 @@ import pytest
 from matplotlib import pyplot as plt
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(
     r"```python\n(?P<code>.*?)```\n"
     r"(\n```text\n(?P<output>.*?)```\n)?"
     r"(\n!\[[^]]*\]\((?P<picture>[^)]*)\))?",
     re.DOTALL,
 )
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+each_page = pytest.mark.parametrize(
+    "page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}"
+)
 
 
 @each_page

@@ -106,7 +106,7 @@ TEST_CASE("at order four the split step is stable under any two diffusions") {
   CHECK(largest_growth(4, kDiffusion, kDiffusion) <= 1);
 }
 
-// These are the limits that docs/method.md states. Step control has to deal with this growth.
+// These are the limits that docs/method/box.md states. Step control has to deal with this growth.
 TEST_CASE("elsewhere the split step grows by no more than is documented") {
   CHECK(largest_growth(6, kDiffusion, kDiffusion) < 1.09);
   CHECK(largest_growth(4, kTransport, kDiffusion) < 1.05);

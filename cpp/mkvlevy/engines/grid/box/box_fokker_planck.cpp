@@ -10,8 +10,8 @@ constexpr double kFilterShare = 0.25;
 /// Above this Péclet number of a cell, the finest modes oscillate faster than they decay.
 constexpr double kTransportPeclet = 2;
 /// Two solves in turn leave out a mixed derivative, and their extrapolation then grows for a strong
-/// correlation. Solving for a step this many times longer damps it, and keeps the order. It is the
-/// least factor that did so for correlations up to 0.9.
+/// correlation. Solving for a step this many times longer damps it, and keeps the order. The
+/// factor was tuned on local-stochastic volatility, with a correlation of -0.8.
 constexpr double kImplicitness = 1.3;
 
 /// The drift may be this many times faster than it is where the mass is, which lets that move on
