@@ -151,6 +151,6 @@ def test_the_picture_shows_the_density_and_the_means(solution):
     assert means.lines[0].get_label() == repr(E(Z))
     close(values, np.exp(-t), 1e-9)
     x = density.collections[0].get_coordinates()[:, 0, 1]
-    last = density.collections[0].get_array().reshape(len(x) - 1, -1)[:, -1]
-    close(last, exact(2).pdf((x[1:] + x[:-1]) / 2), 0.01)
+    last = density.collections[0].get_array().reshape(len(x), -1)[:, -1]
+    close(last, exact(2).pdf(x), 0.01)
     plt.close("all")

@@ -9,7 +9,7 @@ namespace {
 constexpr int kLowestScaleOctave = -60;
 constexpr Index kScaleOctaves = 100;
 /// The scale is where the log of the modulus has fallen by this much, as a normal law's has near
-/// one over its deviation; or, if it never falls far, by the given share of its whole fall.
+/// one over its deviation; or, if it never falls far, by kNoticeableShare of its whole fall.
 constexpr double kNoticeableFall = -0.25;
 constexpr double kNoticeableShare = 0.3;
 /// A smaller fall is rounding, and the primitive a point.

@@ -2,7 +2,10 @@
 //
 // Cut into q pieces of length p, a line sees a block circulant matrix. A real Fourier transform
 // across the pieces leaves q / 2 blocks of order 2 p. That is one stage of Cooley and Tukey's
-// splitting. It keeps to matrix products, which at these lengths beat the rest of an FFT.
+// splitting, and keeps to matrix products.
+//
+// We use no library's FFT: for 32 to 512 nodes Eigen's took 2 to 8 times as long, and FFTW, which
+// is faster at some lengths, is under the GPL and out of pip's reach.
 #pragma once
 
 #include "mkvlevy/numeric/tensor.hpp"

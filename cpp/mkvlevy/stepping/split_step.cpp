@@ -25,8 +25,10 @@ constexpr double kAmpleGrowth = 3;
 /// An exponential step's error is no lower order's, so it has only this share of what is allowed.
 constexpr double kExponentialShare = 0.1;
 /// Its length aims at this many solves, which was cheapest on Heston's model. They grow like the
-/// root of the length. A step whose space falls short is cut to the given share.
-constexpr double kAimedSolves = 13, kExponentialShrink = 0.5;
+/// root of the length.
+constexpr double kAimedSolves = 13;
+/// A step whose Krylov space falls short is cut to this share.
+constexpr double kExponentialShrink = 0.5;
 /// Times keep this share of their size inside the step, since a formula may switch at its ends.
 constexpr double kInsideStep = 8 * kEpsilon;
 

@@ -18,7 +18,7 @@ from .problem import NO_CHANGE, Plan, StationaryProblem
 from .transfer import channels_of, reductions
 from .verification import FINER_SHARE, TIGHTEST, is_solved
 
-#: A response aims at this many tolerances, and warns beyond the second number.
+#: A response aims at this many tolerances, and warns beyond _PROMISED_TOLERANCES.
 _AIMED_TOLERANCES, _PROMISED_TOLERANCES = 10, 100
 #: Differences of the equation give it no better than this.
 _TIGHTEST_AIM = 1e-9

@@ -34,7 +34,7 @@ _SOME_TIMES, _RESTING = np.array([1e-3, 0.037, 0.41, 1.3, 7.9]), 1e-13
 _CHECKED_PIECES, _CHECKED_ORDER = 64, 12
 #: Its velocity must add up to its way, to this share of its size.
 _CONTINUOUS = 1e-7
-#: A wall jumps if it moves by the first share of its size, within the second share of the time.
+#: A wall jumps if it moves by _LEAST_STEP of its size, within _BESIDE_BREAK of the time.
 _LEAST_STEP, _BESIDE_BREAK = 1e-5, 1e-12
 _COMPARISONS = "less", "less_equal", "equal"
 

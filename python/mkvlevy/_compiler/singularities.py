@@ -10,7 +10,7 @@ import numpy as np
 from .._formulas.graph import OTHER, Formula, ordered
 from .._formulas.program import Program
 
-#: The power is read between these gaps. One below the last number is taken for zero.
+#: The power is read between these gaps. One below _LEAST_POWER is taken for zero.
 _GAPS, _LEAST_POWER = (1e-20, 1e-40), 1e-3
 #: Besides a division, only these can be infinite for finite arguments.
 _UNBOUNDED = frozenset({"log", "log1p", "power", "tan", "arctanh", "call"})

@@ -34,7 +34,7 @@ _SEEN_JUMPS = 30
 #: The error is read at this many times.
 _CHECKED_TIMES = 8
 #: The two biases may take these shares of the tolerance: a larger one costs more in noise than its
-#: removal does. The noise aims at what they leave of the last share.
+#: removal does. The noise aims at what they leave of _AIMED_SHARE.
 _STEP_SHARE, _SIZE_SHARE, _AIMED_SHARE = 0.35, 0.15, 0.85
 #: The noise aims at no less than this, which guards against rounding.
 _LEAST_SHARE = 0.01

@@ -81,6 +81,24 @@ def run(
     return result._replace(logarithms=request.logarithms or ())
 
 
+def _grid_solver(model: Model, request: Request, initial: Law | None, *, is_inherited: bool) -> Any:
+    """The core's `solve` for a line, populations, nodes that move or a box. `is_inherited` says
+    that the start has the error of an earlier solution."""
+    equation, axes = equation_of(model), request.logarithms or ()
+    start = built(initial) if initial else None
+    if equation.density_axes and not is_inherited:
+        moving, whole = equation.density_axes - {*equation.frozen}, start or built(model.initial)
+        start = spread_atoms(whole, moving, equation.domain, request.tol) or start
+    setup = equation.grid_setup(request.horizon, axes, start, whole=request.whole)
+    if not equation.is_reused and not initial:
+        check_first_fluxes(model, equation.grid_in(axes).functionals.delays)
+    if not is_inherited and (lines := equation.population_setup(request.horizon, axes, start)):
+        return lines.solve
+    if isinstance(setup, _core.BoxSetup) and setup.can_carry and not request.whole:
+        return setup.solve_carried
+    return setup.solve
+
+
 def _run(
     model: Model,
     request: Request,
@@ -93,21 +111,8 @@ def _run(
     inherited = None if initial else inherited_error_of(model.initial)
     perturbed = inherited and built(inherited.perturbed)
     if _takes_grid(model, request.method):
-        axes, start = request.logarithms or (), built(initial) if initial else None
-        if equation_of(model).density_axes and not inherited:
-            moving = equation_of(model).density_axes - {*equation_of(model).frozen}
-            whole = start or built(model.initial)
-            start = spread_atoms(whole, moving, equation_of(model).domain, request.tol) or start
-        setup = equation_of(model).grid_setup(request.horizon, axes, start, whole=request.whole)
-        if not equation_of(model).is_reused and not initial:
-            check_first_fluxes(model, equation_of(model).grid_in(axes).functionals.delays)
-        solve = setup.solve
-        if isinstance(setup, _core.BoxSetup) and setup.can_carry and not request.whole:
-            solve = setup.solve_carried
-        if not inherited:
-            populations = equation_of(model).population_setup(request.horizon, axes, start)
-            solve = populations.solve if populations else solve
-        perturbed = perturbed and logarithmic_start(perturbed, axes)
+        solve = _grid_solver(model, request, initial, is_inherited=bool(inherited))
+        perturbed = perturbed and logarithmic_start(perturbed, request.logarithms or ())
     else:
         problem = compiled(model, "solve" if request.method == "auto" else "method='fourier'")
         if times := _time_breaks(model, "fourier").until(request.horizon):

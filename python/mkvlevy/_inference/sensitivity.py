@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 #: The solve has this share of the tolerance, as a derivative is less accurate than its mean.
 _SOLVE_SHARE = 0.1
-#: It is tighter still for a parameter below the first number. One that is zero is the second there.
+#: It is tighter still for a parameter below _SMALL_PARAMETER. One that is zero becomes _MOVED_ZERO.
 _SMALL_PARAMETER, _MOVED_ZERO = 0.1, 0.01
 #: A replay whose error is this many times the first one's no longer fits its model.
 _MISFIT = 10

@@ -42,7 +42,6 @@ _MOST_SHIFTED_DIM = 16
 #: A box has at most this many axes with the frozen ones, as each multiplies its work.
 MOST_AXES = 8
 
-
 _Setup = TypeVar("_Setup", bound="_core.LineSetup | _core.BoxSetup | _core.PopulationSetup")
 
 
@@ -289,23 +288,32 @@ class Equation:
         setup = self._with_break_times(self._setups[key], horizon, logarithms)
         return setup.with_initial(logarithmic_start(initial, logarithms)) if initial else setup
 
+    def _lowered_for_lines(
+        self, logarithms: tuple[int, ...], initial: _core.Law | None
+    ) -> _core.PopulationSetup | None:
+        core = self.grid_core(logarithms)
+        # Only events are lowered in another way than for a box, which may take what a line cannot.
+        if not self._reused and self.coefficients.events.terms:
+            try:
+                core = self.grid_in(logarithms, on_lines=True).core
+            except ValueError:
+                return None
+        return _core.PopulationSetup.of(core.with_initial(initial) if initial else core)
+
     def population_setup(
         self, horizon: float, logarithms: tuple[int, ...], initial: _core.Law | None
     ) -> _core.PopulationSetup | None:
         """As `grid_setup`, if all coordinates but one are labels, and their populations can have a
         line each."""
-        if not 0 < len(self.frozen) == self._dim - 1:
+        moving = [own for i, own in enumerate(self.domain) if i not in self.frozen]
+        if not self.frozen or len(moving) != 1 or moving[0].periodic:
             return None
-        # Only events are lowered in another way for a box.
-        core = self._reused_core(logarithms) or (
-            self.grid_in(logarithms, on_lines=bool(self.coefficients.events.terms)).core
-        )
         if initial:
-            setup = _core.PopulationSetup.of(
-                core.with_initial(logarithmic_start(initial, logarithms))
-            )
-        elif not (setup := self._populations.get(logarithms)):
-            setup = self._populations[logarithms] = _core.PopulationSetup.of(core)
+            setup = self._lowered_for_lines(logarithms, logarithmic_start(initial, logarithms))
+        else:
+            if logarithms not in self._populations:
+                self._populations[logarithms] = self._lowered_for_lines(logarithms, None)
+            setup = self._populations[logarithms]
         return setup and self._with_break_times(setup, horizon, logarithms)
 
     def particles(

@@ -21,7 +21,7 @@ from .._support.checks import Array, Indices
 from ..coef._term import averaged_value
 from ..law._base import Law, Projection, refines_means
 from .events import own_coefficient, own_means
-from .grid import GridProjection
+from .grid_law import GridProjection
 from .images import TurnedLaw
 from .solution import AffinePart, Evolution
 

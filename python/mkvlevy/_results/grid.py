@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, Generic, TypeVar, cast
@@ -11,19 +11,17 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from .. import _core
-from .._compiler.grid_functionals import GridFunctionals, with_plain_means
+from .._compiler.grid_functionals import GridFunctionals
 from .._compiler.problem import grid_functionals
 from .._engines.request import Request
 from .._engines.run import run
 from .._formulas.algebra import Algebra
-from .._formulas.arrays import Formulas, array_of
 from .._formulas.breaks import NARROW_WIDTH
 from .._formulas.graph import Formula
 from .._formulas.means import Averager
 from .._formulas.program import Program
-from .._language.composed import Composed, as_expression
-from .._language.expression import Expression, X
-from .._language.node import Setting
+from .._language.composed import as_expression
+from .._language.expression import X
 from .._model.model import Model, compiled, equation_of, watching
 from .._support.checks import Array
 from .._support.described import built, without_caches
@@ -32,11 +30,9 @@ from ..coef._term import averaged_value
 from ..law._base import (
     InheritedError,
     Law,
-    Projection,
     expectation_under,
     inherited_error_of,
     line_of,
-    mean_and_error,
     means_of,
 )
 from ..law._curves import ACCURACY
@@ -58,7 +54,6 @@ _INSTANT = 1e-18
 
 _History = TypeVar("_History", _core.LineHistory, _core.BoxHistory)
 _Setup = TypeVar("_Setup", _core.LineSetup, _core.BoxSetup)
-_Evolution = TypeVar("_Evolution", bound="GridEvolution[Any, Any]")
 
 
 def _values_of(functionals: GridFunctionals, scalars: Array, *, finite: bool = True) -> Array:
@@ -363,80 +358,3 @@ class GridEvolution(Generic[_History, _Setup]):
             )
         alpha, beta = np.split(values[places], [dim * dim], axis=1)
         return alpha.reshape(-1, dim, dim) if name == "alpha" else beta
-
-
-def covariance(law: Law, centred: Expression, dim: int) -> Array:
-    """The covariance of a vector with mean zero."""
-    return law.expect(centred[:, None] * centred).reshape(dim, dim)
-
-
-class GridLaw(Law, Generic[_Evolution]):
-    """The law at one time of a solution."""
-
-    _refines_means = True
-
-    def __init__(self, evolution: _Evolution, time: float) -> None:
-        super().__init__(evolution.model.dim)
-        self._evolution, self._time, self._names = evolution, time, evolution.model.names
-
-    @cached_property
-    def _cached_error(self) -> InheritedError | None:
-        return self._evolution.inherited_error(self._time)
-
-    def _inherited_error(self) -> InheritedError | None:
-        return self._cached_error
-
-    def _expect(self, term: Expression | Callable[..., Any], tol: float) -> tuple[Array, float]:
-        values, error = self._evolution.means(
-            term, "term", np.array([self._time]), tol, timed=False
-        )
-        return np.asarray(values[0]), error
-
-    def _setting(self) -> Setting:
-        return equation_of(self._evolution.model).new_setting(timed=False)
-
-    def _project(self, matrix: Array) -> Law:
-        return GridProjection(self, matrix, np.zeros(len(matrix)))
-
-    def _build(self) -> _core.Law:
-        whole = cast(_Evolution, self._evolution.with_whole_tails(self._time))
-        return (self if whole is self._evolution else type(self)(whole, self._time))._table()  # noqa: SLF001
-
-    def _table(self) -> _core.Law:
-        """The law as its mesh holds it."""
-        raise NotImplementedError
-
-    def mean(self) -> Array:
-        """Return the mean, of shape (d,)."""
-        return self.expect(X).reshape(self.dim)
-
-    def cov(self) -> Array:
-        """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)
-
-    def __repr__(self) -> str:
-        return f"<{self._evolution.name_at(self._time)} in d = {self.dim}>"
-
-
-class GridProjection(Projection):
-    """Its means are taken on the grid, which follows a tail as far as each function needs."""
-
-    _refines_means = True
-
-    def _expect(self, term: Expression | Callable[..., Any], tol: float) -> tuple[Array, float]:
-        def read(setting: Setting) -> Formulas:
-            formulas = setting.formulas(averaged_value(term, "term", setting))
-            return array_of(with_plain_means(setting.averager, formulas.flat), formulas.shape)
-
-        return mean_and_error(self._law, Expression(Composed(read, self._matrix, self._shift)), tol)
-
-    def _project(self, matrix: Array) -> Law:
-        return type(self)(self._law, matrix @ self._matrix, matrix @ self._shift, (self, matrix))
-
-    def mean(self) -> Array:
-        """Return the mean, of shape (d,)."""
-        return self.expect(X).reshape(self.dim)
-
-    def cov(self) -> Array:
-        """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)

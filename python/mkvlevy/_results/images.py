@@ -21,7 +21,7 @@ from ..law._composite import Mixture
 from ..law._element_images import clipped_image, turned
 from ..law._elements import ElementLine, Elements
 from ..law._lines import Line
-from .grid import covariance
+from .grid_law import covariance
 from .line import elements_of
 
 

@@ -31,7 +31,8 @@ from .fluxes import (
     require_no_weight,
     warn_of_flux,
 )
-from .grid import GridEvolution, GridLaw
+from .grid import GridEvolution
+from .grid_law import GridLaw
 from .tagged import Background, tagged_model
 from .transitions import READINGS, LineTransitions, Queries, Reading
 

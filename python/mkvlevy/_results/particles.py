@@ -27,7 +27,7 @@ from ..law._discrete import Empirical
 from ..law._lines import Line
 from .events import own_coefficient
 from .fluxes import FLUX_TOLERANCES
-from .grid import GridProjection, covariance
+from .grid_law import GridProjection, covariance
 from .sample import ParticleSample
 from .solution import AffinePart
 

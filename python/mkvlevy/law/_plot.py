@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 #: The points of a curve; and along each axis of the plane, the even cells and those of equal mass.
 _CURVE_POINTS, _PLANE_CELLS = 400, 70
+#: A tail is drawn to at most this many times the range between the 10% and the 90% quantile. In the
+#: plane it is followed further, as its mass counts in the regions.
+_CURVE_TAILS, _PLANE_TAILS = 1.2, 4
 #: A density is read this share of the picture inside a wall, where it may be infinite.
 _BESIDE_WALL = 1e-3
 #: A cell holds an atom if it has this many times the mass that its density shows.
@@ -26,12 +29,14 @@ _ATOM_EXCESS = 10
 _SHARES = 0, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95
 
 
-def across_bulk(laws: list[Law], n: int, clearance: float = _BESIDE_WALL) -> Array:
+def across_bulk(
+    laws: list[Law], n: int, clearance: float = _BESIDE_WALL, tails: float = _CURVE_TAILS
+) -> Array:
     """Points across the bulk of some laws on the line, leaving out most of any heavy tail. They
     stop at a wall, unless mass rests on it."""
     levels = [0, 0.001, 0.1, 0.9, 0.999, 1]
     least, lo, lower, upper, hi, most = np.transpose([law.ppf(levels) for law in laws])
-    reach = np.where(upper > lower, 1.2 * (upper - lower), hi - lo)
+    reach = np.where(upper > lower, tails * (upper - lower), hi - lo)
     left, right = np.maximum(lo, lower - reach).min(), np.minimum(hi, upper + reach).max()
     margin, gap = 0.05 * (right - left) or 1.0, clearance * (right - left)
     first = -np.inf if (lo <= least).any() else least.min() + gap
@@ -66,7 +71,7 @@ class PlaneDensity(NamedTuple):
 def _cells(law: Law) -> tuple[Array, Array, float]:
     """Cells that are narrow wherever a law on a line is dense. Returns their middles, the weights
     that take the density there to their masses, and the mass that is in no atom."""
-    even = across_bulk([law], _PLANE_CELLS, 0)
+    even = across_bulk([law], _PLANE_CELLS, 0, _PLANE_TAILS)
     lowest, highest = law.cdf(even[[0, -1]])
     quantiles = law.ppf(np.linspace(lowest, highest, _PLANE_CELLS)[1:-1])
     edges = np.union1d(even, quantiles.clip(even[0], even[-1]))
@@ -75,7 +80,7 @@ def _cells(law: Law) -> tuple[Array, Array, float]:
     if density is None:
         return middles, widths, 1.0
     has_atom = masses >= _ATOM_EXCESS * density * widths
-    weights = np.divide(masses, density, out=widths, where=~has_atom)
+    weights = np.divide(masses, density, out=widths, where=~has_atom & (density > 0))
     return middles, weights, 1 - float(masses[has_atom].sum())
 
 

@@ -1,5 +1,8 @@
 // The vector type of one instruction set. Only files compiled once for each set include this, and
 // all of it sits in that set's namespace so that the linker cannot mix the copies.
+//
+// We do not use xsimd, as pip cannot fetch it, and version 14.2 took 1.1 to 2.7 times as long for
+// our elementary functions with AVX2.
 #pragma once
 
 #include <cstddef>

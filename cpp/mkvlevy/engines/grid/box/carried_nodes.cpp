@@ -29,7 +29,7 @@ constexpr double kFailedStepShare = 0.25;
 constexpr double kFirstStepShare = 1e-3;
 
 /// The problem in which nothing moves, whose first box is a rule for the initial law.
-Problem frozen(Problem problem, const Law& initial) {
+Problem without_motion(Problem problem, const Law& initial) {
   const Index d = problem.dim();
   const Index parameters = problem.functionals.scalars();
   const auto zero = std::make_shared<const Program>(d, parameters, std::vector{Instruction{}},
@@ -86,17 +86,17 @@ Work CarriedNodes::work() const {
 }
 
 Matrix CarriedNodes::nodes_of_density(const BoxLayout* given) {
-  const BoxSetup still(frozen(setup_.problem, initial_));
-  const BoxProjection start(still, initial_);
-  std::vector<bool> elements = still.has_elements;
-  for (Index i = 0; i < still.dim() && start.origin(); ++i)
+  const BoxSetup at_rest(without_motion(setup_.problem, initial_));
+  const BoxProjection start(at_rest, initial_);
+  std::vector<bool> elements = at_rest.has_elements;
+  for (Index i = 0; i < at_rest.dim() && start.origin(); ++i)
     elements[i] = elements[i] || start.origin()->box->axes[i].mesh;
-  for (Index i = 0; i < still.dim() && given != nullptr; ++i)
+  for (Index i = 0; i < at_rest.dim() && given != nullptr; ++i)
     elements[i] = given->box->axes.at(i).mesh != nullptr;
   std::optional<BoxDiscretisation> march;
   while (true) {
     try {
-      march.emplace(still, &start,
+      march.emplace(at_rest, &start,
                     BoxSettings{settings_.horizon, settings_.tolerance, kInfinity, settings_.dofs,
                                 1, elements});
       march->start(given);
@@ -111,7 +111,7 @@ Matrix CarriedNodes::nodes_of_density(const BoxLayout* given) {
                            start_mismatch(initial_, law, march->indicators().widths),
                            march->tolerance() - settings_.tolerance});
 
-  for (Index i = 0; i < still.dim(); ++i) {
+  for (Index i = 0; i < at_rest.dim(); ++i) {
     if (start.scales()[i] > 0) continue;
     // A coordinate that starts at a point needs one node.
     const Vector place = Vector::Constant(1, start.center()[i] - law.offset[i]);
@@ -120,14 +120,14 @@ Matrix CarriedNodes::nodes_of_density(const BoxLayout* given) {
   }
   double wide = 0;
   auto nodes = static_cast<double>(law.box->size());
-  for (Index i = 0; i < still.dim(); ++i) {
+  for (Index i = 0; i < at_rest.dim(); ++i) {
     const Axis& axis = law.box->axes[i];
     if (start.scales()[i] > 0) wide += 1;
     if (start.scales()[i] > 0 && !axis.mesh && !axis.weak) nodes *= kRuleShare;
   }
   const double most = settings_.room * std::pow(kMostCarriedNodes / nodes, 1 / wide);
   is_limited_ = settings_.refinement > most;
-  for (Index i = 0; i < still.dim(); ++i) {
+  for (Index i = 0; i < at_rest.dim(); ++i) {
     if (start.scales()[i] > 0) law = resampled(law, i, std::min(settings_.refinement, most));
   }
 

@@ -10,7 +10,7 @@ namespace mkvlevy::grid::transition {
 namespace {
 
 /// The resolvent is held to this share of the tolerance, which leaves room for cancellation. It
-/// cannot be held below the second number.
+/// cannot be held below kTightestResolvent.
 constexpr double kResolventShare = 1e-5;
 constexpr double kTightestResolvent = 2e-13;
 /// A contour is shared if the terms exceed their sum by about this exponent at most.

@@ -15,13 +15,13 @@ namespace {
 constexpr double kFirstAction = 3;
 /// Squares cost the cube of their unknowns, so they start lower.
 constexpr double kFirstSquaredAction = 1.5;
-/// Each further level serves this many times the action of the one before, or the second number
-/// times what that one found. A mesh that is too coarse finds too little, so the margin is then the
-/// third number.
+/// Each further level serves kActionGrowth times the action of the one before, or kActionMargin
+/// times what that one found. A mesh that is too coarse finds too little, so the margin is then
+/// kBlindMargin.
 constexpr double kActionGrowth = 2, kActionMargin = 1.3, kBlindMargin = 2;
 /// From this action on, the steps and the elements shrink as it grows, and not only as its root.
 constexpr double kLargeAction = 24;
-/// A value that has settled to the first number, while its element's series has not, lies beside a
+/// A value that has settled to kKinkChange, while its element's series has not, lies beside a
 /// kink. That element is then halved this often.
 constexpr double kKinkChange = 1e-2;
 constexpr int kKinkHalvings = 3;

@@ -12,7 +12,7 @@ constexpr double kFirstShare = 0x1p-14;
 constexpr double kSameElapsed = 1e-10;
 /// Smaller entries are dropped, as their products would be subnormal and slow.
 constexpr double kLeastEntry = 1e-100;
-/// A stationary law is found at most this often, in units that stay above the second number.
+/// A stationary law is found at most this often, in units that stay above kLeastUnit.
 constexpr int kMostPasses = 25;
 constexpr double kLeastUnit = 1e-290;
 /// A product takes its left factor in square tiles of this size, which stay in the cache.

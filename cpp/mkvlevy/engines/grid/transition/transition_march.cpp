@@ -19,7 +19,7 @@ constexpr double kCutShare = 0.25;
 constexpr int kMostCuts = 40;
 constexpr Index kMostMarchSteps = 5000;
 /// Below this mass an element takes the initial law from its density, as its table ends not far
-/// beyond. The density is asked for to the second number.
+/// beyond. The density is asked for to kTailDensityError.
 constexpr double kTabulatedMass = 1e-10, kTailDensityError = 1e-8;
 
 /// Steps whose lengths differ by this share are equal but for rounding.

@@ -16,10 +16,10 @@ constexpr double kMarginDecay = 28, kMarginDiscount = 8, kDecayPerLevel = 4;
 /// A drift with the slope k squeezes a law as a rate of this many times k would.
 constexpr double kSqueezeRate = 2;
 /// The first level follows this share of the wavenumber |b| / a, as the rest comes with the rate.
-/// Each level adds the second share.
+/// Each level adds kClimbPerLevel.
 constexpr double kFirstClimb = 0.5, kClimbPerLevel = 0.1;
 /// The way back along the drift is taken in steps of this share of the start's scale, each longer
-/// than the last by the second number.
+/// than the last by kUpstreamGrowth.
 constexpr double kUpstreamStep = 0.1, kUpstreamGrowth = 1.1;
 constexpr int kMostUpstreamSteps = 200;
 /// It ends this many elements beyond.

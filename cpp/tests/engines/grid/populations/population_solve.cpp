@@ -23,7 +23,8 @@ Problem labelled_relaxation() {
 TEST_CASE("populations share their mean, also where dropped windows are marched again") {
   namespace populations = grid::populations;
   const auto setup = populations::PopulationSetup::of(labelled_relaxation());
-  if (!setup) return FAIL("the problem has no populations");
+  REQUIRE(setup.has_value());
+  if (!setup) return;
   populations::PopulationHistory history = solve(*setup, {2, 1e-5}).output;
   for (grid::line::LineHistory& own : history.lines) own.kept = {own.kept[0], own.kept.back()};
   const Vector times = Vector::LinSpaced(4, 0.5, 2);
