@@ -51,6 +51,9 @@ class Buffer {
 
 /// For a static table. It is never destroyed, as a detached thread may still read it during exit.
 template <class Value>
+#if __has_cpp_attribute(gnu::no_dangling)
+[[gnu::no_dangling]]
+#endif
 Value& immortal(Value value) {
   return *new Value(std::move(value));
 }
