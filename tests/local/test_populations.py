@@ -113,6 +113,25 @@ def test_jumps_at_each_population_s_own_rate():
     close(mk.solve(model, 1, tol=1e-6).expect([x * (1 - v), x * v], 1), path(1) / 2, 1e-6)
 
 
+def test_the_flux_of_the_first_instants():
+    """Jumps take two fifths of the start across the wall."""
+
+    def flux(dim):
+        start, wall = law.Uniform(0, 0.5), Interval(hi=1, absorbing=True, reset=0)
+        model = mk.Model(
+            drift=[1, 0][:dim],
+            sigma=[0.5, 0][:dim],
+            jumps=np.eye(dim)[:, :1] @ levy.CompoundPoisson(2, 0.7),
+            initial=law.Independent(start, LABELS) if dim == 2 else start,
+            domain=[wall, None][:dim],
+        )
+        return mk.solve(model, 0.2, tol=1e-5).expect(mk.flux(), [0, 3e-5, 0.2])
+
+    found = flux(2)
+    close(found[0], 0.8, 1e-4)
+    close(found, flux(1), 1e-4)
+
+
 def test_an_unstable_symmetry_shows_in_the_error():
     own = [2 * E(x * (v == k)) for k in (0, 1)]
     model = mk.Model(

@@ -156,11 +156,14 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
                 "weight holds a mean within a function of X; take it out, or use simulate"
             )
         flux = _core.Flux(axis, upper, None, False, walls.hi if upper else walls.lo)
-        times = times.clip(self.first_means())
-        found = self._setup.observe(
-            self._history, functionals.core, functionals.planes, times, flux
-        )
-        return np.asarray(found[0][[*map(functionals.scalars.index, functionals.formulas)]].T)
+        # A box starts so early that its first flux stands for all before it. Lines do not.
+        held = times if self._has_populations else times.clip(self.first_means())
+        found = self._setup.observe(self._history, functionals.core, functionals.planes, held, flux)
+        values = np.array(found[0][[*map(functionals.scalars.index, functionals.formulas)]].T)
+        if (early := (held > 0) & (held < self.first_means())).any():
+            within = cast(BoxEvolution, self._covering(times[early][-1], times[early][0]))
+            values[early] = within._arrivals(weights, axis, upper, times[early])  # noqa: SLF001
+        return values
 
     def _beside(self, tol: float) -> BoxEvolution:
         """A solution at another tolerance."""

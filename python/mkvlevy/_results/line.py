@@ -38,6 +38,8 @@ from .transitions import READINGS, LineTransitions, Queries, Reading
 
 #: A flux takes at most this many tighter solves.
 _MOST_TRIES = 2
+#: On steps below this share of the horizon, a march holds only the mass that has passed a wall.
+_UNRESOLVED_SHARE = 1e-3
 #: A tail is held to the tolerance, but not below this, as rounding grows along its rise.
 _TIGHTEST_TAILS = 1e-8
 
@@ -80,12 +82,21 @@ class LineEvolution(GridEvolution[_core.LineHistory, _core.LineSetup]):
         require_no_weight(weight)
         return np.asarray(self._history.fluxes(times)[0][int(upper)])
 
+    def _for_first_fluxes(self, end: float, earliest: float) -> LineEvolution:
+        """A march holds a flux to its tolerance over its horizon, so a shorter one must be tighter.
+        In the weak norm that would not help."""
+        if self._history.is_weak:
+            return cast(LineEvolution, self._covering(end, earliest))
+        tol = max(self.tol * end / float(self.mesh[-1]), TIGHTEST_TOL)
+        return cast(LineEvolution, self._solved(self.model, end, tol, self._initial, earliest))
+
     def wall_flux(self, upper: bool, times: Array) -> tuple[Array, Array, float]:
         """The values and the errors at rising times, and the largest value at any time."""
         values, errors, largest = (own[int(upper)] for own in self._history.fluxes(times))
         errors = errors + UNSEEN_SHARE * self.tol / float(self.mesh[-1])
-        if (early := (times > 0) & (times < self.first_means())).any():
-            within = cast(LineEvolution, self._covering(times[early][-1], times[early][0]))
+        unresolved = 0.0 if self._history.is_weak else _UNRESOLVED_SHARE * float(self.mesh[-1])
+        if (early := (times > 0) & (times < max(self.first_means(), unresolved))).any():
+            within = self._for_first_fluxes(times[early][-1], times[early][0])
             values[early], own, _ = within.wall_flux(upper, times[early])
             errors[early] = own - UNSEEN_SHARE * self.tol / float(within.mesh[-1])
         return values, errors, max(float(largest), values.max(initial=0))
