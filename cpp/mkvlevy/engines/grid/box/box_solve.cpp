@@ -13,6 +13,9 @@ constexpr double kCoarseShare = 0.3;
 /// Beside walls, a diffusion from a smooth start gets more. Its fine march errs by a tenth of the
 /// difference or less on the tests' random models, so it is charged as on a line.
 constexpr double kWalledCoarseShare = 0.8;
+/// Under a field that holds only up to this tolerance, as looser tails make a conditional mean
+/// noisy.
+constexpr double kLoosestWithFields = 1e-5;
 /// The coarse march has this share of the limit on nodes.
 constexpr double kCoarseRoom = 0.5;
 /// The fine march has this share of the coarse one's tolerance: nodes cost more here than on a
@@ -25,6 +28,7 @@ constexpr double kSoonExcess = 1e-3, kEarlyShare = 0.3;
 constexpr Index kSharedBox = 30'000;
 
 bool is_walled_diffusion(const BoxSetup& setup, const Request& request) {
+  if (setup.problem.functionals.fields() > 0 && request.tol > kLoosestWithFields) return false;
   for (Index i = 0; i < setup.dim() && !request.initial_error; ++i) {
     if (setup.has_elements[i] && setup.may_defer_elements[i]) return true;
   }
