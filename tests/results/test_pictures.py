@@ -51,6 +51,13 @@ def test_each_population_gets_a_curve_and_the_axes_their_names():
     assert solution.plot()[1].lines[0].get_label() == "E(voltage)"
 
 
+def test_contours_leave_what_the_axes_already_hold():
+    axes = plt.subplots(1, 3)[1]
+    dots = axes[2].scatter([0], [0])
+    mk.solve(mk.Model(drift=E(X) - X, sigma=1, dim=2), 1).plot(axes)
+    assert list(axes[2].collections) == [dots] and len(axes[2].lines) == 4
+
+
 def test_a_diagram_on_a_circle_shows_the_order_parameter_without_a_symmetry():
     def family(k):
         return mk.Model(drift=k * E(np.sin(Y - X)) - 0.1 * np.sin(X), sigma=1, domain=Circle())

@@ -33,7 +33,19 @@ def covariance(law: Law, centred: Expression, dim: int) -> Array:
     return law.expect(centred[:, None] * centred).reshape(dim, dim)
 
 
-class GridLaw(Law, Generic[_Evolution]):
+class LawWithOwnMeans(Law):
+    """Its moments come from its own `expect`, and not from a table of the law."""
+
+    def mean(self) -> Array:
+        """Return the mean, of shape (d,)."""
+        return self.expect(X).reshape(self.dim)
+
+    def cov(self) -> Array:
+        """Return the covariance matrix, of shape (d, d)."""
+        return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)
+
+
+class GridLaw(LawWithOwnMeans, Generic[_Evolution]):
     """The law at one time of a solution."""
 
     _refines_means = True
@@ -69,19 +81,11 @@ class GridLaw(Law, Generic[_Evolution]):
         """The law as its mesh holds it."""
         raise NotImplementedError
 
-    def mean(self) -> Array:
-        """Return the mean, of shape (d,)."""
-        return self.expect(X).reshape(self.dim)
-
-    def cov(self) -> Array:
-        """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)
-
     def __repr__(self) -> str:
         return f"<{self._evolution.name_at(self._time)} in d = {self.dim}>"
 
 
-class GridProjection(Projection):
+class GridProjection(LawWithOwnMeans, Projection):
     """Its means are taken on the grid, which follows a tail as far as each function needs."""
 
     _refines_means = True
@@ -95,11 +99,3 @@ class GridProjection(Projection):
 
     def _project(self, matrix: Array) -> Law:
         return type(self)(self._law, matrix @ self._matrix, matrix @ self._shift, (self, matrix))
-
-    def mean(self) -> Array:
-        """Return the mean, of shape (d,)."""
-        return self.expect(X).reshape(self.dim)
-
-    def cov(self) -> Array:
-        """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)

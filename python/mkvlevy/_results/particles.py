@@ -16,7 +16,7 @@ from .._engines.particle_tolerance import CDF_TOLERANCES, ParticleResult
 from .._engines.particles import lowered
 from .._formulas.graph import Formula
 from .._formulas.means import Averager
-from .._language.expression import Expression, X
+from .._language.expression import Expression
 from .._model.model import equation_of
 from .._support.checks import Array
 from .._support.described import built
@@ -27,7 +27,7 @@ from ..law._discrete import Empirical
 from ..law._lines import Line
 from .events import own_coefficient
 from .fluxes import FLUX_TOLERANCES
-from .grid_law import GridProjection, covariance
+from .grid_law import GridProjection, LawWithOwnMeans
 from .sample import ParticleSample
 from .solution import AffinePart
 
@@ -143,7 +143,7 @@ class ParticleEvolution:
         return None
 
 
-class ParticleLaw(Law):
+class ParticleLaw(LawWithOwnMeans):
     """Its means are the solution's. Anything else is read off a sample."""
 
     _refines_means = True
@@ -179,14 +179,6 @@ class ParticleLaw(Law):
 
     def _inherited_error(self) -> InheritedError:
         return InheritedError(self._sample, CDF_TOLERANCES * self._evolution.error)
-
-    def mean(self) -> Array:
-        """Return the mean, of shape (d,)."""
-        return self.expect(X).reshape(self.dim)
-
-    def cov(self) -> Array:
-        """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)
 
     def __repr__(self) -> str:
         return f"<law of X at t = {self._time:g} in d = {self.dim}, from particles>"

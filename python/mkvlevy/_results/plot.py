@@ -80,9 +80,9 @@ def _evolution(ax: Axes, solution: Solution) -> None:
     elif len(planes) == len(laws):
         for plane, label, colour in zip(planes, labels, colours(len(laws)), strict=True):
             # As lines, which the limits of the axes and the legend take notice of.
-            contours = ax.contour(*plane, [0.5])
+            before, contours = {*ax.collections}, ax.contour(*plane, [0.5])
             pieces = [np.vstack([own, [np.nan, np.nan]]) for own in contours.allsegs[0]]
-            for artist in {*ax.collections}:
+            for artist in {*ax.collections} - before:
                 artist.remove()
             ax.plot(*np.vstack([np.empty((0, 2)), *pieces]).T, color=colour, label=label)
         ax.relim()

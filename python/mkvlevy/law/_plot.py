@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._support.axes import LEGEND_ENTRIES, axes_or_new, colours, shades, without_accuracy_warnings
+from .._support.axes import (
+    BAND_LEVELS,
+    LEGEND_ENTRIES,
+    axes_or_new,
+    colours,
+    shades,
+    without_accuracy_warnings,
+)
 from .._support.checks import Array
 from .._support.described import built
 from .._support.names import axis_label
@@ -142,7 +149,7 @@ def draw_populations(ax: Axes, law: Law, labels: list[str]) -> bool:
 
 def _bands(ax: Axes, law: Law) -> None:
     """The median and the central 50% and 90% of each coordinate."""
-    quantiles = np.transpose([m.ppf([0.05, 0.25, 0.5, 0.75, 0.95]) for m in _marginals(law)])
+    quantiles = np.transpose([m.ppf(BAND_LEVELS) for m in _marginals(law)])
     index = np.arange(law.dim)
     ax.vlines(index, quantiles[0], quantiles[4], color="C0", alpha=0.4, label="90%")
     ax.vlines(index, quantiles[1], quantiles[3], color="C0", linewidth=4, label="50%")
