@@ -26,9 +26,9 @@ void Anderson::advance(Matrix& x, const Matrix& update, const Matrix& weighted) 
     move = image - last_image_;
     const double whole = change.norm();
     for (Index k = 0; k < rank_; ++k) {
-      const double part = changes_.col(k).dot(change);
-      change -= part * changes_.col(k);
-      move -= part * moves_.col(k);
+      const double part = dot(changes_.col(k), change);
+      add_multiple(-part, changes_.col(k), change);
+      add_multiple(-part, moves_.col(k), move);
     }
     if (const double own = change.norm(); own > kAndersonNovelty * whole) {
       change *= 1 / own;
@@ -38,7 +38,8 @@ void Anderson::advance(Matrix& x, const Matrix& update, const Matrix& weighted) 
   }
   last_weighted_ = residual;
   last_image_ = image;
-  for (Index k = 0; k < rank_; ++k) image -= changes_.col(k).dot(residual) * moves_.col(k);
+  for (Index k = 0; k < rank_; ++k)
+    add_multiple(-dot(changes_.col(k), residual), moves_.col(k), image);
 }
 
 }  // namespace mkvlevy

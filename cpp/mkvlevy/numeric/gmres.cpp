@@ -15,8 +15,8 @@ Vector orthogonalise(const std::vector<Vector>& basis, Vector& v) {
   for (int pass = 0; pass < 2; ++pass) {
     const double before = v.norm();
     for (Index k = 0; k < parts.size(); ++k) {
-      const double part = basis[k].dot(v);
-      v -= part * basis[k];
+      const double part = dot(basis[k], v);
+      add_multiple(-part, basis[k], v);
       parts[k] += part;
     }
     if (v.norm() > kKeptLength * before) break;
@@ -26,7 +26,7 @@ Vector orthogonalise(const std::vector<Vector>& basis, Vector& v) {
 
 Vector combination(const std::vector<Vector>& basis, const Vector& weights) {
   Vector sum = Vector::Zero(basis[0].size());
-  for (Index k = 0; k < weights.size(); ++k) sum += weights[k] * basis[k];
+  for (Index k = 0; k < weights.size(); ++k) add_multiple(weights[k], basis[k], sum);
   return sum;
 }
 

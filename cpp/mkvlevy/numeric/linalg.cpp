@@ -68,6 +68,26 @@ Eigen::Transpositions<Eigen::Dynamic> eliminate(Matrix& a) {
   return swaps;
 }
 
+/// Gauss and Jordan's method takes this many columns together. Its panels are slower than products,
+/// and most matrices that it gets have a few dozen rows.
+constexpr Index kInvertedColumns = 8;
+
+/// Takes Gauss and Jordan's steps for some columns. Any others only have their rows swapped.
+void invert_panel(Matrix& a, Index first, Index width, std::vector<Index>& pivots) {
+  const Index n = a.rows();
+  const simd::Kernels& kernels = simd::kernels();
+  for (Index j = first; j < first + width; ++j) {
+    pivots[j] = j + kernels.largest(&a(j, j), n - j);
+    if (pivots[j] != j) a.row(j).swap(a.row(pivots[j]));
+    const double reciprocal = 1 / a(j, j);
+    a.col(j) *= -reciprocal;
+    a(j, j) = reciprocal;
+    for (Index k = first; k < first + width; ++k) {
+      if (k != j) kernels.add_multiple(std::exchange(a(j, k), 0), &a(0, j), n, &a(0, k));
+    }
+  }
+}
+
 }  // namespace
 
 ComplexMatrix Split::joined() const {
@@ -82,6 +102,14 @@ double largest(const MatrixView& a) {
   if (a.outerStride() != a.rows()) return largest(Matrix(a));
   const Eigen::Map<const Vector> flat(a.data(), a.size());
   return std::isnan(flat.sum()) ? kInfinity : flat.cwiseAbs().maxCoeff();
+}
+
+double dot(const Eigen::Ref<const Vector>& x, const Eigen::Ref<const Vector>& y) {
+  return simd::kernels().dot(x.data(), y.data(), x.size());
+}
+
+void add_multiple(double factor, const Eigen::Ref<const Vector>& x, Eigen::Ref<Vector> y) {
+  simd::kernels().add_multiple(factor, x.data(), x.size(), y.data());
 }
 
 Matrix product(const MatrixView& a, const MatrixView& b) {
@@ -152,7 +180,25 @@ Matrix solve_linear(const Matrix& a, const Matrix& b) {
 Matrix inverse(const Matrix& a) {
   if (a.size() == 1) return a.cwiseInverse();
   if (a.size() == 4) return Eigen::Matrix2d(a).inverse();
-  return solve_linear(a, Matrix::Identity(a.rows(), a.rows()));
+  const Index n = a.rows();
+  Matrix x = a;
+  std::vector<Index> pivots(n);
+  Matrix rows(kInvertedColumns, n);
+  for (Index first = 0; first < n; first += kInvertedColumns) {
+    const Index width = std::min(kInvertedColumns, n - first);
+    invert_panel(x, first, width, pivots);
+    rows.topRows(width) = x.middleRows(first, width);
+    for (const auto& [from, to] : {std::pair(Index{0}, first), std::pair(first + width, n)}) {
+      if (from == to) continue;
+      x.block(first, from, width, to - from).setZero();
+      simd::kernels().multiply(n, width, to - from, {&x(0, first), n},
+                               {&rows(0, from), kInvertedColumns}, {&x(0, from), n}, true);
+    }
+  }
+  for (Index j = n - 1; j >= 0; --j) {
+    if (pivots[j] != j) x.col(j).swap(x.col(pivots[j]));
+  }
+  return x;
 }
 
 double determinant(const Matrix& a) {

@@ -80,6 +80,10 @@ inline Vector to_vector(const std::vector<double>& values) {
 /// The largest absolute entry, 0 for an empty matrix, and infinite if an entry is NaN.
 double largest(const MatrixView& a);
 
+/// x . y, and y += factor x, on the widest instruction set.
+double dot(const Eigen::Ref<const Vector>& x, const Eigen::Ref<const Vector>& y);
+void add_multiple(double factor, const Eigen::Ref<const Vector>& x, Eigen::Ref<Vector> y);
+
 /// a b, on the widest instruction set.
 Matrix product(const MatrixView& a, const MatrixView& b);
 Split product(const Split& a, const Split& b);
@@ -89,6 +93,7 @@ Matrix each_times(const MatrixView& columns, Index dim, const Matrix& right);
 Matrix congruence(const MatrixView& a, const MatrixView& c);
 
 Matrix solve_linear(const Matrix& a, const Matrix& b);
+/// By the blocked Gauss-Jordan elimination of Quintana et al. (2001), with partial pivoting.
 Matrix inverse(const Matrix& a);
 double determinant(const Matrix& a);
 Matrix matrix_exp(const Matrix& a);

@@ -98,11 +98,11 @@ void AxisMap::apply(const Shape& shape, const double* in, double* out, bool add)
   });
 }
 
-Tensor Tensor::mapped(Index axis, const Matrix& map) const {
+Tensor Tensor::mapped(const AxisMap& map) const {
   Tensor result{shape, {}};
-  result.shape[axis] = map.rows();
+  result.shape[map.axis()] = map.results();
   result.values.resize(size_of(result.shape));
-  AxisMap(map, axis).apply(shape, values.data(), result.values.data(), false);
+  map.apply(shape, values.data(), result.values.data(), false);
   return result;
 }
 

@@ -35,6 +35,7 @@ class AxisMap {
 
   [[nodiscard]] bool empty() const { return map_.size() == 0; }
   [[nodiscard]] Index results() const { return axis_ == 0 ? map_.rows() : map_.cols(); }
+  [[nodiscard]] Index axis() const { return axis_; }
   /// The shape is that of `in`.
   void apply(const Shape& shape, const double* in, double* out, bool add) const;
 
@@ -54,7 +55,8 @@ struct Tensor {
   Shape shape;
   Vector values;
 
-  [[nodiscard]] Tensor mapped(Index axis, const Matrix& map) const;
+  [[nodiscard]] Tensor mapped(const AxisMap& map) const;
+  [[nodiscard]] Tensor mapped(Index axis, const Matrix& map) const { return mapped({map, axis}); }
   /// All lines along an axis, as columns.
   [[nodiscard]] Matrix lines(Index axis) const;
   /// The sums over the other axes.

@@ -179,6 +179,8 @@ const Kernels& table() {
                            combine,
                            waves,
                            total,
+                           dot,
+                           add_multiple,
                            largest,
                            first_outside,
                            multiply_quartets,

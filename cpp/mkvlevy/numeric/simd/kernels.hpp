@@ -130,6 +130,9 @@ struct Kernels {
   /// The sines in `re` and the cosines in `im`, either of which may be the operand.
   void (*waves)(Operand angles, Size n, Pair out);
   double (*total)(const double* x, Size n);
+  double (*dot)(const double* x, const double* y, Size n);
+  /// y += factor x.
+  void (*add_multiple)(double factor, const double* x, Size n, double* y);
   /// The first place of the largest size.
   Size (*largest)(const double* x, Size n);
   /// The first place outside [lo, hi), or n.

@@ -164,25 +164,41 @@ inline void waves(Operand angles, Size n, Pair out) {
       });
 }
 
-/// Folds the numbers into the lanes of one vector, along several chains at once.
-template <class Fold>
-MKVLEVY_INLINE Vec folded(const double* x, Size n, Fold fold) {
+/// Folds n terms into the lanes of one vector, along several chains at once. `terms(first, count)`
+/// gives a vector of them.
+template <class Terms, class Fold>
+MKVLEVY_INLINE Vec folded(Size n, Terms terms, Fold fold) {
   Vec chains[kChains] = {};
   Size first = 0;
   for (; first + kChains * kLanes <= n; first += kChains * kLanes) {
 #pragma GCC unroll 4
-    for (Size c = 0; c < kChains; ++c) chains[c] = fold(chains[c], load(x + first + c * kLanes));
+    for (Size c = 0; c < kChains; ++c)
+      chains[c] = fold(chains[c], terms(first + c * kLanes, kLanes));
   }
   Vec all = fold(fold(chains[0], chains[1]), fold(chains[2], chains[3]));
-  for_vectors(n - first, MKVLEVY_BODY { all = fold(all, load(x + first + i, count)); });
+  for_vectors(n - first, MKVLEVY_BODY { all = fold(all, terms(first + i, count)); });
   return all;
 }
 
-inline double total(const double* x, Size n) {
-  const Vec sums = folded(x, n, [](Vec a, Vec b) { return a + b; });
+template <class Terms>
+MKVLEVY_INLINE double sum_of(Size n, Terms terms) {
+  const Vec sums = folded(n, terms, [](Vec a, Vec b) { return a + b; });
   double sum = 0;
   for (Size lane = 0; lane < kLanes; ++lane) sum += sums[lane];
   return sum;
+}
+
+inline double total(const double* x, Size n) {
+  return sum_of(n, MKVLEVY_BODY { return load(x + i, count); });
+}
+
+inline double dot(const double* x, const double* y, Size n) {
+  return sum_of(n, MKVLEVY_BODY { return load(x + i, count) * load(y + i, count); });
+}
+
+inline void add_multiple(double factor, const double* x, Size n, double* y) {
+  for_vectors(
+      n, MKVLEVY_BODY { store(y + i, load(y + i, count) + factor * load(x + i, count), count); });
 }
 
 inline Size first_outside(const double* x, Size n, double lo, double hi) {
@@ -193,7 +209,9 @@ inline Size first_outside(const double* x, Size n, double lo, double hi) {
 }
 
 inline Size largest(const double* x, Size n) {
-  const Vec sizes = folded(x, n, [](Vec a, Vec b) { return abs(b) > a ? abs(b) : a; });
+  const Vec sizes = folded(
+      n, MKVLEVY_BODY { return abs(load(x + i, count)); },
+      [](Vec a, Vec b) { return b > a ? b : a; });
   double size = 0;
   for (Size lane = 0; lane < kLanes; ++lane) size = sizes[lane] > size ? sizes[lane] : size;
   const Size place = first_outside(x, n, __builtin_nextafter(-size, 0), size);

@@ -143,7 +143,7 @@ void BoxFokkerPlanck::find_drift() {
         for (Index i = 0; i < setup_.dim(); ++i) {
           auto own = drift_.col(i).segment(first, values.rows());
           if (constant[i] != 0) own.array() += constant[i];
-          sums(i, first / kRun) = own.dot(masses.segment(first, values.rows()));
+          sums(i, first / kRun) = dot(own, masses.segment(first, values.rows()));
         }
       });
   if (!sums.allFinite()) {

@@ -19,7 +19,7 @@ class BoxMean final : public BoxRule {
     Matrix sums = Matrix::Zero(integrand_.bound().program().outputs(), masses.size() / kRun + 1);
     integrand_.for_values(values, [&](Index first, const Eigen::Map<Matrix>& run) {
       for (Index k = 0; k < run.cols(); ++k)
-        sums(k, first / kRun) = run.col(k).dot(masses.segment(first, run.rows()));
+        sums(k, first / kRun) = dot(run.col(k), masses.segment(first, run.rows()));
     });
     if (!sums.allFinite()) {
       // A wall that holds no mass may be where a formula is singular.

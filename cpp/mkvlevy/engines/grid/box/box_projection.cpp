@@ -153,11 +153,11 @@ Tensor BoxProjection::by_transform(const Law& law, const Box& box, double& error
         frequencies)};
   })[0];
   error = std::max(error, left_out(box, spectrum));
-  std::vector<Matrix> maps;
+  std::vector<AxisMap> maps;
   for (Index i = 0; i < box.dim(); ++i) {
     const Axis& axis = box.axes[i];
-    maps.push_back(axis.mesh ? synthesis(axis, all[i].n, all[i].period, true)
-                             : filtered_synthesis(axis));
+    maps.emplace_back(
+        axis.mesh ? synthesis(axis, all[i].n, all[i].period, true) : filtered_synthesis(axis), i);
   }
   return mapped(spectrum, maps);
 }
@@ -241,13 +241,14 @@ std::pair<Tensor, double> BoxProjection::on(const Box& box, const Vector& offset
                                ? *origin_
                                : origin_->without_shear();
     const Vector shift = product(turn, law.offset - offset);
-    std::vector<Matrix> maps;
+    std::vector<AxisMap> maps;
     for (Index i = 0; i < box.dim() && law.box->frame == box.frame; ++i) {
       const Axis& own = law.box->axes[i];
       const Axis& to = box.axes[i];
       if (own.mesh && to.mesh && shift[i] != 0) break;
-      maps.push_back(own.mesh ? transfer(own, to.mesh ? to : to.moved(-shift[i]))
-                              : transfer(own.moved(shift[i]), to));
+      maps.emplace_back(own.mesh ? transfer(own, to.mesh ? to : to.moved(-shift[i]))
+                                 : transfer(own.moved(shift[i]), to),
+                        i);
     }
     if (count(maps) == box.dim()) return {mapped(law.masses, maps), 0};
   }

@@ -100,8 +100,8 @@ Index trim(std::vector<Tensor>& spectra, Index axis, double share) {
   return kept;
 }
 
-Tensor mapped(Tensor tensor, const std::vector<Matrix>& maps) {
-  for (Index axis = 0; axis < count(maps); ++axis) tensor = tensor.mapped(axis, maps[axis]);
+Tensor mapped(Tensor tensor, const std::vector<AxisMap>& maps) {
+  for (const AxisMap& map : maps) tensor = tensor.mapped(map);
   return tensor;
 }
 

@@ -27,8 +27,8 @@ double top_share(const Tensor& spectrum, Index axis);
 /// entries there. Returns the number left.
 Index trim(std::vector<Tensor>& spectra, Index axis, double share);
 
-/// Applies one map along each axis.
-Tensor mapped(Tensor tensor, const std::vector<Matrix>& maps);
+/// Applies each map in turn.
+Tensor mapped(Tensor tensor, const std::vector<AxisMap>& maps);
 
 /// Along axes with elements, doubles the harmonics until those of `make` have died out, or a limit
 /// is met. Returns the last that it made.

@@ -63,14 +63,14 @@ std::vector<Tensor> integrals_of(const BoundProgram& kernels, const Box& box, co
     functions[i] *= rules[i].weights.asDiagonal();
     shape.push_back(i + 1 < box.dim() ? functions[i].rows() : functions[i].cols());
   }
-  const Matrix last = std::move(functions.back());
-  functions.pop_back();
+  std::vector<AxisMap> maps;
+  for (Index i = 0; i + 1 < box.dim(); ++i) maps.emplace_back(functions[i], i);
   std::vector<Tensor> all(kernels.program().outputs(), {shape, Vector(size_of(shape))});
   for_slabs(kernels, box, rules, [&](Index k, Index j, Tensor slab) {
-    const Vector sums = mapped(std::move(slab), functions).values;
+    const Vector sums = mapped(std::move(slab), maps).values;
     all[k].values.segment(j * sums.size(), sums.size()) = sums;
   });
-  for (Tensor& own : all) own = own.mapped(box.dim() - 1, last);
+  for (Tensor& own : all) own = own.mapped(box.dim() - 1, functions.back());
   return all;
 }
 
@@ -222,8 +222,8 @@ ConvolvedFields::ConvolvedFields(const ConvolutionField& field, const BoundProgr
   }
   for (Index i = 0; i < box_->dim(); ++i) {
     if (!box_->axes[i].mesh) all[i].n = trim(spectra_, i, kAliasingShare * tolerance);
-    analysis_.push_back(box_->axes[i].transform(harmonics(all[i].n, all[i].period)));
-    synthesis_.push_back(synthesis(box_->axes[i], all[i].n, all[i].period, false));
+    analysis_.emplace_back(box_->axes[i].transform(harmonics(all[i].n, all[i].period)), i);
+    synthesis_.emplace_back(synthesis(box_->axes[i], all[i].n, all[i].period, false), i);
   }
 }
 

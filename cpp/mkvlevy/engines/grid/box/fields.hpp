@@ -19,7 +19,7 @@ class ConvolvedFields {
 
  private:
   BoxPtr box_;
-  std::vector<Matrix> analysis_, synthesis_;
+  std::vector<AxisMap> analysis_, synthesis_;
   std::vector<Tensor> spectra_;
   /// The error of the rule for kernels that break.
   double rule_error_ = 0;

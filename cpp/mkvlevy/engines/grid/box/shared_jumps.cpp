@@ -66,8 +66,8 @@ SharedJumps::SharedJumps(const Law& process, BoxPtr box, double tolerance)
     const Axis& axis = box_->axes[i];
     const auto [n, period] = all[i];
     if (axis.rule) {
-      analysis_.emplace_back(Matrix::Identity(2 * n, n));
-      synthesis_.emplace_back(Matrix::Identity(n, 2 * n));
+      analysis_.emplace_back(Matrix::Identity(2 * n, n), i);
+      synthesis_.emplace_back(Matrix::Identity(n, 2 * n), i);
       continue;
     }
     const Matrix into = axis.transform(harmonics(n, period));
@@ -77,8 +77,8 @@ SharedJumps::SharedJumps(const Law& process, BoxPtr box, double tolerance)
     if (axis.has_atom[0]) from.row(0) = mass_between(all[i], axis.lo - room, axis.lo);
     if (axis.has_atom[1]) from.row(axis.size() - 1) = mass_between(all[i], axis.hi, axis.hi + room);
     const Index extra = count(absorbed_[i]);
-    Matrix& analysis = analysis_.emplace_back(Matrix::Zero(2 * (extra + n), axis.size()));
-    Matrix& back = synthesis_.emplace_back(Matrix::Zero(axis.size(), 2 * (extra + n)));
+    Matrix analysis = Matrix::Zero(2 * (extra + n), axis.size());
+    Matrix back = Matrix::Zero(axis.size(), 2 * (extra + n));
     for (const Index half : {0, 1}) {
       analysis.middleRows(half * (extra + n) + extra, n) = into.middleRows(half * n, n);
       back.middleCols(half * (extra + n) + extra, n) = from.middleCols(half * n, n);
@@ -87,6 +87,8 @@ SharedJumps::SharedJumps(const Law& process, BoxPtr box, double tolerance)
       analysis.col(absorbed_[i][k]) = Vector::Unit(analysis.rows(), k);
       back(absorbed_[i][k], k) = 1;
     }
+    analysis_.emplace_back(analysis, i);
+    synthesis_.emplace_back(back, i);
   }
 }
 

@@ -17,7 +17,7 @@ class SharedJumps {
 
  private:
   BoxPtr box_;
-  std::vector<Matrix> analysis_, synthesis_;
+  std::vector<AxisMap> analysis_, synthesis_;
   /// The spectrum is that of the exponent plus a rate, which leaves the masses directly.
   Tensor spectrum_;
   double rate_ = 0, speed_ = 0;
