@@ -126,6 +126,10 @@ void register_problem(py::module_& module) {
                                       dynamics.sigma.constant.isZero(0) &&
                                       dynamics.jumps.is_point();
                              })
+      .def_property_readonly("calls_back",
+                             [](const Problem& self) {
+                               return self.generator.calls_back() || self.functionals.calls_back();
+                             })
       .def_property_readonly("has_functionals",
                              [](const Problem& self) {
                                return self.functional_count() + self.functionals.fields() > 0;

@@ -34,7 +34,8 @@ void register_runtime(py::module_& module) {
       .def(py::init<int>())
       .def("__enter__", [](Threads& self) { self.context.emplace(self.count); })
       .def("__exit__", [](Threads& self, const py::args&) { self.context.reset(); });
-  module.def("thread_count", &default_threads);
+  module.def("default_threads", &default_threads);
+  module.def("thread_count", &thread_count);
   module.def("bound_processors", &bound_processors);
   // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
   py::register_local_exception_translator([](std::exception_ptr thrown) {

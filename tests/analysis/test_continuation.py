@@ -217,6 +217,19 @@ def test_a_kinetic_pitchfork():
     assert len(diagram.branches) == 3
 
 
+def test_a_diagram_in_the_plane_has_the_same_bits_on_any_thread_count():
+    def table(threads):
+        diagram = mk.continuation(
+            lambda s: Model(drift=[v, E(x) - x**3 - v], sigma=[0, s]),
+            (1.2, 1.3),
+            tol=1e-5,
+            threads=threads,
+        )
+        return [(own.error, own.law.expect(x**2)) for own in diagram.branches[0].states]
+
+    assert table(1) == table(3)
+
+
 def test_two_natural_frequencies_start_to_oscillate():
     """Bonilla, Neu and Spigler: K = 4 D, with frequency sqrt(w^2 - D^2)."""
     start = law.Independent(0, law.Empirical([-1, 1]))

@@ -46,7 +46,7 @@ print(round(run.x.var(), 2))
 
 
 def test_the_default_thread_count_heeds_the_limit():
-    code = "from mkvlevy import _core; print(_core.thread_count())"
+    code = "from mkvlevy import _core; print(_core.default_threads())"
     assert python(code, OMP_NUM_THREADS="8", OMP_THREAD_LIMIT="3").stdout == "3\n"
 
 

@@ -52,6 +52,24 @@ def test_thread_settings_are_respected():
     assert python(code, OMP_NUM_THREADS="5").stdout == "5\n"
 
 
+def test_a_fit_on_one_thread_calls_a_function_on_that_thread_alone():
+    callers = set()
+
+    def pull(x):
+        callers.add(threading.get_ident())
+        return np.tanh(x)
+
+    sets = [mk.data.Means(mk.X, [t], [t / 2], 0.01) for t in (0.1, 0.2, 0.3, 0.4)]
+    with threadpoolctl.threadpool_limits(2, "openmp"):
+        mk.fit(
+            lambda c: mk.Model(drift=c + mk.E(mk.apply(pull, mk.X)), sigma=1),
+            {"c": 0.5},
+            sets,
+            threads=1,
+        )
+    assert callers == {threading.get_ident()}
+
+
 class Mine(Exception):
     pass
 

@@ -5,8 +5,9 @@
 namespace mkvlevy::analysis {
 namespace {
 
-/// Steps that balance the truncation of central differences, of order two and four, against the
+/// Steps that balance the truncation of differences, of order one, two and four, against the
 /// rounding of F.
+constexpr double kForwardStep = 1e-6;
 constexpr double kDifferenceStep = 3e-5;
 constexpr double kFineDifferenceStep = 1e-3;
 /// A linear solve takes at most this many products with the Jacobian.
@@ -42,6 +43,7 @@ void Linearisation::move_to(Vector& u) {
   residual_ = system_.settle(u);
   if (constraint_ && u_.size() > 0) constraint_->gap -= constraint_->row.dot(u - u_);
   u_ = u;
+  rates_here_.resize(0);
   borders_ = system_.own_borders();
   motions_.assign(borders_.size(), {});
   for (const Pin& pin : system_.invariances.pins) {
@@ -90,17 +92,21 @@ Vector Linearisation::derivative(const Vector& v) {
   if (system_.is_linear()) return rates(v);
   const double size = v.cwiseProduct(system_.weights()).norm();
   if (size == 0) return v;
+  if (differences_ == Differences::forward) {
+    if (rates_here_.size() == 0) rates_here_ = rates(u_);
+    return (rates(u_ + kForwardStep / size * v) - rates_here_) * (size / kForwardStep);
+  }
   const auto slope = [&](double step) -> Vector {
     const Vector ahead = rates(u_ + step / size * v);
     return (ahead - rates(u_ - step / size * v)) * (size / (2 * step));
   };
-  if (!is_fine_) return slope(kDifferenceStep);
+  if (differences_ == Differences::central) return slope(kDifferenceStep);
   const Vector near = slope(kFineDifferenceStep);
   return (4 * near - slope(2 * kFineDifferenceStep)) / 3;
 }
 
 Linearisation::NewtonStep Linearisation::solved(double shift, Vector b, const Vector& gaps,
-                                                double tolerance) {
+                                                const Forcing& forcing) {
   const Vector& weights = system_.weights();
   const Index n = u_.size();
   const Index m = count(borders_);
@@ -133,19 +139,19 @@ Linearisation::NewtonStep Linearisation::solved(double shift, Vector b, const Ve
   system_.solve(b);
   Vector right(n + m);
   right << b.cwiseProduct(weights), gaps.cwiseQuotient(row_sizes_);
-  const KrylovSolution found =
-      gmres(map, right, tolerance, std::min({kMostProducts, kMostKrylovEntries / n, n + m}));
+  const KrylovSolution found = gmres(map, right, forcing(right.norm()),
+                                     std::min({kMostProducts, kMostKrylovEntries / n, n + m}));
   return {
       found.x.head(n).cwiseQuotient(weights), found.x.tail(m).cwiseQuotient(column_sizes_),
       found.residual < kFailedResidual ? system_.differential(found.x.head(n)).norm() : kInfinity};
 }
 
-Linearisation::NewtonStep Linearisation::step(double shift, double tolerance) {
+Linearisation::NewtonStep Linearisation::step(double shift, const Forcing& forcing) {
   Vector gaps(count(borders_));
   for (Index k = 0; k < gaps.size(); ++k) gaps[k] = borders_[k].gap;
   // A short step closes only its share of a gap.
   if (shift > 0) gaps *= system_.rate_scale() / (system_.rate_scale() + shift);
-  return solved(shift, residual_, gaps, tolerance);
+  return solved(shift, residual_, gaps, forcing);
 }
 
 void Linearisation::take(const NewtonStep& step, double share) {
@@ -161,7 +167,7 @@ void Linearisation::take(const NewtonStep& step, double share) {
 }
 
 Vector Linearisation::resolvent(double shift, const Vector& v, double tolerance) {
-  return solved(shift, v, Vector::Zero(count(borders_)), tolerance).change;
+  return solved(shift, v, Vector::Zero(count(borders_)), [=](double) { return tolerance; }).change;
 }
 
 }  // namespace mkvlevy::analysis

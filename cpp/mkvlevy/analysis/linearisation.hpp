@@ -2,15 +2,22 @@
 // frame move, so a law that travels solves the equation too, and shows by its speed.
 #pragma once
 
+#include <functional>
+
 #include "mkvlevy/analysis/system.hpp"
 
 namespace mkvlevy::analysis {
 
 class Linearisation {
  public:
-  /// With `is_fine`, differences are of the fourth order.
-  explicit Linearisation(System& system, bool is_fine = false)
-      : system_(system), is_fine_(is_fine) {}
+  /// Differences of the first, second and fourth order. They take that many values of F, and give
+  /// F' to about 6, 9 and 12 digits.
+  enum class Differences : std::uint8_t { forward, central, extrapolated };
+
+  explicit Linearisation(System& system, Differences differences = Differences::central)
+      : system_(system), differences_(differences) {}
+
+  void use(Differences differences) { differences_ = differences; }
 
   /// Adds a border, whose gap is measured from the next law.
   void constrain(Border border) { constraint_ = std::move(border); }
@@ -22,6 +29,8 @@ class Linearisation {
   /// The factors stay until this is called again, or the space changes.
   void factor(double shift);
 
+  /// Gives the relative residual of a linear solve, from the size of its preconditioned right side.
+  using Forcing = std::function<double(double)>;
   struct NewtonStep {
     Vector change, slacks;
     /// The weighted norm of the change; infinite if the linear system was not solved.
@@ -29,7 +38,7 @@ class Linearisation {
   };
   /// Returns a step of the implicit Euler method with length 1 / shift. For a zero shift that is
   /// Newton's step.
-  [[nodiscard]] NewtonStep step(double shift, double tolerance);
+  [[nodiscard]] NewtonStep step(double shift, const Forcing& forcing);
   /// Call it if a share of the step is added to the law.
   void take(const NewtonStep& step, double share);
   /// (shift M - F')^-1 v, among the changes that meet the borders.
@@ -49,12 +58,15 @@ class Linearisation {
  private:
   void add_rotations();
   [[nodiscard]] Vector rates(const Vector& u);
-  [[nodiscard]] NewtonStep solved(double shift, Vector b, const Vector& gaps, double tolerance);
+  [[nodiscard]] NewtonStep solved(double shift, Vector b, const Vector& gaps,
+                                  const Forcing& forcing);
 
   System& system_;
-  bool is_fine_;
+  Differences differences_;
   std::optional<Border> constraint_;
   Vector u_, residual_;
+  /// F at the law, once a forward difference has needed it.
+  Vector rates_here_;
   /// First those whose number stays, with the constraint last; then the rotations that move the
   /// law.
   std::vector<Border> borders_;

@@ -27,8 +27,10 @@ constexpr double kSureErrors = 3;
 constexpr double kFarthestRate = 1e3;
 /// Linear solves aim at this share of the tolerance.
 constexpr double kSolveShare = 0.1;
-/// Below this tolerance, F' needs differences of a higher order.
+/// Below each of these tolerances, F' needs differences of a higher order.
+constexpr double kRoughTolerance = 1e-4;
 constexpr double kFineTolerance = 2e-9;
+
 /// The credible Ritz pairs, with their shapes in the basis.
 Modes ritz_pairs(const Arnoldi& arnoldi, double rate_scale) {
   const Index m = arnoldi.done();
@@ -85,7 +87,10 @@ double fastest_growth(Linearisation& linear, const Vector& weights, const Matrix
 
 Modes leading_modes(System& system, const StationaryState& state, const ModeRequest& request) {
   system.use(state.space);
-  Linearisation linear(system, request.tolerance < kFineTolerance);
+  using enum Linearisation::Differences;
+  Linearisation linear(system, request.tolerance < kFineTolerance    ? extrapolated
+                               : request.tolerance < kRoughTolerance ? central
+                                                                     : forward);
   Vector u = state.values;
   linear.move_to(u);
   const Vector weights = system.weights();

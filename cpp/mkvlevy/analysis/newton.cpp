@@ -22,6 +22,11 @@ constexpr double kStaleStep = 0.1;
 /// The bounds on a linear solve's relative residual.
 constexpr double kTightestForcing = 1e-4;
 constexpr double kLoosestForcing = 1e-2;
+/// Outside a check it may be this large, if it leaves only `kLeftShare` of the tolerance.
+constexpr double kRoughestForcing = 0.05;
+constexpr double kLeftShare = 0.1;
+/// Steps that shrink by less than this factor call for better differences.
+constexpr double kSlowContraction = 0.3;
 
 /// A space adapts at most this often.
 constexpr int kMostSpaces = 60;
@@ -64,28 +69,45 @@ void switch_to(System& system, const Space& next, std::initializer_list<Vector*>
   }
 }
 
+/// A linear solve need not be better than Newton's step itself (Eisenstat and Walker, 1996), nor
+/// leave much less than the tolerance. A slow mode may hide in what is left. So a check, which
+/// nothing else tests, starts with the tightest solve, and goes by its last step.
+double forcing_for(Accuracy accuracy, double tolerance, double residual, double last) {
+  if (accuracy.is_check) {
+    const double expected = last * std::min(last, kLoosestForcing);
+    return std::clamp(tolerance / expected, kTightestForcing, kLoosestForcing);
+  }
+  const double enough = std::max(residual, kLeftShare * tolerance / (residual + kTiny));
+  return std::clamp(enough, kTightestForcing, kRoughestForcing);
+}
+
 NewtonResult iterate(System& system, Linearisation& linear, Vector u) {
   const double tolerance =
       std::max(kNewtonShare * system.space().accuracy.tolerance, kNewtonRounding);
   NewtonResult outcome{{system.space(), u}};
   try {
     double last = kInfinity;
+    linear.use(Linearisation::Differences::forward);
     for (int k = 0, setbacks = 0; k < kMostNewtonSteps && outcome.residual == kInfinity; ++k) {
       linear.move_to(u);
       if (last > kStaleStep) linear.factor(0);
-      const double expected = last * std::min(last, kLoosestForcing);
-      const double forcing = std::clamp(tolerance / expected, kTightestForcing, kLoosestForcing);
-      const Linearisation::NewtonStep step = linear.step(0, forcing);
+      double forcing = 0;
+      const Linearisation::NewtonStep step = linear.step(0, [&](double residual) {
+        return forcing = forcing_for(system.space().accuracy, tolerance, residual, last);
+      });
       if (!(step.size < kInfinity)) return outcome;
       const double share = std::min(kLargestStep / step.size, 1.0);
       u += share * step.change;
       linear.take(step, share);
       // The next step is not trusted to be smaller than the linear solve has made sure. A check
       // does not rely on that either.
-      const double first_share = system.space().accuracy.is_check ? 1 : kLoosestForcing;
+      const double first_share =
+          system.space().accuracy.is_check ? 1 : std::max(forcing, kLoosestForcing);
       const double next =
           step.size * (last < kInfinity ? std::clamp(step.size / last, forcing, 1.0) : first_share);
       if (next <= tolerance) outcome.residual = next;
+      // A nearly singular F' amplifies the error of its differences.
+      if (step.size > kSlowContraction * last) linear.use(Linearisation::Differences::central);
       if (step.size > last * (1 - kStaleStep) && ++setbacks == kMostSetbacks) {
         if (step.size > kNoisyStep) return outcome;
         outcome.residual = std::max(step.size, last);
@@ -152,7 +174,7 @@ NewtonResult relax(System& system, const StationaryState& state, double longest)
   system.use(state.space);
   const Accuracy accuracy = state.space.accuracy;
   const Accuracy on_the_way{state.space.axes.size() > 1 ? kBoxOnTheWay : accuracy.tolerance};
-  Linearisation linear(system);
+  Linearisation linear(system, Linearisation::Differences::forward);
   Vector u = state.values;
   Vector before = u;
   NewtonResult outcome{state};
@@ -174,7 +196,8 @@ NewtonResult relax(System& system, const StationaryState& state, double longest)
       const double rate_scale = system.rate_scale();
       if (length == 0) length = longest < kInfinity ? longest : kFirstLength / rate_scale;
       linear.factor(1 / length);
-      const Linearisation::NewtonStep step = linear.step(1 / length, kLoosestForcing);
+      const Linearisation::NewtonStep step =
+          linear.step(1 / length, [](double) { return kLoosestForcing; });
       has_moved = step.size < kRejectedChange;
       if (has_moved) {
         before = u;

@@ -35,7 +35,8 @@ Reduction::Reduction(System& system, const StationaryState& state, double highes
                      bool explores)
     : system_(system),
       tolerance_(tolerance),
-      linear_(system, tolerance < kFineReduction),
+      linear_(system, tolerance < kFineReduction ? Linearisation::Differences::extrapolated
+                                                 : Linearisation::Differences::central),
       arnoldi_(linear_, weights_, settled_shift(state, highest)) {
   const Matrix disturbances = explores ? system.disturbances() : Matrix();
   const std::vector<Channel> channels = system.channels();

@@ -3,6 +3,7 @@ Keller (1977), and interpolated between its points."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Literal, TypeAlias
 
@@ -11,7 +12,7 @@ import numpy as np
 from .. import _core
 from .family import Chord, Family, Point, on_plane
 from .problem import NO_CHANGE, Modes
-from .verification import is_among, is_stationary, rough_accuracy, with_modes
+from .verification import is_among, is_stationary, rough_accuracy, same_within, with_modes
 
 #: Why a branch ends: at the span's end, at its own start, on another branch, or for no good reason.
 Ending: TypeAlias = Literal["span", "loop", "tip", "stuck"]
@@ -30,6 +31,8 @@ _REJECTED_BEND = 0.45
 _FIRST_CHANGE = 0.1
 #: A branch has at most this many points.
 _MOST_POINTS = 1000
+#: A step bends so little that its arc is shorter than this many chords.
+_LONGEST_ARC = 1.5
 #: A point within a chord is closed in on at most this often.
 _MOST_HALVINGS = 12
 
@@ -150,17 +153,34 @@ def _within(family: Family, first: Point, second: Point, parameter: float) -> _c
     )
 
 
+def _is_between(first: Point, second: Point, parameter: float) -> bool:
+    return (first.parameter - parameter) * (second.parameter - parameter) < 0
+
+
+def _is_beside(family: Family, first: Point, second: Point, point: Point) -> bool:
+    """Whether a point is near enough to both ends of a step to lie on it."""
+    problem = family.problem(point.parameter)
+    rise = (second.parameter - first.parameter) / family.unit
+    length = np.hypot(problem.distance(first.state, second.state), rise)
+    farthest = problem.system.distances(point.state, [first.state, second.state]).max()
+    return bool(farthest <= _LONGEST_ARC * length + same_within(problem))
+
+
 def states_at(
     family: Family, points: list[Point], parameter: float
 ) -> Iterator[_core.StationaryState]:
     for k, point in enumerate(points):
         if point.parameter == parameter:
             yield point.state
-        elif k and (points[k - 1].parameter - parameter) * (point.parameter - parameter) < 0:
+        elif k and _is_between(points[k - 1], point, parameter):
             yield _within(family, points[k - 1], point, parameter)
 
 
 def holds(family: Family, points: list[Point], point: Point) -> bool:
     """Whether a branch passes through a point."""
-    states = list(states_at(family, points, point.parameter))
-    return is_among(family.problem(point.parameter), point.state, states)
+    problem = family.problem(point.parameter)
+    states = [own.state for own in points if own.parameter == point.parameter]
+    for first, second in itertools.pairwise(points):
+        if _is_between(first, second, point.parameter) and _is_beside(family, first, second, point):
+            states.append(_within(family, first, second, point.parameter))
+    return is_among(problem, point.state, states)

@@ -14,6 +14,7 @@ from .._support import checks
 from .._support.checks import Array
 from .._support.errors import ConvergenceError, warn_accuracy
 from .._support.optional import optional_module
+from .._support.workers import mapped
 from .bifurcations import Kind
 from .curves import states_at
 from .equilibrium import Equilibrium, equilibrium_near, in_order, summary_of, warn_of_misses
@@ -86,12 +87,26 @@ def _confirmed(
         return None
 
 
-def _state_at(family: Family, curve: Curve, k: int) -> Equilibrium | None:
-    point, tol = curve.points[k], family.plan.tol
-    if crossing := curve.crossings.get(id(point)):
+def _confirmed_points(family: Family, curves: list[Curve]) -> dict[int, Equilibrium | None]:
+    """By the points' identities."""
+
+    def confirm(pair: tuple[StationaryProblem, Point]) -> Equilibrium | None:
+        problem, (_, state, modes) = pair
+        assert modes
+        return _confirmed(problem, state, modes)
+
+    points = [own for curve in curves for own in curve.points if id(own) not in curve.crossings]
+    pairs = ((family.new_problem(point.parameter), point) for point in points)
+    states = mapped(confirm, pairs, len(points)) if family.suits_threads else map(confirm, pairs)
+    return dict(zip(map(id, points), states, strict=True))
+
+
+def _state_at(
+    curve: Curve, k: int, confirmed: dict[int, Equilibrium | None], tol: float
+) -> Equilibrium | None:
+    if crossing := curve.crossings.get(key := id(curve.points[k])):
         return crossing.state
-    assert point.modes
-    state = _confirmed(family.problem(point.parameter), point.state, point.modes)
+    state = confirmed[key]
     # A step may land all but on a bifurcation, which then stands for it.
     is_beside = any(id(other) in curve.crossings for other in curve.points[max(k - 2, 0) : k + 3])
     return (
@@ -110,8 +125,9 @@ class Diagram:
     def __init__(self, family: Family, tracer: Tracer) -> None:
         self._family, self._branches = family, list[Branch]()
         self._curves = [[Point(*point[:2]) for point in curve.points] for curve in tracer.curves]
+        confirmed, tol = _confirmed_points(family, tracer.curves), family.plan.tol
         for curve in tracer.curves:
-            states = [_state_at(family, curve, k) for k in range(len(curve.points))]
+            states = [_state_at(curve, k, confirmed, tol) for k in range(len(curve.points))]
             parameters = np.array(
                 [p.parameter for p, own in zip(curve.points, states, strict=True) if own]
             )

@@ -74,8 +74,19 @@ class Family:
         if parameter not in self._problems:
             if len(self._problems) == _KEPT_PROBLEMS:
                 del self._problems[next(iter(self._problems))]
-            self._problems[parameter] = StationaryProblem(self._model(parameter), self.plan)
+            self._problems[parameter] = self.new_problem(parameter)
         return self._problems[parameter]
+
+    def new_problem(self, parameter: float) -> StationaryProblem:
+        """One that nothing else holds, so that another thread may use it."""
+        return StationaryProblem(self._model(parameter), self.plan)
+
+    @property
+    def suits_threads(self) -> bool:
+        """Only on a box is most work free of the GIL. Users' functions stay on their thread."""
+        if self.plan.is_affine or self._typical.dim == 1:
+            return False
+        return not equation_of(self._typical).grid_core().calls_back
 
     def _model(self, parameter: float) -> Model:
         if parameter not in self._models:

@@ -22,12 +22,10 @@ from .transfer import delayed_modes, has_lags
 
 #: The search and the branches hold a law to this tolerance.
 ROUGH_TOLERANCE = 1e-5
-#: They find its rates to this share of the rate scale.
-_ROUGH_RATES = 1e-3
-#: A rate within this many of its errors from the imaginary axis is found again.
+#: They find its rates to these shares of the rate scale in turn.
+_RATE_TOLERANCES = 1e-3, 1e-5, 1e-7
+#: They stop once the rates are this many of their errors from the imaginary axis.
 _AMBIGUOUS_ERRORS = 30
-#: It is then found to this share of the rate scale.
-_SHARP_RATES = 1e-7
 #: A rate is real if its imaginary part is below this share of the rate scale.
 _REAL_SHARE = 1e-4
 #: Stands for a smooth start, beside which no jump is large.
@@ -168,11 +166,11 @@ class StationaryProblem:
 
     def rough_modes(self, state: _core.StationaryState, wanted: int = 1) -> Modes:
         """Good enough to say which grow."""
-        modes = self.modes(state, wanted, _ROUGH_RATES)
-        if (np.abs(modes.rates.real) < _AMBIGUOUS_ERRORS * modes.errors)[
-            : 1 + modes.unstable
-        ].any():
-            return self.modes(state, wanted, _SHARP_RATES)
+        for tolerance in _RATE_TOLERANCES:
+            modes = self.modes(state, wanted, tolerance)
+            is_ambiguous = np.abs(modes.rates.real) < _AMBIGUOUS_ERRORS * modes.errors
+            if not is_ambiguous[: 1 + modes.unstable].any():
+                break
         return modes
 
     def mode_near(

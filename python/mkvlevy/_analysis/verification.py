@@ -29,7 +29,9 @@ _MOST_ADDED_DIGITS = 4
 _SLOW_SHARE = 1e-3
 #: The size of that rounding.
 _ROUNDING = 1e-14
-#: Such a rate is found to this share of the rate scale, and is taken to be no smaller.
+#: Such a rate is found to about this share of itself.
+_SLOW_RATE_SHARE = 0.01
+#: It is taken to be no smaller than this share of the rate scale.
 _SLOW_RATES = 1e-10
 #: Rough laws are the same within this many of their tolerances.
 _SAME_TOLERANCES = 100
@@ -173,7 +175,10 @@ def _with_slow_mode(
     """Near a bifurcation, or behind a high barrier, rough modes do not tell how ill-posed it is."""
     if modes.slowest > _SLOW_SHARE:
         return found, modes
-    modes = problem.modes(found.fine, modes.unstable + 1, _SLOW_RATES)
+    tolerance = np.inf
+    while (wished := max(_SLOW_RATE_SHARE * modes.slowest, _SLOW_RATES)) < tolerance / 3:
+        tolerance = wished
+        modes = problem.modes(found.fine, modes.unstable + 1, tolerance)
     added = _ROUNDING / max(modes.slowest, _SLOW_RATES)
     return found._replace(error=found.error + added, shared_error=found.shared_error + added), modes
 

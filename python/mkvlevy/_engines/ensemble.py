@@ -151,7 +151,7 @@ class Ensemble(NamedTuple):
             return by_system(np.array(values)[places], batch), (x, arrivals)
 
         # Whole runs side by side use the threads better than the short loops of one run do.
-        at_once = self.threads or _core.thread_count()
+        at_once = self.threads or _core.default_threads()
         for first in range(0, len(self.batches), at_once):
             tasks = list(product(self.batches[first : first + at_once], range(each)))
             with _core.Threads(self.threads):

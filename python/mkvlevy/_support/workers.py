@@ -22,10 +22,10 @@ def _unpin() -> None:
 
 
 def thread_pool(threads: int) -> ThreadPoolExecutor:
-    """Zero stands for the core's own count."""
+    """Zero stands for the default count."""
     from concurrent.futures import ThreadPoolExecutor
 
-    return ThreadPoolExecutor(threads or _core.thread_count(), initializer=_unpin)
+    return ThreadPoolExecutor(threads or _core.default_threads(), initializer=_unpin)
 
 
 def mapped(
@@ -44,7 +44,7 @@ def mapped(
         with _core.Threads(1):
             return function(item)
 
-    pool = thread_pool(0)
+    pool = thread_pool(_core.thread_count())
     try:
         return list(pool.map(alone, items))
     except BaseException:
