@@ -92,6 +92,7 @@ void register_laws(py::module_& module) {
           "spread", [](const Law& self) { return spread(self); }, WithoutGil())
       .def("cf", &resolved_characteristic, WithoutGil())
       .def("exponent", &exponent, WithoutGil())
+      .def("moves_along", &moves_along, WithoutGil())
       .def("mean", &mean, WithoutGil())
       .def("cov", &covariance, WithoutGil())
       .def("is_singular", &is_singular, WithoutGil())

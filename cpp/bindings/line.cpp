@@ -1,6 +1,7 @@
 #include "engines.hpp"
 #include "mkvlevy/engines/grid/line/line_observation.hpp"
 #include "mkvlevy/engines/grid/line/line_solve.hpp"
+#include "mkvlevy/engines/grid/tolerances.hpp"
 
 namespace mkvlevy::bindings {
 namespace {
@@ -49,6 +50,7 @@ py::tuple reduced(const LineHistory& history) {
 }  // namespace
 
 void register_line(py::module_& module) {
+  module.attr("UNRESOLVED_FLUX_SHARE") = grid::kUnresolvedFluxShare;
   py::class_<LineHistory>(module, "LineHistory")
       .def(py::init(&restored))
       .def_property_readonly("ends", [](const LineHistory& self) { return to_vector(self.ends); })

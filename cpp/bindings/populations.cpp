@@ -15,11 +15,10 @@ void register_population_history(py::module_& module) {
         const auto shared = std::make_shared<const grid::line::SharedScalars>(
             grid::line::SharedScalars{std::make_from_tuple<ScalarHistory>(past), least});
         for (grid::line::LineHistory& own : lines) own.settings.shared = shared;
-        std::vector<double> ends = lines.at(0).ends;
-        return PopulationHistory{std::move(lines), std::move(ends), cdf_error};
+        return PopulationHistory{std::move(lines), cdf_error};
       }))
       .def_property_readonly("ends",
-                             [](const PopulationHistory& self) { return to_vector(self.ends); })
+                             [](const PopulationHistory& self) { return to_vector(self.ends()); })
       .def("__reduce__", [](const PopulationHistory& self) {
         const grid::line::SharedScalars& shared = *self.lines[0].settings.shared;
         return py::make_tuple(

@@ -251,6 +251,12 @@ ComplexVector exponent(const Law& law, const Matrix& u) {
   return sum.joined();
 }
 
+bool moves_along(const Law& law, Index axis) {
+  // The exponent of a lattice vanishes at some frequencies, so this one is no special number.
+  constexpr double kSomeFrequency = 0.737;
+  return exponent(law, kSomeFrequency * Vector::Unit(law.dim(), axis).transpose())[0] != 0.0;
+}
+
 Split increment_exponents(const Source& source, const Matrix& u) {
   const Law alone{{}, {}, {source}};
   BlockEvaluator evaluator(Quantity::transform, {u.data(), u.rows()}, u.rows(), {&alone, 1});

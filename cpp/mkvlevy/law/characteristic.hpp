@@ -31,6 +31,8 @@ void characteristic(const Law& law, const double* u, Index n, simd::Pair out, do
 
 /// log E e^{iu.X}, for a law whose sources are all processes.
 ComplexVector exponent(const Law& law, const Matrix& u);
+/// Whether such a law ever changes one coordinate.
+bool moves_along(const Law& law, Index axis);
 
 /// Each increment's exponent at unit weight, with a column for each increment.
 Split increment_exponents(const Source& source, const Matrix& u);

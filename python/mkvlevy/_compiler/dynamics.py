@@ -13,13 +13,6 @@ from .._formulas.graph import Formula
 from .._formulas.leaves import Linear
 from .._formulas.means import Averager
 
-#: A process whose exponent vanishes at this frequency, which is no special one, does not move.
-_SOME_FREQUENCY = 0.737
-
-
-def moves_along(jumps: _core.Law, axis: int) -> bool:
-    return bool(jumps.exponent(_SOME_FREQUENCY * np.eye(len(jumps.center))[[axis]]).any())
-
 
 class JumpTerm(NamedTuple):
     """At a rate, x moves by `move` plus `scale` times a draw from a law."""

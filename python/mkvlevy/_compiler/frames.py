@@ -24,7 +24,7 @@ from .._formulas.graph import STATE, TIME, Formula, copied, ordered, rewritten, 
 from .._formulas.program import Program
 from .._formulas.time_breaks import TimeBreaks
 from .._support.checks import Array
-from .dynamics import Dynamics, JumpTerm, ResetTerm, moves_along, with_process
+from .dynamics import Dynamics, JumpTerm, ResetTerm, with_process
 
 #: Walls have met once they are nearer than this share of their first distance.
 MET_SHARE = 1e-10
@@ -181,7 +181,7 @@ class Frame:
             drift[i] = (drift[i] - velocity) * own.inverse_scale
             sigma[i] = [entry * own.inverse_scale for entry in sigma[i]]
         for i, wait in self.waiting.items():
-            if moves_along(dynamics.jumps, i):
+            if dynamics.jumps.moves_along(i):
                 raise ValueError(
                     "jumps move a coordinate that has a refractory time, in d > 1, which the grid "
                     "cannot take; use simulate, which takes any model"
@@ -200,7 +200,7 @@ class Frame:
         """Levy jumps along an axis that is stretched are no longer of a fixed size."""
         algebra, law = self._algebra, dynamics.jumps
         stretched = [i for i, own in self.motions.items() if own.scale is not algebra.one]
-        if not any(moves_along(law, i) for i in stretched):
+        if not any(law.moves_along(i) for i in stretched):
             return dynamics
         unit = [[algebra.lift(entry) for entry in row] for row in np.eye(algebra.dim).tolist()]
         term = JumpTerm(algebra.one, [algebra.zero] * algebra.dim, unit, law, None, is_process=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from .. import _core
 from .._formulas.graph import Formula, ordered
-from .dynamics import Dynamics, moves_along
+from .dynamics import Dynamics
 
 
 def frozen_axes(dynamics: Dynamics) -> tuple[int, ...]:
@@ -18,7 +18,7 @@ def frozen_axes(dynamics: Dynamics) -> tuple[int, ...]:
         for i, own in enumerate(drift)
         if own is zero
         and (sigma[i] == zero).all()
-        and not moves_along(jumps, i)
+        and not jumps.moves_along(i)
         and i not in events.walls
         and not any(term.moves(i) for term in events.terms)
     )

@@ -14,7 +14,7 @@ from .._formulas.expansion import as_factor
 from .._formulas.graph import STATE, Formula, ordered
 from .._support.checks import Array
 from .._support.described import point
-from .dynamics import Dynamics, JumpTerm, ResetTerm, moves_along
+from .dynamics import Dynamics, JumpTerm, ResetTerm
 from .frames import Frame
 from .tables import jump_table
 
@@ -153,7 +153,7 @@ def grid_events(dynamics: Dynamics, frame: Frame, *, on_box: bool) -> list[GridE
     for event in events:
         for axis in frame.waiting:
             if any(own.axis == axis for own in event.landings) or (
-                event.process and moves_along(event.process, axis)
+                event.process and event.process.moves_along(axis)
             ):
                 raise _refusal("jumps move a coordinate that has a refractory time, in d > 1")
     for reset in dynamics.events.resets:

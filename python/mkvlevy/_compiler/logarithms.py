@@ -15,7 +15,7 @@ from .. import _core
 from .._formulas.graph import STATE, Formula, factors_of, ordered, rewritten, substituted
 from .._formulas.means import Averager
 from .._support.described import point
-from .dynamics import Dynamics, moves_along
+from .dynamics import Dynamics
 
 #: A coordinate levels off at this many times its start, as the weight of a tail does on elements.
 _LEVEL = 1e4
@@ -46,7 +46,7 @@ def logarithmic_axes(dynamics: Dynamics, initial: _core.Law) -> tuple[int, ...]:
             and 0 <= at_zero < math.inf
             and domain[i].lo <= 0 < lo == hi
             and domain[i].hi == math.inf
-            and not moves_along(jumps, i)
+            and not jumps.moves_along(i)
         )
 
     axes = tuple(filter(serves, range(algebra.dim)))

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from .. import _core
-from .._compiler.dynamics import moves_along
 from .._compiler.grid_functionals import fixed_places, noise_zeros
 from .._formulas.breaks import breaks_of
 from .._formulas.graph import STATE, Formula, ordered, substituted
@@ -75,7 +74,7 @@ def implied_walls(
         for part in ordered(entry for entry in sigma if entry.uses & STATE)
         if part.op == "sqrt" or (part.op == "power" and 0 < (part.args[1].value or 0) < 1)
     ]
-    if not roots or moves_along(jumps, axis):
+    if not roots or jumps.moves_along(axis):
         return None
     lo, hi = _core.Line(initial.mapped(row)).support
     zeros = noise_zeros(root.args[0] for root in roots)

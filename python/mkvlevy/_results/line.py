@@ -38,8 +38,6 @@ from .transitions import READINGS, LineTransitions, Queries, Reading
 
 #: A flux takes at most this many tighter solves.
 _MOST_TRIES = 2
-#: On steps below this share of the horizon, a march holds only the mass that has passed a wall.
-_UNRESOLVED_SHARE = 1e-3
 #: A tail is held to the tolerance, but not below this, as rounding grows along its rise.
 _TIGHTEST_TAILS = 1e-8
 
@@ -94,7 +92,7 @@ class LineEvolution(GridEvolution[_core.LineHistory, _core.LineSetup]):
         """The values and the errors at rising times, and the largest value at any time."""
         values, errors, largest = (own[int(upper)] for own in self._history.fluxes(times))
         errors = errors + UNSEEN_SHARE * self.tol / float(self.mesh[-1])
-        unresolved = 0.0 if self._history.is_weak else _UNRESOLVED_SHARE * float(self.mesh[-1])
+        unresolved = 0.0 if self._history.is_weak else _core.UNRESOLVED_FLUX_SHARE * self.mesh[-1]
         if (early := (times > 0) & (times < max(self.first_means(), unresolved))).any():
             within = self._for_first_fluxes(times[early][-1], times[early][0])
             values[early], own, _ = within.wall_flux(upper, times[early])

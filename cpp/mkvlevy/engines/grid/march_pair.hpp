@@ -99,7 +99,7 @@ void march_pair(March& coarse, March& fine, Comparison& comparison,
   if (work.limited && !(solution.error.total() < 1)) {
     throw ConvergenceError(
         "the law is too rough for the limits on unknowns and windows; add noise, or use simulate",
-        solution.output.ends.front());
+        0);
   }
 }
 

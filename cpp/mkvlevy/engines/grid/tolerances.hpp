@@ -29,6 +29,9 @@ inline constexpr double kBeyondRule = 0.03;
 inline constexpr double kTightestTolerance = 1e-14;
 /// The cdf may err by ten times `tol`, and is held to this many.
 inline constexpr double kCdfSlack = 4;
+/// After a break a flux changes like the root of the time, which no polynomial follows. So on steps
+/// below this share of the horizon, a line holds only the mass that has passed a wall.
+inline constexpr double kUnresolvedFluxShare = 1e-3;
 
 /// A formula that fails on a step below this share of its time does not fail by a bad guess.
 inline constexpr double kBlamelessStep = 1e-8;

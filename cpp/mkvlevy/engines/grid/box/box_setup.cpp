@@ -27,12 +27,6 @@ std::vector<Index> axes_of(const Law& part, const Matrix& inverse_frame) {
   return axes;
 }
 
-/// For a process on a line. One that is a coordinate of other jumps may have only zero as a size.
-bool moves(const Law& process) {
-  constexpr double kSomeFrequency = 0.737;
-  return exponent(process, Vector::Constant(1, kSomeFrequency))[0] != 0.0;
-}
-
 /// The directions of heavy jumps, as far as they are independent, and then some at right angles.
 Matrix frame_along(const std::vector<Law>& parts, Index dim) {
   std::vector<Vector> directions;
@@ -126,11 +120,11 @@ BoxSetup::BoxSetup(Problem own_problem, bool whole)
     bool is_moved = lands;
     for (const RatedJumps& rated : problem.generator.all<RatedJumps>()) {
       const Law along = mkvlevy::coordinates({&rated.law, 1}, i, 1)[0];
-      is_moved = is_moved || moves(along);
+      is_moved = is_moved || moves_along(along, 0);
       own_index = std::min(own_index, along.tail_index());
     }
     is_frozen.push_back(!is_moved && !is_turned && !own.has_drift && !own.has_sigma &&
-                        !moves(own_jumps));
+                        !moves_along(own_jumps, 0));
     // Without noise the nodes of an ordinary box may move instead.
     if (is_frozen[i] && (has_noise || d > kMostMovingAxes))
       frozen_laws[i] = rules_for(problem, i, whole);

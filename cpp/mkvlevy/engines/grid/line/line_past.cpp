@@ -17,11 +17,8 @@ constexpr double kWaitingWeight = kTimeShare;
 
 }  // namespace
 
-// After a break a flux changes like the root of the time, which no polynomial follows. So on steps
-// below this share of the horizon, it is the mass that has passed which counts.
 double flux_weight(double flux, double length, double horizon) {
-  constexpr double kShortestResolved = 1e-3;
-  return std::min(length / (kShortestResolved * horizon), 1.0) /
+  return std::min(length / (kUnresolvedFluxShare * horizon), 1.0) /
          std::max(std::abs(flux), 1 / horizon);
 }
 
@@ -91,9 +88,7 @@ void LineDiscretisation::remember(const LineWindow& window) {
   const Vector tails =
       product(fluxes.rightCols(kStages), radau_grid(kStages).analysis.rightCols(1)).cwiseAbs();
   recorded_->forget_after(window.start);
-  Vector inside = times;
-  inside[0] = just_after(window.start, settings_.horizon);
-  inside[kStages] = just_before(window.end, settings_.horizon);
+  const Vector inside = inner_step_times(window.start, window.end, settings_.horizon);
   Matrix samples(recorded_->first.size(), times.size());
   samples << delay_sources_at(inside, window, fluxes),
       passed.colwise() + wall_rows(recorded_->at(window.start), kPassed), fluxes,

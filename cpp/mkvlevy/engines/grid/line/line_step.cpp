@@ -1,6 +1,6 @@
 #include "mkvlevy/engines/grid/line/line_step.hpp"
 
-#include "mkvlevy/engines/grid/tolerances.hpp"
+#include "mkvlevy/engines/grid/march_pair.hpp"
 #include "mkvlevy/numeric/errors.hpp"
 #include "mkvlevy/numeric/separable.hpp"
 
@@ -20,6 +20,13 @@ Vector step_times(double start, double end) {
   Vector times(1 + kStages);
   times << start, start + (end - start) * radau_grid(kStages).nodes.array();
   times[kStages] = end;
+  return times;
+}
+
+Vector inner_step_times(double start, double end, double horizon) {
+  Vector times = step_times(start, end);
+  times[0] = just_after(start, horizon);
+  times[kStages] = just_before(end, horizon);
   return times;
 }
 

@@ -11,6 +11,8 @@ inline constexpr StepTuning kLineTuning{.even_steps = 1.1, .stretch = 0.1};
 
 /// The start of a step, and its stages.
 Vector step_times(double start, double end);
+/// The same with both ends moved just inside, as a formula may switch there.
+Vector inner_step_times(double start, double end, double horizon);
 
 /// The stages' increments if the state kept this slope.
 Matrix along_slope(const Vector& slope, double length);

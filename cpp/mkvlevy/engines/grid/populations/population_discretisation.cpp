@@ -10,7 +10,7 @@ using line::LineDiscretisation;
 PopulationDiscretisation::PopulationDiscretisation(
     const PopulationSetup& setup, const std::vector<const InitialProjection*>& starts,
     line::LineSettings settings, PopulationHistory* history, const Logger& log)
-    : setup_(setup), history_(history) {
+    : setup_(setup) {
   settings.shared = shared_;
   if (history != nullptr) history->lines.assign(starts.size(), {{settings}});
   for (Index k = 0; k < count(starts); ++k)
@@ -27,9 +27,10 @@ Matrix PopulationDiscretisation::scalars_of(const Vector& times, const std::vect
   if (functionals.parts().empty()) return scalars;
   for (Index k = 0; k < count(lines_); ++k)
     lines_[k].equation().functionals().load(times, states[k], fluxes[k]);
-  for (Index part = 0, row = 1, ordinal = 0; part < count(functionals.parts()); ++part) {
+  for (Index part = 0; part < count(functionals.parts()); ++part) {
+    const Index row = functionals.place(part).first;
     if (const auto* delay = std::get_if<Delay>(&functionals.parts()[part])) {
-      delays.fill(*delay, ordinal++, row++, scalars);
+      delays.fill(*delay, functionals.ordinal<Delay>(part), row, scalars);
       continue;
     }
     const auto* mean = std::get_if<Mean>(&functionals.parts()[part]);
@@ -41,7 +42,6 @@ Matrix PopulationDiscretisation::scalars_of(const Vector& times, const std::vect
                                             .functionals()
                                             .evaluate_part(part, states[k], scalars)
                                             .middleRows(row, n);
-    row += n;
   }
   return scalars;
 }
@@ -77,9 +77,7 @@ void PopulationDiscretisation::remember_start() {
 
 void PopulationDiscretisation::remember(double start, double end) {
   const Vector times = line::step_times(start, end);
-  Vector inside = times;
-  inside[0] = just_after(start, settings().horizon);
-  inside[kStages] = just_before(end, settings().horizon);
+  const Vector inside = line::inner_step_times(start, end, settings().horizon);
   Matrix all = unknowns_.replicate(1, times.size());
   all.rightCols(kStages) += increments_;
   std::vector<Matrix> states, fluxes;
@@ -152,10 +150,7 @@ MarchPosition PopulationDiscretisation::start(const PopulationLayout* given) {
     all.marches.push_back(&own);
   }
   remember_start();
-  const MarchPosition position =
-      LineDiscretisation::start_together(all, given != nullptr ? *given : PopulationLayout());
-  if (history_ != nullptr) history_->ends = {position.time};
-  return position;
+  return LineDiscretisation::start_together(all, given != nullptr ? *given : PopulationLayout());
 }
 
 void PopulationDiscretisation::open_window(const PopulationLayout* given) {
@@ -185,7 +180,6 @@ WindowCheck PopulationDiscretisation::close_window() {
     excess = std::max(excess, own.keep_window().excess);
     if (feeds_back) own.check_for_avalanche();
   }
-  if (history_ != nullptr) history_->ends.push_back(step_.end);
   return {true, excess};
 }
 

@@ -12,9 +12,10 @@ using PopulationLayout = std::vector<line::LineLayout>;
 struct PopulationHistory {
   /// One for each population. Their settings hold the scalars that they share.
   std::vector<line::LineHistory> lines;
-  std::vector<double> ends = {};
   /// The error of the populations' cdfs.
   double cdf_error = 0;
+
+  [[nodiscard]] const std::vector<double>& ends() const { return lines.at(0).ends; }
 };
 
 /// A march on a line for each population, in lockstep. One step of Radau's method takes all their
@@ -73,7 +74,6 @@ class PopulationDiscretisation final : public Discretisation<PopulationLayout>,
   }
 
   const PopulationSetup& setup_;
-  PopulationHistory* history_;
   std::shared_ptr<line::SharedScalars> shared_ = std::make_shared<line::SharedScalars>();
   std::deque<line::LineDiscretisation> lines_;
   Collocation collocation_;
