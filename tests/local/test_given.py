@@ -107,6 +107,12 @@ def test_local_stochastic_volatility_has_blacks_prices(spot):
     close(solution.evaluate(leverage, T, places), run.law(T).evaluate(leverage, places), 3e-2)
 
 
+@pytest.mark.parametrize("tol", [1e-1, 1e-3])
+def test_local_stochastic_volatility_at_a_loose_tolerance_where_fellers_condition_fails(tol):
+    solution = mk.solve(local_stochastic(False, xi=0.72, rho=-0.8)[1], 1, tol=tol)
+    close(solution.expect([x, x * x], 1), [-0.045, 0.09 + 0.045**2], tol)
+
+
 def test_nobody_near_the_condition():
     solution = mk.solve(regression(), 1, tol=1e-5)
     with pytest.warns(mk.AccuracyWarning, match="next to no mass"):

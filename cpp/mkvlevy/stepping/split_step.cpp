@@ -80,15 +80,14 @@ double SplitStepper::classical(SplitSystem& system, const ErrorNorm& norm) {
 // Where one term is stiff and another oscillates, Euler's method is barely stable, and its
 // extrapolation grows by up to 25 times a step. What that adds is of order two in the length, and
 // each factor of 1 - solve raises this by one, so the step keeps its order.
-void SplitStepper::stabilise(SplitSystem& system, int order, const Vector& euler, Vector& change) {
+Vector SplitStepper::stiff_part(SplitSystem& system, int order, Vector added) {
   system.factor(kStabilisingShare * (end_ - time_));
-  blend(1, change, -1, euler, stage_);
   for (int k = 1; k < order; ++k) {
-    stage_slope_ = stage_;
+    stage_slope_ = added;
     system.solve(stage_slope_);
-    blend(1, stage_, -1, stage_slope_, stage_);
+    blend(1, added, -1, stage_slope_, added);
   }
-  blend(1, change, -1, stage_, change);
+  return added;
 }
 
 double SplitStepper::extrapolated(SplitSystem& system, int order, const ErrorNorm& norm,
@@ -96,7 +95,7 @@ double SplitStepper::extrapolated(SplitSystem& system, int order, const ErrorNor
   if (!std::exchange(is_linearised_, true)) system.linearise();
   // The Aitken-Neville table of the changes over the step.
   std::vector<Vector> table;
-  const bool stabilises = system.splits_oscillation();
+  const bool stabilises = system.splits_oscillation(end_ - time_);
   Vector euler;
   double error = 0;
   for (int steps = 1; steps <= order; ++steps) {
@@ -123,10 +122,15 @@ double SplitStepper::extrapolated(SplitSystem& system, int order, const ErrorNor
     error = norm(table[0] - table[1]);
     if (steps == kLowOrder) low_error_ = error;
   }
-  const bool may_stand = error <= 1 || is_given;
-  if (may_stand && stabilises) stabilise(system, order, euler, table[0]);
+  // Both marches may take the same step, and so share what the filter changes. That must count
+  // here.
+  if (stabilises && (error <= 1 || is_given)) {
+    const Vector removed = stiff_part(system, order, table[0] - euler);
+    error = std::max(error, norm(removed));
+    blend(1, table[0], -1, removed, table[0]);
+  }
   blend(1, state_, 1, table[0], next_);
-  if (may_stand) evaluate(system, end_ * (1 - kInsideStep), next_, next_slope_);
+  if (error <= 1 || is_given) evaluate(system, end_ * (1 - kInsideStep), next_, next_slope_);
   return error;
 }
 

@@ -28,8 +28,8 @@ class SplitSystem {
   /// Whether the system is y' = J y + c for constant J and c, and `solve` leaves nothing out.
   [[nodiscard]] virtual bool is_solved_exactly() const { return false; }
   /// After `linearise`: whether `solve` takes several terms of J in turn, and one of them
-  /// oscillates.
-  [[nodiscard]] virtual bool splits_oscillation() const { return false; }
+  /// oscillates within a step of this length.
+  [[nodiscard]] virtual bool splits_oscillation(double /*step*/) const { return false; }
 };
 
 class SplitStepper {
@@ -57,8 +57,8 @@ class SplitStepper {
   double classical(SplitSystem& system, const ErrorNorm& norm);
   double extrapolated(SplitSystem& system, int order, const ErrorNorm& norm, bool is_given);
   Attempt exponential(SplitSystem& system, const ErrorNorm& norm, bool is_given);
-  /// Takes the stiff modes out of what `change` adds to the change of Euler's method.
-  void stabilise(SplitSystem& system, int order, const Vector& euler, Vector& change);
+  /// Returns the stiff modes of what the extrapolation adds to Euler's method.
+  Vector stiff_part(SplitSystem& system, int order, Vector added);
   void evaluate(SplitSystem& system, double time, const Vector& state, Vector& out);
 
   double time_ = 0, end_ = 0, speed_ = 0;

@@ -27,7 +27,7 @@ struct SplitTestEquation final : SplitSystem {
   void solve(Vector& b) override {
     b = vector_of(complex_of(b) / ((1.0 - step * first) * (1.0 - step * second)));
   }
-  [[nodiscard]] bool splits_oscillation() const override { return filtered; }
+  [[nodiscard]] bool splits_oscillation(double /*step*/) const override { return filtered; }
 
   /// Returns z(1) after equal steps from z(0) = 1.
   Complex stepped(int order, int steps = 1) {
@@ -104,6 +104,13 @@ TEST_CASE("the split step is stable under transport that diffusion damps") {
 
 TEST_CASE("at order four the split step is stable under any two diffusions") {
   CHECK(largest_growth(4, kDiffusion, kDiffusion) <= 1);
+}
+
+TEST_CASE("with its filter the split step is stable where both terms turn as fast as they decay") {
+  for (const int order : {4, 6}) {
+    for (const Complex second : {kDiffusion + kTransport, kDiffusion - kTransport})
+      CHECK(largest_growth(order, kDiffusion + kTransport, second) <= 1);
+  }
 }
 
 // These are the limits that docs/method/box.md states. Step control has to deal with this growth.

@@ -175,6 +175,21 @@ def test_without_noise_rotors_wind_round_their_circle():
     close(solution.expect(np.cos(x), [1, 5]), np.cos([3, 11]) * np.exp([-0.125, -3.125]), 1e-6)
 
 
+def test_split_steps_stay_long_once_a_law_between_two_walls_has_settled():
+    solution = solved(
+        20,
+        1e-4,
+        drift=[0.5 * (v - x), 0.3 * (0.04 - v)],
+        sigma=[0.1 * np.sqrt(x), 0.08 * np.sqrt(v)],
+        initial=[0.02, 0.02],
+        domain=[Interval(0), Interval(0)],
+    )
+    means = 0.04 + np.array([0.03 * np.exp(-10) - 0.05 * np.exp(-6), -0.02 * np.exp(-6)])
+    close(solution.law(20).mean(), means, 1e-6)
+    # A mode that grows would cut the steps, and take over 80 windows.
+    assert len(solution.t) < 65
+
+
 def test_without_noise_a_sample_gives_any_mean():
     sample = np.random.default_rng(0).normal(size=(50, 3))
     path = integrate.solve_ivp(

@@ -7,8 +7,9 @@ namespace {
 
 /// The filter damps the highest mode at this share of the rate at which the drift turns it.
 constexpr double kFilterShare = 0.25;
-/// Above this Péclet number of a cell, the finest modes oscillate faster than they decay.
-constexpr double kTransportPeclet = 2;
+/// Above this Péclet number b^2 h / a of a step h, the modes that it barely damps also turn in it.
+/// From 2 to 10 it served a dozen models with walls alike.
+constexpr double kTransportPeclet = 10;
 /// Two solves in turn leave out a mixed derivative, and their extrapolation then grows for a strong
 /// correlation. Solving for a step this many times longer damps it, and keeps the order. The
 /// factor was tuned on local-stochastic volatility, with a correlation of -0.8.
@@ -393,13 +394,10 @@ void BoxFokkerPlanck::rates(double time, const Vector& state, Vector& out) {
   out.head(landed.size()) += landed;
 }
 
-bool BoxFokkerPlanck::is_transport(Index axis) const {
-  const Mesh& mesh = *law_.box->axes[axis].mesh;
-  double narrowest = kInfinity;
-  for (Index e = 0; e < mesh.elements(); ++e) narrowest = std::min(narrowest, mesh.width(e));
-  const double speed = drift_.col(axis).cwiseProduct(law_.masses.values).cwiseAbs().sum();
+double BoxFokkerPlanck::transport_time(Index axis) const {
   const double diffusion = mean_diffusion()(axis, axis) + setup_.coordinates[axis].jumps.diffusion;
-  return speed * narrowest > kTransportPeclet * diffusion * static_cast<double>(mesh.dofs);
+  return kTransportPeclet * std::max(diffusion, kTiny) /
+         (drift_.col(axis).cwiseAbs2().maxCoeff() + kTiny);
 }
 
 ModeSolver::ModeEquation BoxFokkerPlanck::mode_equation(Index axis) const {
@@ -423,7 +421,8 @@ bool BoxFokkerPlanck::is_solved_exactly() const {
 }
 
 void BoxFokkerPlanck::linearise() {
-  splits_oscillation_ = splits_mixed_derivative_ = false;
+  transport_time_ = kInfinity;
+  splits_mixed_derivative_ = false;
   modes_.reset();
   if (const auto axis = setup_.homogeneous_axis; axis && solves_modes(*axis)) {
     modes_.emplace(*law_.box, *axis, mode_equation(*axis));
@@ -434,7 +433,7 @@ void BoxFokkerPlanck::linearise() {
     ElementLines::Coefficients own = coefficients(axis);
     if (varies()) own.diffusion = &diffusion(0, pair(axis, axis));
     lines.linearise(own);
-    if (lines_.size() > 1 && is_transport(axis)) splits_oscillation_ = true;
+    if (lines_.size() > 1) transport_time_ = std::min(transport_time_, transport_time(axis));
     for (Index j = 0; j < axis; ++j) {
       const Index k = pair(axis, j);
       if (lines_.contains(j) && (constants_[k] != 0 || (varies() && !diffusion.col(k).isZero(0))))

@@ -51,7 +51,9 @@ class BoxFokkerPlanck final : public SplitSystem {
   void factor(double step) override;
   void solve(Vector& b) override;
   [[nodiscard]] bool is_solved_exactly() const override;
-  [[nodiscard]] bool splits_oscillation() const override { return splits_oscillation_; }
+  [[nodiscard]] bool splits_oscillation(double step) const override {
+    return step > transport_time_;
+  }
 
   // These describe the law last evaluated, in the coordinates of the axes.
   [[nodiscard]] const BoxFunctionals& functionals() const { return functionals_; }
@@ -108,8 +110,8 @@ class BoxFokkerPlanck final : public SplitSystem {
 
   [[nodiscard]] static Index pair(Index i, Index j) { return i * (i + 1) / 2 + j; }
   [[nodiscard]] bool varies() const { return diffusion_.rows() > 0; }
-  /// Whether the drift outweighs the diffusion even on the narrowest element of an axis.
-  [[nodiscard]] bool is_transport(Index axis) const;
+  /// The time after which the fastest drift along an axis outweighs the diffusion.
+  [[nodiscard]] double transport_time(Index axis) const;
   [[nodiscard]] ModeSolver::ModeEquation mode_equation(Index axis) const;
   void set_box(BoxPtr box);
   void evaluate(double time);
@@ -159,8 +161,9 @@ class BoxFokkerPlanck final : public SplitSystem {
   /// Minus the derivative along each axis with elements.
   std::vector<AxisMap> element_derivatives_;
   BoxDensity law_;
-  bool follows_ = true, is_prepared_ = false, splits_oscillation_ = false;
-  bool splits_mixed_derivative_ = false;
+  bool follows_ = true, is_prepared_ = false, splits_mixed_derivative_ = false;
+  /// The least among the axes with elements, if there are several.
+  double transport_time_ = kInfinity;
   /// The maps from the drift and the diffusion of x to those of the axes' coordinates y.
   Matrix inverse_frame_, to_diffusion_;
   Matrix drift_, diffusion_;

@@ -13,9 +13,9 @@ constexpr double kCoarseShare = 0.3;
 /// Beside walls, a diffusion from a smooth start gets more. Its fine march errs by a tenth of the
 /// difference or less on the tests' random models, so it is charged as on a line.
 constexpr double kWalledCoarseShare = 0.8;
-/// Under a field that holds only up to this tolerance, as looser tails make a conditional mean
-/// noisy.
-constexpr double kLoosestWithFields = 1e-5;
+/// No march under a conditional mean is looser than this. From 4e-4 to 0.1, local-stochastic
+/// volatility often took several times as long, in rejected steps and further pairs.
+constexpr double kLoosestWithConditions = 1e-4;
 /// The coarse march has this share of the limit on nodes.
 constexpr double kCoarseRoom = 0.5;
 /// The fine march has this share of the coarse one's tolerance: nodes cost more here than on a
@@ -28,7 +28,6 @@ constexpr double kSoonExcess = 1e-3, kEarlyShare = 0.3;
 constexpr Index kSharedBox = 30'000;
 
 bool is_walled_diffusion(const BoxSetup& setup, const Request& request) {
-  if (setup.problem.functionals.fields() > 0 && request.tol > kLoosestWithFields) return false;
   for (Index i = 0; i < setup.dim() && !request.initial_error; ++i) {
     if (setup.has_elements[i] && setup.may_defer_elements[i]) return true;
   }
@@ -79,7 +78,9 @@ BoxSolution solve_on_axes(const BoxSetup& setup, const Request& request, const B
     settings.elements[i] = given->fine.start.box->axes[i].mesh != nullptr;
   }
   const double share = is_walled_diffusion(setup, request) ? kWalledCoarseShare : kCoarseShare;
+  const bool has_conditions = setup.problem.functionals.find<ConditionalField>() != nullptr;
   return solve_in_pairs(request, given, [&](double tolerance, int round) {
+    if (has_conditions) tolerance = std::min(tolerance, kLoosestWithConditions);
     settings.tolerance = std::max(share * tolerance, kTightestTolerance / kFinerShare);
     settings.dofs = dofs_for(tolerance);
     settings.rule_sizes.resize(setup.dim());
