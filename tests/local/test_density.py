@@ -101,13 +101,15 @@ def test_common_noise_only_shifts_burgers_equation():
     close(solution.expect(ENTROPY, 1), mk.solve(burgers(), 1).expect(ENTROPY, 1), 1e-7)
 
 
-@pytest.mark.parametrize(("m", "tol"), [(1.5, 1e-6), (2, 1e-5), (3, 1e-4)])
-def test_a_porous_medium_keeps_barenblatts_shape(m, tol):
+@pytest.mark.parametrize(
+    ("m", "T", "tol"), [(1.5, 1, 1e-6), (2, 1, 1e-6), (2, 2, 1e-6), (3, 1, 1e-4)]
+)
+def test_a_porous_medium_keeps_barenblatts_shape(m, T, tol):
     start = stats.beta(m / (m - 1), m / (m - 1), -1, 2)
     age = (m - 1) / (2 * m * (m + 1)) / start.pdf(0) ** (m - 1)
-    width, places = (1 + 1 / age) ** (1 / (m + 1)), np.array([0.5, 0.97, 1.03])
+    width, places = (1 + T / age) ** (1 / (m + 1)), np.array([0.5, 0.97, 1.03])
     model = mk.Model(sigma=np.sqrt(2 * mk.density(X) ** (m - 1)), initial=start)
-    end = mk.solve(model, 1, tol=tol).law(1)
+    end = mk.solve(model, T, tol=tol).law(T)
     close(end.var(), start.var() * width**2, tol)
     close(end.cdf(width * places), start.cdf(places), 10 * tol)
 

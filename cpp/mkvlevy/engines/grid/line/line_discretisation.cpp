@@ -23,6 +23,7 @@ constexpr Index kChasingSetbacks = 25;
 constexpr double kChasingShare = 5e-3;
 /// The chase is given up if it would take this many more attempts.
 constexpr double kHopelessAttempts = 2000;
+/// A front is still slowing down if at its pace those attempts would take this many times its age.
 constexpr double kSlowingShare = 8;
 
 /// A diffusion that spreads mass over less than this share of a jump leaves a spike standing.
@@ -256,9 +257,11 @@ void LineDiscretisation::check_progress() {
   const double needed = (settings_.horizon - now) / mean_step;
   if (characteristics_ && !setup_.breaks.empty() && needed > kHopelessAttempts)
     throw ConvergenceError("mass has reached a break", now);
-  // Before the tolerance goes, a front gets the time to slow down, as one from far away does.
-  const bool hopeless = needed > kHopelessAttempts &&
-                        (!settings_.weak || mean_step * kHopelessAttempts < kSlowingShare * now);
+  // Before the tolerance goes, a front gets the time to slow down, as one from far away does. A
+  // stall may pass too, so the march first makes as many attempts as it would call hopeless.
+  const bool may_recover = mean_step * kHopelessAttempts >= kSlowingShare * now ||
+                           static_cast<double>(attempts_) < kHopelessAttempts;
+  const bool hopeless = needed > kHopelessAttempts && !(settings_.weak && may_recover);
   if (std::exchange(setbacks_, 0) > kChasingSetbacks && mean_step * rate < kChasingShare &&
       hopeless)
     loosen("has a moving edge or spike that cannot be followed");
