@@ -60,7 +60,7 @@ void add_thinned(const Source& jumps, Law& law) {
 void add_jumps(const Source& source, Law& law) {
   const Index dim = source.primitive->traits.dim;
   Matrix smeared = *source.loadings;
-  std::vector<std::pair<Matrix, double>> still;
+  std::vector<std::pair<Matrix, double>> stretches;
   Index first = 0;
   for (const Index size : source.spans ? *source.spans : std::vector{source.increments()}) {
     for (Index copy = 0; copy < source.copies; ++copy) {
@@ -71,15 +71,16 @@ void add_jumps(const Source& source, Law& law) {
       Index k = 1;
       while (k < size && same(source.loading(first + k, copy))) ++k;
       if (k < size || loading.isZero(0)) continue;
-      auto found = std::ranges::find_if(still, [&](const auto& item) { return same(item.first); });
-      if (found == still.end()) found = still.insert(found, {loading, 0});
+      auto found =
+          std::ranges::find_if(stretches, [&](const auto& item) { return same(item.first); });
+      if (found == stretches.end()) found = stretches.insert(found, {loading, 0});
       found->second += source.weights.segment(first, size).sum();
       for (k = 0; k < size; ++k)
         smeared.middleCols(((first + k) * source.copies + copy) * dim, dim).setZero();
     }
     first += size;
   }
-  for (const auto& [loading, time] : still) {
+  for (const auto& [loading, time] : stretches) {
     const Matrix tidy = loading.unaryExpr([](double c) { return tidied(c, std::abs(c)); });
     if (time > 0) add_thinned(single(source, tidy, time), law);
   }

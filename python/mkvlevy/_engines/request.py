@@ -11,6 +11,8 @@ from .._support.checks import Array
 
 Method: TypeAlias = Literal["auto", "fourier", "grid", "particles"]
 _METHODS = get_args(Method)
+#: No solve takes a tighter tolerance.
+LEAST_TOL = 1e-13
 
 
 class Request(NamedTuple):
@@ -40,7 +42,7 @@ class Request(NamedTuple):
         longest = math.inf
         if max_step is not None and not (isinstance(max_step, float) and max_step == math.inf):
             longest = checks.number(max_step, "max_step", end / _core.MAX_WINDOWS)
-        return cls(end, checks.number(tol, "tol", 1e-13, 0.1), longest, method)
+        return cls(end, checks.number(tol, "tol", LEAST_TOL, 0.1), longest, method)
 
 
 class ErrorEstimate(NamedTuple):

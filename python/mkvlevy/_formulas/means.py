@@ -106,6 +106,11 @@ class Separator(Expander):
         return {apply(g, other): (float(sign), apply(f, own)) for g, sign, f in terms}
 
 
+def _is_pointwise(formula: Formula) -> bool:
+    """Whether it reads its operands only at this particle and this time."""
+    return is_open(formula) and formula.op != "delay"
+
+
 class Averager:
     def __init__(self, algebra: Algebra) -> None:
         self.algebra = algebra
@@ -131,12 +136,8 @@ class Averager:
     def _mean(self, part: Formula) -> Formula:
         """The mean of a function of the particle's own past is an earlier mean."""
         if part.uses & LAW:
-            inner = ordered([part], lambda own: is_open(own) and own.op != "delay")
-            inputs = [
-                own
-                for own in inner
-                if own.uses and (own.op == "delay" or not own.args or not is_open(own))
-            ]
+            inner = ordered([part], _is_pointwise)
+            inputs = [own for own in inner if own.uses and not (own.args and _is_pointwise(own))]
             if all(own.op == "delay" and own.data == inputs[0].data for own in inputs):
                 (earlier,) = substituted([part], {own: own.args[0] for own in inputs})
                 return self.algebra.delayed(self.over_x(earlier), inputs[0].data)
@@ -148,9 +149,9 @@ class Averager:
         known = {algebra.x[own[0]] for own in map(as_coordinate, place) if own}
 
         def is_decided(part: Formula) -> bool:
-            inner = ordered([part], lambda own: is_open(own) and own.op != "delay")
+            inner = ordered([part], _is_pointwise)
             return all(
-                own in known or (own.args and is_open(own) and own.op != "delay")
+                own in known or (own.args and _is_pointwise(own))
                 for own in inner
                 if own.uses & STATE
             )

@@ -97,8 +97,8 @@ class AffineDensities:
             evolution = evolution_of(self._solved())
             assert isinstance(evolution, FourierEvolution)
             return _core.transition_between(self._problem, evolution.path, start, end)
-        still = _core.Path([0.0, end - start], [np.zeros((0, 1))], False, False)
-        return _core.transition_between(self._problem, still, 0.0, end - start)
+        no_means = _core.Path([0.0, end - start], [np.zeros((0, 1))], False, False)
+        return _core.transition_between(self._problem, no_means, 0.0, end - start)
 
     def snapshots(self, times: Array, x: Array) -> LogValues:
         found = LogValues.unknown(len(times))

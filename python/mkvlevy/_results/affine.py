@@ -7,14 +7,13 @@ from typing import Any
 
 from .. import _core
 from .._engines.request import Request
-from .._engines.run import run
 from .._support.checks import Array
 from .._support.described import without_caches
 from .._support.errors import warn_accuracy
 from ..law._base import Law
 from ..law._curves import ACCURACY
 from ..law._pointwise import NeedsGrid
-from .box import BoxEvolution
+from .box import BoxEvolution, solved_whole
 from .fourier import FourierEvolution
 
 
@@ -27,13 +26,13 @@ class AffineEvolution(FourierEvolution):
         if self.model.dim > _core.MAX_GRID_DIM:
             raise ValueError("f holds a mean with given, which needs d <= 3; use simulate")
         request = Request(float(self.mesh[-1]), max(self.error, ACCURACY), float("inf"), "grid")
-        result = run(self.model, request._replace(whole=True, logarithms=()))
-        if not result.error <= request.tol:
+        box = solved_whole(self.model, request._replace(logarithms=()))
+        if not box.error <= request.tol:
             warn_accuracy(
-                f"a mean with given needs a grid, whose error is {result.error:.1e}; solve with "
+                f"a mean with given needs a grid, whose error is {box.error:.1e}; solve with "
                 "method='grid' and a looser tol"
             )
-        return BoxEvolution(self.model, result.output, result.error, request.tol, request.max_step)
+        return box
 
     def expect(self, f: Any, times: Array) -> tuple[Array, float]:
         try:

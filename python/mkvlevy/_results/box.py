@@ -19,7 +19,7 @@ from .._formulas.local import axes_of
 from .._formulas.means import Averager
 from .._language.composed import as_expression
 from .._model.fluxes import has_infinite_first_flux
-from .._model.model import equation_of
+from .._model.model import Model, equation_of
 from .._support.checks import Array
 from .._support.errors import warn_accuracy
 from ..law._base import Law
@@ -65,18 +65,11 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
     def lacks_density(self, axes: Iterable[int]) -> bool:
         return not all(self.rules.get(i, True) for i in axes)
 
-    def _solved_whole(self, time: float) -> BoxEvolution:
-        request = Request(time, self.tol, self._max_step, "grid", whole=True)
-        result = run(
-            self.model, request._replace(logarithms=self.logarithms), initial=self._initial
-        )
-        arguments = result.output, result.error, self.tol, self._max_step, self._initial
-        return BoxEvolution(self.model, *arguments, self.logarithms)
-
     def _with_density(self, time: float) -> tuple[BoxEvolution, float]:
         """Returns a solution that reaches the time, and its error if that misses the tolerance."""
         if (box := self._whole) is None or box.mesh[-1] < time:
-            box = self._whole = self._solved_whole(time)
+            request = Request(time, self.tol, self._max_step, "grid", logarithms=self.logarithms)
+            box = self._whole = solved_whole(self.model, request, self._initial)
         return box, box.error if box.error > max(self.tol, self.error) else 0.0
 
     def _observe_whole(
@@ -219,3 +212,10 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
         equation = equation_of(self.model)
         walls = equation.domain if equation.frame else []
         return BoxSnapshot(*self._setup.snapshot(self._history, time, exponentiated, walls))
+
+
+def solved_whole(model: Model, request: Request, initial: Law | None = None) -> BoxEvolution:
+    """On a box that has the density along every coordinate but the labels."""
+    result = run(model, request._replace(whole=True), initial=initial)
+    settings = request.tol, request.max_step, initial, result.logarithms
+    return BoxEvolution(model, result.output, result.error, *settings)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._engines.log import debug_logger
-from .._engines.request import Request
+from .._engines.request import LEAST_TOL, Request
 from .._formulas.expansion import whole
 from .._formulas.graph import EVENTS, LAW, TIME, Formula, ordered, substituted
 from .._formulas.program import Program
@@ -35,7 +35,6 @@ from .outcome import Outcome, solved_as_it_is
 
 #: After a jump at the horizon, the solve goes on for this share of it, of which nothing is read.
 _PAST_HORIZON = 1e-6
-_TIGHTEST_TOL = 1e-13
 
 
 def _refusal(what: str) -> ValueError:
@@ -205,7 +204,7 @@ def _restarted(
         times = path.t[knots] - start
         given = GivenPath(start, times, path.velocities[knots], np.zeros((len(times), model.dim)))
         # Each piece inherits the error of those before it.
-        tol = max(request.tol * (k + 1) / len(rows), _TIGHTEST_TOL)
+        tol = max(request.tol * (k + 1) / len(rows), LEAST_TOL)
         length = stop - start if _is_before_end(start, path) else _PAST_HORIZON * end
         own = request._replace(horizon=length, tol=tol, method=method)
         try:

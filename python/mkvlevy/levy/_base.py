@@ -281,5 +281,5 @@ class Independent(Jumps):
         return terms
 
     def _build(self) -> _core.Law:
-        still = _core.Law.normal(np.zeros(1), np.zeros((1, 1)))
-        return _core.Law.independent([still if j is None else built(j) for j in self._blocks])
+        zero = _core.Law.normal(np.zeros(1), np.zeros((1, 1)))
+        return _core.Law.independent([zero if j is None else built(j) for j in self._blocks])

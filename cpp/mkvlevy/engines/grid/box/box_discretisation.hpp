@@ -136,7 +136,7 @@ class BoxDiscretisation final : public Discretisation<BoxLayout> {
   /// Rethrows the need if the law cannot be carried over, so that the march must start again.
   void give_elements(const NeedsElements& need);
 
-  // The start, in first_box.cpp.
+  // The start, in initial_scales.cpp and first_box.cpp.
   /// With `shears` its axes are Fourier axes, along the setup's frame times those.
   [[nodiscard]] Probe probe(const BoxProjection& start, const Vector& center, const Vector& widths,
                             double time, const std::optional<Matrix>& shears = {});

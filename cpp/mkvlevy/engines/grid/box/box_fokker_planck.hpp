@@ -110,12 +110,14 @@ class BoxFokkerPlanck final : public SplitSystem {
 
   [[nodiscard]] static Index pair(Index i, Index j) { return i * (i + 1) / 2 + j; }
   [[nodiscard]] bool varies() const { return diffusion_.rows() > 0; }
-  /// The time after which the fastest drift along an axis outweighs the diffusion.
-  [[nodiscard]] double transport_time(Index axis) const;
-  [[nodiscard]] ModeSolver::ModeEquation mode_equation(Index axis) const;
   void set_box(BoxPtr box);
   void evaluate(double time);
   void prepare_terms();
+
+  // The stiff part, in box_implicit.cpp.
+  /// The time after which the fastest drift along an axis outweighs the diffusion.
+  [[nodiscard]] double transport_time(Index axis) const;
+  [[nodiscard]] ModeSolver::ModeEquation mode_equation(Index axis) const;
   void solve_lines(double* b) const;
 
   // The absorbing walls, in box_walls.cpp.
