@@ -15,7 +15,7 @@ from .._results.fluxes import (
     FLUX_TOLERANCES,
     LEAST_FLUX,
     MARGIN,
-    TIGHTEST_TOL,
+    TIGHTEST_FLUX_TOL,
     UNSEEN_SHARE,
 )
 from .._results.grid import GridEvolution
@@ -109,7 +109,7 @@ class _AtRest(GridEvolution[Any, Any]):
             allowed = max(FLUX_TOLERANCES * max(self.tol, self.error) * size, LEAST_FLUX * scale)
             if error <= allowed:
                 break
-            tol = max(plan.tol * max(MARGIN * allowed / error, _MOST_TIGHTENING), TIGHTEST_TOL)
+            tol = max(plan.tol * max(MARGIN * allowed / error, _MOST_TIGHTENING), TIGHTEST_FLUX_TOL)
             is_tighter, plan = tol < plan.tol, plan._replace(tol=tol)
             again = is_tighter and verified(StationaryProblem(model, plan), found.coarse)
             if not again or (again.limited and found.limited):

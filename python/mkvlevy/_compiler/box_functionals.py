@@ -14,9 +14,10 @@ from .._formulas.means import Averager
 from .._support.checks import Array
 from .frames import Frame
 from .frozen import natural_frequency
-from .grid_functionals import GridFunctionals, by_gaps, distinct, fixed_places, noise_zeros
+from .grid_functionals import GridFunctionals, distinct, fixed_places, noise_zeros
 from .landings import GridEvent, sources_of
 from .logarithms import logarithmic_domain
+from .rewriting import by_gaps
 from .singularities import singularity_of
 from .translation import is_periodic
 

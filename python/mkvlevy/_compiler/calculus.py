@@ -15,7 +15,7 @@ from .._formulas.arrays import Formulas
 from .._formulas.derivative import derivatives_along
 from .._formulas.graph import LAW, STATE, Formula
 from .._formulas.means import Averager
-from .grid_functionals import with_plain_means
+from .rewriting import with_plain_means
 
 
 def _along(

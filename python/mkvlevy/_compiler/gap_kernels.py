@@ -13,7 +13,7 @@ from .._formulas.derivative import STAIRCASES
 from .._formulas.expansion import whole
 from .._formulas.graph import OTHER, STATE, Formula, ordered
 from .._formulas.means import Averager, is_mixed
-from .grid_functionals import by_gaps, gaps_of
+from .rewriting import by_gaps, gaps_of
 
 #: A kernel is bounded between each two of these distances. They are 2% apart.
 _DISTANCES = np.geomspace(1e-12, 1e12, 2800)

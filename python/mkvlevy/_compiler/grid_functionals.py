@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from .._formulas.algebra import Algebra
-from .._formulas.arrays import leaf_at
 from .._formulas.graph import EVENTS, LOCAL, OTHER, STATE, Formula, factors_of, ordered, rewritten
 from .._formulas.local import axes_of
 from .._formulas.means import Averager
 from .frames import Frame
 from .functionals import Functionals, core_delay, has_means
 from .logarithms import of_logarithms
+from .rewriting import gaps_of, with_plain_means
 
 #: Places that differ by less than this share are one.
 _SAME_PLACE = 1e-14
@@ -37,42 +36,6 @@ def distinct(places: Iterable[float]) -> list[float]:
 
 def fixed_places(places: Iterable[Formula]) -> list[float]:
     return distinct(place.value for place in places if place.value is not None)
-
-
-def with_plain_means(averager: Averager, formulas: Iterable[Formula]) -> list[Formula]:
-    """Each term becomes the mean of its function."""
-    algebra = averager.algebra
-
-    def plain(_: Formula, formula: Formula) -> Formula:
-        if formula.op != "leaf":
-            return formula
-        leaf, index = formula.data
-        return averager.over_x(leaf_at(algebra, leaf, algebra.x)[index])
-
-    return rewritten(formulas, plain, has_means)
-
-
-def gaps_of(algebra: Algebra) -> list[Formula]:
-    """The variables that stand for Y - X."""
-    return [algebra.node("slot", (), ("gap", i), OTHER) for i in range(algebra.dim)]
-
-
-def by_gaps(algebra: Algebra, kernels: list[Formula]) -> list[Formula]:
-    """With Y - X as a variable of its own, wherever the two meet."""
-    coordinates = list(zip(algebra.x, algebra.y, gaps_of(algebra), strict=True))
-
-    def by_gap(_: Formula, formula: Formula) -> Formula:
-        if formula.op == "wrap":
-            return formula.args[0]
-        for x, y, gap in coordinates:
-            if formula.op in ("less", "less_equal", "equal") and {x, y} == set(formula.args):
-                sides = (gap, 0.0) if formula.args[0] is y else (0.0, gap)
-                return algebra.apply(formula.op, *sides)
-            if formula.op == "sum" and x in formula.args and y in formula.args:
-                formula += float(formula.data[1][formula.args.index(y)]) * (x + gap - y)
-        return formula
-
-    return rewritten(kernels, by_gap)
 
 
 class GridFunctionals(Functionals):

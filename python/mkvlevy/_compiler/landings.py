@@ -192,7 +192,9 @@ def sources_of(events: list[GridEvent], axis: int) -> list[Formula]:
     return places
 
 
-def images_of(events: list[GridEvent], walls: list[float], jumps: _core.Law) -> list[float]:
+def breaks_after_jumps(
+    events: list[GridEvent], walls: list[float], jumps: _core.Law
+) -> list[float]:
     """On a line: where jumps of a fixed size take the breaks at the walls and at point sources."""
     points = [own for own in events if not any(landing.sizes for landing in own.landings)]
     sources = [place.value for place in sources_of(points, 0) if place.value is not None]

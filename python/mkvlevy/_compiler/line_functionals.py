@@ -9,9 +9,18 @@ from .._formulas.breaks import NARROW_WIDTH, breaks_of, bumps_of
 from .._formulas.graph import STATE, Formula, ordered, substituted
 from .._formulas.means import Averager
 from .frames import Frame
-from .grid_functionals import GridFunctionals, by_gaps, fixed_places, noise_zeros
+from .grid_functionals import GridFunctionals, fixed_places, noise_zeros
 from .landings import GridEvent, sources_of
+from .rewriting import by_gaps
 from .singularities import singularity_of
+
+
+def require_no_weight(weight: Formula) -> None:
+    """On a line, any other weight has been taken on the wall by now."""
+    if weight is not weight.algebra.one:
+        raise ValueError(
+            "weight holds a kernel of two particles, which a line cannot take; use simulate"
+        )
 
 
 class LineFunctionals(GridFunctionals):
@@ -39,10 +48,7 @@ class LineFunctionals(GridFunctionals):
         self._parts.append(self._local_field(axes, [self._extent], []))
 
     def _add_flux(self, weight: Formula, axis: int, upper: bool, feeds_back: bool) -> None:
-        if weight is not self.algebra.one:
-            raise ValueError(
-                "weight holds a kernel of two particles, which a line cannot take; use simulate"
-            )
+        require_no_weight(weight)
         self._parts.append(_core.Flux(axis, upper, None, feeds_back, 0))
 
     def _add_fields(

@@ -22,8 +22,8 @@ from .._formulas.means import Averager, is_mixed
 from .._support.checks import MAX_VALUES
 from .functionals import Functionals, core_delay, has_means
 from .gap_kernels import GapForm, in_gap_form
-from .grid_functionals import gaps_of
 from .ranks import by_ranks
+from .rewriting import gaps_of
 from .singularities import singularity_of
 from .terms import Terms
 

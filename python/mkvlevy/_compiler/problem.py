@@ -28,7 +28,7 @@ from .dynamics import Dynamics, Events, JumpTerm
 from .frames import Frame
 from .frozen import frozen_axes
 from .functionals import Functionals
-from .landings import GridEvent, core_landing, grid_events, images_of, small_jumps
+from .landings import GridEvent, breaks_after_jumps, core_landing, grid_events, small_jumps
 from .line_functionals import LineFunctionals
 from .logarithms import levelled_means, logarithmic_domain, logarithmic_dynamics, logarithmic_start
 from .particle_functionals import ParticleFunctionals
@@ -146,7 +146,7 @@ def grid_problem(
         diffusion_orders(functionals, noises[i * (i + 3) // 2], i, domain) for i in range(dim)
     ]
     ends = [end for end in (domain[0].lo, domain[0].hi) if math.isfinite(end)]
-    images = images_of(events, ends, jumps) if dim == 1 else []
+    images = breaks_after_jumps(events, ends, jumps) if dim == 1 else []
     coordinates, anchor = functionals.coordinate_traits(drift, rows, noises, orders, events, images)
     every = [
         *drift,

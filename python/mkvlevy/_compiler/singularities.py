@@ -12,6 +12,8 @@ from .._formulas.program import Program
 
 #: The power is read between these gaps. One below _LEAST_POWER is taken for zero.
 _GAPS, _LEAST_POWER = (1e-20, 1e-40), 1e-3
+#: Whatever else a kernel reads gets this value, which is no special one.
+_SOME_VALUE = 0.737
 #: Besides a division, only these can be infinite for finite arguments.
 _UNBOUNDED = frozenset({"log", "log1p", "power", "tan", "arctanh", "call"})
 
@@ -25,11 +27,11 @@ def singularity_of(
     kernels: Sequence[Formula], gaps: Sequence[Formula], others: Sequence[Formula]
 ) -> float:
     """The kernels grow at most like the gap to minus this power. A logarithm counts as a small one.
-    All `others` on which they depend get a value that is not special."""
+    They may also depend on `others`."""
     if not any(map(_may_be_infinite, ordered(kernels))):
         return 0.0
     direction, n = 1 + 0.1 * np.arange(len(gaps)), len(gaps)
-    points = np.full((2 * len(_GAPS), n + len(others)), 0.737)
+    points = np.full((2 * len(_GAPS), n + len(others)), _SOME_VALUE)
     points[:, :n] = np.outer(np.outer(_GAPS, [1, -1]), direction)
     with np.errstate(all="ignore"):
         try:

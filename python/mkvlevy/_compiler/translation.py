@@ -13,7 +13,7 @@ from .._formulas.local import place_of
 from .._formulas.means import Averager
 from .._support.checks import Array
 from .dynamics import Dynamics
-from .grid_functionals import with_plain_means
+from .rewriting import with_plain_means
 
 #: A wave fits a circle if its turns are whole to this share.
 _WHOLE_TURNS = 1e-13

@@ -16,7 +16,7 @@ from .. import _core
 from .._engines.request import Request
 from .._engines.run import run
 from .._model.model import Model, equation_of
-from .._results.grid import GridEvolution
+from .._results.grid import INSTANT, GridEvolution
 from .._results.tagged import Background, reads_law, tagged_model
 from .._results.transitions import LineTransitions, Method, Queries, Reading, by_methods, groups_of
 from .._solvers.outcome import grid_evolution
@@ -37,8 +37,6 @@ _LINE_SHARES, _BOX_SHARES = (3e-2, 1e-3, 1e-5), (1, 3e-2, 1e-3)
 _LOOSEST_SOLVE = 1e-4
 #: The tighter of two is charged this share of their difference, as it errs by a tenth of that.
 _CHARGED_SHARE = 0.25
-#: On a circle, the initial law is wrapped by a solve over this share of the horizon.
-_INSTANT = 1e-18
 #: A value within this share of a wall's place is on that wall.
 _ON_WALL = 1e-12
 
@@ -242,7 +240,7 @@ class GridDensities:
 
     def snapshots(self, times: Array, x: Array) -> LogValues:
         if any(extent.periodic for extent in equation_of(self._model).domain):
-            times = times.clip(_INSTANT * self._horizon)
+            times = times.clip(INSTANT * self._horizon)
         walls = Walls(self._model, times, x)
         queries = Queries.from_start(times, x, walls.readings(self._model))
         found = LogValues(np.full(len(times), -np.inf), np.where(walls.is_outside, 0, np.inf))

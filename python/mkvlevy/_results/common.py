@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._compiler.grid_functionals import with_plain_means
+from .._compiler.rewriting import with_plain_means
 from .._compiler.translation import translated
 from .._formulas.algebra import Algebra
 from .._formulas.graph import Formula

@@ -11,7 +11,7 @@ from .. import _core
 from .._model.model import equation_of
 from .._support import checks
 from .._support.checks import Array
-from .._support.errors import AccuracyWarning
+from .._support.errors import AccuracyWarning, NoDensity
 from .._support.names import column_names
 from .._support.optional import optional_module
 from .._support.silence import ignoring
@@ -77,11 +77,8 @@ def dataset_of(solution: Solution, t: Array | None, x: Any) -> Any:
         points = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1)
         densities = np.full((len(times), *points.shape[:-1]), np.nan)
         for row, time, law in zip(densities, times, laws, strict=True):
-            try:
+            with suppress(NoDensity):
                 row[...] = law.pdf(_off_walls(solution, time, points)).reshape(row.shape)
-            except ValueError as error:
-                if "no density" not in str(error):
-                    raise
         if not np.isnan(densities).all():
             variables["pdf"] = ("t", *names), densities
             coords |= dict(zip(names, places, strict=True))

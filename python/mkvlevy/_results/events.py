@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .._compiler.grid_functionals import with_plain_means
+from .._compiler.rewriting import with_plain_means
 from .._formulas.graph import EVENTS, STATE, Formula, is_open, ordered, rewritten
 from .._formulas.program import Program
 from .._language.composed import as_expression

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from .._formulas.graph import Formula
 from .._support.errors import warn_accuracy
 
 #: A flux is within this many tolerances of its largest value.
@@ -10,19 +9,11 @@ FLUX_TOLERANCES = 10
 #: It need be no nearer than this over the horizon, as masses are rounded.
 LEAST_FLUX = 1e-14
 #: No solve for the sake of a flux is tighter than this.
-TIGHTEST_TOL = 2e-13
+TIGHTEST_FLUX_TOL = 2e-13
 #: A mesh may leave out this share of its tolerance in mass, which then never reaches a wall.
 UNSEEN_SHARE = 0.02
 #: A tighter solve for a flux aims at this share of what is allowed.
 MARGIN = 0.2
-
-
-def require_no_weight(weight: Formula) -> None:
-    """On a line, any other weight has been taken on the wall by now."""
-    if weight is not weight.algebra.one:
-        raise ValueError(
-            "weight holds a kernel of two particles, which a line cannot take; use simulate"
-        )
 
 
 def warn_of_flux(error: float, time: float) -> None:

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compiler.grid_functionals import GridFunctionals, with_plain_means
+from .._compiler.grid_functionals import GridFunctionals
+from .._compiler.rewriting import with_plain_means
 from .._formulas.graph import Formula, substituted
 from .._formulas.means import Averager
 from .._formulas.program import Program

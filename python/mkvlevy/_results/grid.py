@@ -49,7 +49,7 @@ _SHARED_ERROR = 1 / 16
 #: A solve in logarithms is tightened by this factor for a mean that it misses, down to _TIGHTEST.
 _TIGHTENING, _TIGHTEST = 1e-2, 5e-13
 #: A start that must be wrapped round a circle is the law after this share of the horizon.
-_INSTANT = 1e-18
+INSTANT = 1e-18
 
 
 _History = TypeVar("_History", _core.LineHistory, _core.BoxHistory)
@@ -208,7 +208,7 @@ class GridEvolution(Generic[_History, _Setup]):
         return earlier
 
     def _instant(self, times: Array) -> Array:
-        return times.clip(_INSTANT * float(self.mesh[-1]))
+        return times.clip(INSTANT * float(self.mesh[-1]))
 
     def law(self, time: float) -> Law:
         if time == 0 and not self._wraps_start:

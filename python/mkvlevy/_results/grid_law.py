@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from .. import _core
-from .._compiler.grid_functionals import with_plain_means
+from .._compiler.rewriting import with_plain_means
 from .._formulas.arrays import Formulas, array_of
 from .._language.composed import Composed
 from .._language.expression import Expression, X
@@ -28,11 +28,6 @@ from .grid import GridEvolution
 _Evolution = TypeVar("_Evolution", bound=GridEvolution[Any, Any])
 
 
-def covariance(law: Law, centred: Expression, dim: int) -> Array:
-    """The covariance of a vector with mean zero."""
-    return law.expect(centred[:, None] * centred).reshape(dim, dim)
-
-
 class LawWithOwnMeans(Law):
     """Its moments come from its own `expect`, and not from a table of the law."""
 
@@ -42,7 +37,8 @@ class LawWithOwnMeans(Law):
 
     def cov(self) -> Array:
         """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self, X * np.ones(self.dim) - self.mean(), self.dim)
+        centred = X * np.ones(self.dim) - self.mean()
+        return self.expect(centred[:, None] * centred).reshape(self.dim, self.dim)
 
 
 class GridLaw(LawWithOwnMeans, Generic[_Evolution]):

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._compiler.grid_functionals import with_plain_means
+from .._compiler.rewriting import with_plain_means
 from .._compiler.translation import translated
 from .._language.composed import as_expression
-from .._language.expression import Expression, X
+from .._language.expression import Expression
 from .._language.node import Setting
 from .._support.checks import Array
 from ..coef._term import averaged_value
@@ -21,11 +21,11 @@ from ..law._composite import Mixture
 from ..law._element_images import clipped_image, turned
 from ..law._elements import ElementLine, Elements
 from ..law._lines import Line
-from .grid_law import covariance
+from .grid_law import LawWithOwnMeans
 from .line import elements_of
 
 
-class TurnedLaw(Law):
+class TurnedLaw(LawWithOwnMeans):
     """A law of the grid on a circle, turned by less than a whole turn."""
 
     _refines_means = True
@@ -63,14 +63,6 @@ class TurnedLaw(Law):
     def _inherited_error(self) -> InheritedError | None:
         own = inherited_error_of(self._law)
         return own and own._replace(perturbed=TurnedLaw(own.perturbed, self._angle, self._circle))
-
-    def mean(self) -> Array:
-        """Return the mean, of shape (d,)."""
-        return self.expect(X).reshape(1)
-
-    def cov(self) -> Array:
-        """Return the covariance matrix, of shape (d, d)."""
-        return covariance(self, X * np.ones(1) - self.mean(), 1)
 
 
 class AffineImage(Projection):

@@ -12,6 +12,7 @@ import numpy as np
 from .. import _core
 from .._compiler.frames import MET_SHARE, Placement
 from .._compiler.grid_functionals import GridFunctionals
+from .._compiler.line_functionals import require_no_weight
 from .._formulas.graph import Formula
 from .._model.fluxes import has_infinite_first_flux
 from .._model.model import Model, equation_of
@@ -26,9 +27,8 @@ from .fluxes import (
     FLUX_TOLERANCES,
     LEAST_FLUX,
     MARGIN,
-    TIGHTEST_TOL,
+    TIGHTEST_FLUX_TOL,
     UNSEEN_SHARE,
-    require_no_weight,
     warn_of_flux,
 )
 from .grid import GridEvolution
@@ -85,7 +85,7 @@ class LineEvolution(GridEvolution[_core.LineHistory, _core.LineSetup]):
         In the weak norm that would not help."""
         if self._history.is_weak:
             return cast(LineEvolution, self._covering(end, earliest))
-        tol = max(self.tol * end / float(self.mesh[-1]), TIGHTEST_TOL)
+        tol = max(self.tol * end / float(self.mesh[-1]), TIGHTEST_FLUX_TOL)
         return cast(LineEvolution, self._solved(self.model, end, tol, self._initial, earliest))
 
     def wall_flux(self, upper: bool, times: Array) -> tuple[Array, Array, float]:
@@ -110,7 +110,7 @@ class LineEvolution(GridEvolution[_core.LineHistory, _core.LineSetup]):
             )
             if (error := errors.max(initial=0)) <= allowed:
                 break
-            tol = max(source.tol * min(MARGIN * allowed / error, MARGIN), TIGHTEST_TOL)
+            tol = max(source.tol * min(MARGIN * allowed / error, MARGIN), TIGHTEST_FLUX_TOL)
             try:
                 if tries == _MOST_TRIES or tol >= source.tol:
                     raise ConvergenceError("no solve is tighter")

@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev, legendre
 from .. import _core
 from .._compiler.dynamics import Dynamics
 from .._compiler.frames import at_times
-from .._compiler.grid_functionals import with_plain_means
+from .._compiler.rewriting import with_plain_means
 from .._formulas.graph import (
     EVENTS,
     FIELDS,
@@ -166,7 +166,7 @@ def _is_coefficient(part: Formula) -> bool:
     return is_open(part) and part.op not in EVENTS
 
 
-def _frozen(dynamics: Dynamics, background: Background) -> Dynamics:
+def _with_known_law(dynamics: Dynamics, background: Background) -> Dynamics:
     algebra, table = dynamics.averager.algebra, _TimeTable(background)
     formulas = with_plain_means(dynamics.averager, dynamics.formulas())
     parts = [
@@ -235,7 +235,7 @@ def tagged_model(
 
     def changed(dynamics: Dynamics) -> Dynamics:
         if background and not is_linear:
-            dynamics = _frozen(dynamics, background)
+            dynamics = _with_known_law(dynamics, background)
         if not resets:
             dynamics = dynamics._replace(events=dynamics.events._replace(resets=()))
         return _started_at(dynamics, start) if start else dynamics

@@ -54,6 +54,10 @@ class SolveManyError(RuntimeError):
         return type(self), (self.solutions, self.errors)
 
 
+class NoDensity(ValueError):
+    """A law has atoms, or lies on a set of lower dimension."""
+
+
 def warn_accuracy(message: str) -> None:
     warn(message, AccuracyWarning)
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 
 #: Tables use these for other things.
-_TAKEN = "t", "particle", "pdf", "mean", "cov", "coordinate", "other"
+_TAKEN = "t", "particle", "replica", "pdf", "mean", "cov", "coordinate", "other"
 
 
 def checked_names(names: object) -> tuple[str, ...] | None:

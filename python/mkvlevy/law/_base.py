@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._compiler.expectation import Expectation, Means, core_means
-from .._compiler.grid_functionals import with_plain_means
+from .._compiler.rewriting import with_plain_means
 from .._compiler.terms import Terms
 from .._formulas.algebra import Algebra
 from .._formulas.arrays import Value, array_of
@@ -24,6 +24,7 @@ from .._language.node import Setting
 from .._support import checks
 from .._support.checks import Array, ComplexArray
 from .._support.described import Described, built, point
+from .._support.errors import NoDensity
 from ..coef import Power
 from ..coef._term import averaged_value
 from . import _curves
@@ -378,7 +379,7 @@ class Law(Described):
         if self._singular:
             where = "single points" if self.dim == 1 else "a point, a line or a plane"
             remedy = "use cdf or expect" if self.dim == 1 else "take a marginal or a projection"
-            raise ValueError(
+            raise NoDensity(
                 f"this law has no density: it puts mass on {where}; {remedy}, or add noise"
             )
         if self.dim == 1:

@@ -16,6 +16,7 @@ from .._support.axes import (
 )
 from .._support.checks import Array
 from .._support.described import built
+from .._support.errors import NoDensity
 from .._support.names import axis_label
 
 if TYPE_CHECKING:
@@ -94,9 +95,7 @@ def _cells(law: Law) -> tuple[Array, Array, float]:
 def _pdf_or_none(law: Law, points: Array) -> Array | None:
     try:
         return law.pdf(points)
-    except ValueError as error:
-        if "no density" not in str(error):
-            raise
+    except NoDensity:
         return None
 
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._compiler.grid_functionals import with_plain_means
+from .._compiler.rewriting import with_plain_means
 from .._formulas.arrays import Formulas, array_of
 from .._formulas.graph import BINDERS, LAW, LOCAL, STATE, Formula, ordered, rewritten, substituted
 from .._formulas.leaves import Opaque
