@@ -190,8 +190,7 @@ Matrix Axis::density(const Vector& places) const {
   const Matrix shapes = shapes_of(mesh->basis());
   for (Index i = 0; i < places.size(); ++i) {
     if (!(places[i] >= lo && places[i] <= hi)) continue;
-    const Index e = std::upper_bound(mesh->edges.begin() + 1, mesh->edges.end() - 1, places[i]) -
-                    mesh->edges.begin() - 1;
+    const Index e = mesh->element_of(places[i]);
     const Vector s = Vector::Constant(1, (places[i] - mesh->edges[e]) / mesh->width(e));
     rows.row(i).segment(first_of(e), mesh->dofs) =
         product(shapes, legendre(mesh->dofs, s)).transpose() / mesh->width(e);

@@ -113,8 +113,7 @@ void LandingOperator::add_move(const ElementMap& map, Index source) {
       column.row(mesh.slot(held == extent_.hi ? kAtHi : kAtLo)) += own.colwise().sum();
       continue;
     }
-    const Index e = std::upper_bound(mesh.edges.begin() + 1, mesh.edges.end() - 1, held) -
-                    mesh.edges.begin() - 1;
+    const Index e = mesh.element_of(held);
     const double origin = mesh.edges[e] + (extent_.periodic ? middle - held : 0);
     const Vector s = ((y.segment(first, order).array() - origin) / mesh.width(e)).max(0.0).min(1.0);
     column.middleRows(e * dofs, dofs) += product(legendre(dofs, s), own);

@@ -154,9 +154,7 @@ Vector distribution(const Mesh& mesh, const Vector& state, const Vector& x) {
   std::vector<Index> elements(x.size());
   Vector s(x.size());
   for (Index i = 0; i < x.size(); ++i) {
-    const Index e = elements[i] =
-        std::upper_bound(mesh.edges.begin() + 1, mesh.edges.end() - 1, x[i]) - mesh.edges.begin() -
-        1;
+    const Index e = elements[i] = mesh.element_of(x[i]);
     s[i] = std::clamp((x[i] - mesh.edges[e]) / mesh.width(e), 0.0, 1.0);
   }
   const Matrix p = legendre_rows(dofs + 1, s);

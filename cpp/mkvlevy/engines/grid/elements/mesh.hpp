@@ -3,6 +3,7 @@
 // A state has the unknowns of each element, and then as many slots for what no element holds.
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 #include "mkvlevy/engines/grid/elements/basis.hpp"
@@ -41,6 +42,10 @@ struct Mesh {
   [[nodiscard]] Index slot(Slot which) const { return dofs * elements() + which; }
   [[nodiscard]] double width(Index e) const { return edges[e + 1] - edges[e]; }
   [[nodiscard]] double end(bool upper) const { return upper ? edges.back() : edges.front(); }
+  /// The element that holds a place, or the nearest one. An edge belongs to the element above it.
+  [[nodiscard]] Index element_of(double place) const {
+    return std::upper_bound(edges.begin() + 1, edges.end() - 1, place) - edges.begin() - 1;
+  }
   /// The nodes of each element, and as many for the slots, which repeat the first node.
   [[nodiscard]] Vector nodes() const;
   /// The same, with the two atoms at the ends of the mesh.

@@ -47,8 +47,7 @@ void PointLanding::move_up(Index edge, double mass, Eigen::Ref<Vector> state) co
 void PointLanding::add_point(const Mesh& mesh, const Extent& extent, double place) {
   const Index dofs = mesh.dofs;
   place = std::clamp(place, mesh.end(false), mesh.end(true));
-  const Index e = std::upper_bound(mesh.edges.begin() + 1, mesh.edges.end() - 1, place) -
-                  mesh.edges.begin() - 1;
+  const Index e = mesh.element_of(place);
   const double s = (place - mesh.edges[e]) / mesh.width(e);
   const Index edge = s < 0.5 ? e : e + 1;
   const bool is_on_edge = std::abs(place - mesh.edges[edge]) <= edge_rounding(mesh, edge, place);

@@ -149,8 +149,7 @@ Vector Integrator::misfits(const Matrix& values) const {
 
 double Integrator::add_singularity(Index row) {
   const double x = integrand_.places[row];
-  const Index e =
-      std::upper_bound(mesh_.edges.begin() + 1, mesh_.edges.end() - 1, x) - mesh_.edges.begin() - 1;
+  const Index e = mesh_.element_of(x);
   double radius = std::min(x - mesh_.edges[e], mesh_.edges[e + 1] - x);
   for (const double z : integrand_.breaks.row(row)) {
     if (z != 0) radius = std::min(radius, std::abs(z));

@@ -4,6 +4,7 @@
 
 #include "mkvlevy/numeric/context.hpp"
 #include "mkvlevy/numeric/polynomial.hpp"
+#include "mkvlevy/stepping/step_controller.hpp"
 
 namespace mkvlevy::grid::transition {
 namespace {
@@ -23,6 +24,9 @@ constexpr double kEndPower = 0.5;
 constexpr double kPlaceRounding = 30 * kEpsilon;
 /// Up to this many points get an edge each.
 constexpr Index kFewPoints = 3;
+/// An element that fails is cut to a share in this range, since its error may not yet fall with the
+/// order. One that passes lets the next grow by at most kMostElementGrowth.
+constexpr double kLeastElementShare = 0.1, kMostElementShare = 0.6, kMostElementGrowth = 4;
 constexpr int kMostElementTries = 5000;
 
 using Column = Eigen::Array<double, kElementNodes, 1>;
@@ -273,12 +277,12 @@ FundamentalSolution::FundamentalSolution(const LineCoefficients& coefficients,
       const double own = misfit(values[l], v[l], h * q[l]) / allowed;
       excess = own <= excess ? excess : own;
     }
-    const double factor = 0.85 * std::pow(excess + kTiny, -1.0 / kElementNodes);
+    const double factor = predicted_factor(excess + kTiny, kElementNodes);
     if (!(excess <= 1)) {
-      length = h * (factor > 0.1 ? std::min(factor, 0.6) : 0.1);
+      length = h * std::clamp(factor, kLeastElementShare, kMostElementShare);
       continue;
     }
-    length = std::max(h * std::min(factor, 4.0), h < length / 2 ? length : 0);
+    length = std::max(h * std::min(factor, kMostElementGrowth), h < length / 2 ? length : 0);
 
     if (inner > 0) {
       const Matrix basis =

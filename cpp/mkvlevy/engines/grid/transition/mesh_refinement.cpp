@@ -211,7 +211,7 @@ class LevelRefiner {
   static double unit_of(const Mesh& mesh, const Transition& own) {
     if (is_flux(own.reading)) return own.elapsed;
     if (own.reading != Reading::density) return 1;
-    return mesh.width(element_of(mesh, own.place));
+    return mesh.width(mesh.element_of(own.place));
   }
 
   const line::LineSetup& setup_;

@@ -137,7 +137,7 @@ std::vector<MeshValue> stationary_values(const line::LineSetup& setup, const Mes
     units.tail(2) << std::max(units[0], std::abs(state[n - 2])),
         std::max(units[n - 3], std::abs(state[n - 1]));
     const bool has_settled = std::ranges::all_of(transitions, [&](const Transition& own) {
-      const Index first = element_of(*mesh, own.place) * dofs;
+      const Index first = mesh->element_of(own.place) * dofs;
       return std::abs(std::log(units[first] / before[first])) < 1;
     });
     if ((has_settled && pass > 0) || !state.allFinite()) break;

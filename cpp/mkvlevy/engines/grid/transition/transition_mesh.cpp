@@ -278,11 +278,6 @@ class TransitionMesher {
 
 }  // namespace
 
-Index element_of(const Mesh& mesh, double place) {
-  const Index above = std::ranges::upper_bound(mesh.edges, place) - mesh.edges.begin();
-  return std::clamp<Index>(above - 1, 0, mesh.elements() - 1);
-}
-
 MeshPtr transition_mesh(const LineCoefficients& coefficients,
                         std::span<const Transition> transitions, const RefinementLevel& resolution,
                         Index most_unknowns) {
@@ -301,7 +296,7 @@ MeshPtr transition_mesh(const LineCoefficients& coefficients,
 }
 
 Vector point_state(const Mesh& mesh, double place) {
-  const Index e = element_of(mesh, place);
+  const Index e = mesh.element_of(place);
   Vector state = Vector::Zero(mesh.size());
   state.segment(e * mesh.dofs, mesh.dofs) =
       legendre(mesh.dofs, Vector::Constant(1, (place - mesh.edges[e]) / mesh.width(e)));
@@ -310,7 +305,7 @@ Vector point_state(const Mesh& mesh, double place) {
 
 MeshValue read_state(const Mesh& mesh, const Eigen::Ref<const Vector>& state, Reading reading,
                      double place) {
-  const Index e = element_of(mesh, place);
+  const Index e = mesh.element_of(place);
   const Basis& basis = mesh.basis();
   const Vector series = basis.norms.cwiseProduct(state.segment(e * mesh.dofs, mesh.dofs));
   const double s = (place - mesh.edges[e]) / mesh.width(e);

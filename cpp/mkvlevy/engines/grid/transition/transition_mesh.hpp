@@ -39,8 +39,6 @@ MeshPtr transition_mesh(const LineCoefficients& coefficients,
                         std::span<const Transition> transitions, const RefinementLevel& resolution,
                         Index most_unknowns);
 
-Index element_of(const Mesh& mesh, double place);
-
 /// The state of a point mass.
 Vector point_state(const Mesh& mesh, double place);
 
