@@ -65,11 +65,16 @@ class BoxEvolution(GridEvolution[_core.BoxHistory, _core.BoxSetup]):
     def lacks_density(self, axes: Iterable[int]) -> bool:
         return not all(self.rules.get(i, True) for i in axes)
 
+    def _solved_whole(self, time: float) -> BoxEvolution:
+        """The same solution up to this time, with the whole density. A stationary law has its own
+        way to find that."""
+        request = Request(time, self.tol, self._max_step, "grid", logarithms=self.logarithms)
+        return solved_whole(self.model, request, self._initial)
+
     def _with_density(self, time: float) -> tuple[BoxEvolution, float]:
         """Returns a solution that reaches the time, and its error if that misses the tolerance."""
         if (box := self._whole) is None or box.mesh[-1] < time:
-            request = Request(time, self.tol, self._max_step, "grid", logarithms=self.logarithms)
-            box = self._whole = solved_whole(self.model, request, self._initial)
+            box = self._whole = self._solved_whole(time)
         return box, box.error if box.error > max(self.tol, self.error) else 0.0
 
     def _observe_whole(

@@ -115,6 +115,7 @@ BoxSolution solve_on_axes(const BoxSetup& setup, const Request& request, const B
 }  // namespace
 
 BoxSolution solve(const BoxSetup& setup, const Request& request, const BoxSchedule* given) {
+  if (!(request.horizon > 0)) throw std::invalid_argument("the horizon must be above zero");
   bool has_rules = true;
   for (Index i = 0; given != nullptr && i < std::min(setup.dim(), given->fine.start.box->dim());
        ++i)
